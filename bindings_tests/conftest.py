@@ -1,0 +1,15 @@
+import os
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public recordings. Tests skip when none is named, and fail on a wrong one."""
+    folder = os.environ.get("SHAMANS_DATA")
+    if folder and Path(folder, "respeaker").is_dir():
+        return Path(folder)
+    if folder:
+        pytest.fail(f"SHAMANS_DATA={folder} does not hold the test data")
+    pytest.skip("set SHAMANS_DATA to run the tests on real data (see docs/test-data.md)")

@@ -1,0 +1,6 @@
+"""Simulated scenes and the scores of a localizer on them. Rooms need the `sim` extra."""
+
+from ._scene import Scene, simulate
+from ._scores import accuracy, angular_errors, counting_auc
+
+__all__ = ["Scene", "accuracy", "angular_errors", "counting_auc", "simulate"]
