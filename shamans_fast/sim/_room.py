@@ -6,9 +6,9 @@ from functools import lru_cache
 import numpy as np
 import scipy.signal
 import scipy.sparse
-from scipy.spatial import KDTree
 
 from .._acoustics import SPEED_OF_SOUND
+from .._directions import azimuth_of, elevation_of
 from .._extras import require
 from .._grid import Grid
 from .._steering import SteeringVectors
@@ -17,7 +17,7 @@ from ..errors import InputError
 ArrayModel = Callable[[Grid], SteeringVectors]
 
 _EXACT_ARRIVALS = 32  # The earliest keep their exact direction and fractional delay.
-_LATE_DIRECTIONS = 1000  # Later ones are rounded to this grid and to whole samples.
+_LATE_STEP = 6  # Later ones are rounded to this many degrees, and to whole samples.
 _KEPT_ENERGY = 0.9999
 
 
@@ -39,9 +39,12 @@ def room_response(
         response[starts[arrival] :][: svs.n_fft] += gains[arrival] * taps
 
     if len(late):
-        tree, first_tap, filters = _late_filters(array)
+        first_tap, filters = _late_filters(array)
+        ring = np.rint((elevation_of(directions[late]) + 90) / _LATE_STEP).astype(int)
+        spoke = np.rint(azimuth_of(directions[late]) / _LATE_STEP).astype(int)
+        cells = ring * (360 // _LATE_STEP) + spoke % (360 // _LATE_STEP)
         trains = scipy.sparse.csr_matrix(
-            (gains[late].astype(np.float32), (starts[late], tree.query(directions[late])[1])),
+            (gains[late].astype(np.float32), (starts[late], cells)),
             shape=(starts.max() + 1, len(filters)),
         )
         spread = (trains @ filters.reshape(len(filters), -1)).reshape(-1, *filters.shape[1:])
@@ -85,9 +88,9 @@ def _filters(svs: SteeringVectors, delays: np.ndarray) -> np.ndarray:
 
 
 @lru_cache(maxsize=8)
-def _late_filters(array: ArrayModel) -> tuple[KDTree, int, np.ndarray]:
-    grid = Grid.sphere(_LATE_DIRECTIONS)
+def _late_filters(array: ArrayModel) -> tuple[int, np.ndarray]:
+    grid = Grid.from_angles(np.arange(0, 360, _LATE_STEP), np.arange(-90, 91, _LATE_STEP)[:, None])
     filters = _filters(array(grid), np.zeros(len(grid)))
     energy = np.cumsum((filters**2).sum(axis=(0, 2)))
     first, last = np.searchsorted(energy / energy[-1], [1 - _KEPT_ENERGY, _KEPT_ENERGY])
-    return KDTree(grid.vectors), int(first), filters[:, first : last + 1].astype(np.float32)
+    return int(first), filters[:, first : last + 1].astype(np.float32)

@@ -1,0 +1,91 @@
+"""What all methods share: summarise chunks of spectra, add the summaries up, solve, pick."""
+
+from abc import ABC, abstractmethod
+from collections import deque
+from functools import reduce
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from .._grid import Grid
+from .._options import Options
+from .._planar import Planar
+from .._recording import Recording
+from .._workers import SERIAL, Workers
+from ..kernels.planar import normalize
+from .picking import Sources
+
+SPEECH_ALPHA = 1.5
+
+
+class Estimate(NamedTuple):
+    """One score per direction, on the method's own scale. All zero means silence."""
+
+    scores: np.ndarray
+    alpha: float | None = None
+
+
+class Context(NamedTuple):
+    """What a summary needs to know beyond its own spectra."""
+
+    alpha: float = SPEECH_ALPHA
+    log2_gain: int = 0
+
+
+class Live(Protocol):
+    """A method's running state over the window of a stream."""
+
+    def step(self, spectra: Planar, log2_gain: int, n_src: int | None) -> Estimate: ...
+
+
+class Method(ABC):
+    """Prepared for one array, and never changed afterwards. It takes over `steering`."""
+
+    default_threshold: float
+
+    def __init__(self, steering: np.ndarray, grid: Grid, options: Options) -> None:
+        self.n_bins, self.n_channels = steering.shape[:2]
+        normalize(steering, self.n_channels)
+        self.steering, self.grid, self.options = steering, grid, options
+        self.threshold = self.default_threshold if options.threshold is None else options.threshold
+
+    @abstractmethod
+    def summarise(self, spectra: Planar, context: Context, workers: Workers) -> np.ndarray:
+        """Statistics of some frames, which add to those of other frames."""
+
+    @abstractmethod
+    def solve(
+        self, summary: np.ndarray, context: Context, n_src: int | None, workers: Workers
+    ) -> Estimate: ...
+
+    @abstractmethod
+    def pick(self, scores: np.ndarray, n_src: int | None) -> Sources: ...
+
+    def context(self, recording: Recording) -> Context:
+        return Context(log2_gain=recording.log2_gain)
+
+    def analyse(self, recording: Recording, n_src: int | None, workers: Workers) -> Estimate:
+        context = self.context(recording)
+        # Threads take a chunk each, or share the only one.
+        across, within = (workers, SERIAL) if len(recording.chunks) > 1 else (SERIAL, workers)
+        summaries = across.map(
+            lambda frames: self.summarise(recording.spectra(frames), context, within),
+            recording.chunks,
+        )
+        return self.solve(reduce(np.add, summaries), context, n_src, workers)
+
+    def live(self, n_steps: int, step_frames: int) -> Live:
+        """Fresh state for a window of `n_steps` steps of at most `step_frames` frames."""
+        return _RecentSummaries(self, n_steps)
+
+
+class _RecentSummaries:
+    def __init__(self, method: Method, n_steps: int) -> None:
+        self._method = method
+        self._summaries: deque[np.ndarray] = deque(maxlen=n_steps)
+
+    def step(self, spectra: Planar, log2_gain: int, n_src: int | None) -> Estimate:
+        # Summaries add up only under one α, and a first step is too short to estimate it.
+        context = Context(self._method.options.alpha or SPEECH_ALPHA, log2_gain)
+        self._summaries.append(self._method.summarise(spectra, context, SERIAL))
+        return self._method.solve(reduce(np.add, self._summaries), context, n_src, SERIAL)

@@ -1,0 +1,52 @@
+"""Wideband MUSIC: the mean of each frequency's pseudo-spectrum."""
+
+import numpy as np
+
+from .._grid import Grid
+from .._options import Options
+from .._planar import Planar
+from .._workers import Workers
+from ..errors import InputError
+from .base import Context, Estimate, Method
+from .moments import outer_sums, quadratic_forms
+from .picking import Sources, highest_peaks, paraboloid_top
+
+_LEAST_DISTANCE = 1e-6  # Float32 cannot resolve a smaller projection on the noise subspace.
+
+
+class Music(Method):
+    """Strength is the share of a peak that stands above the median of the spectrum."""
+
+    default_threshold = 0.35
+
+    def __init__(self, steering: np.ndarray, grid: Grid, options: Options) -> None:
+        super().__init__(steering, grid, options)
+        if (options.subspace or 0) >= self.n_channels:
+            raise InputError(
+                f"subspace={options.subspace} leaves no noise subspace with {self.n_channels} "
+                f"live microphones; give at most {self.n_channels - 1}"
+            )
+        self._unheard = ~steering.any(axis=(1, 2))[:, : len(grid)]
+
+    def summarise(self, spectra: Planar, context: Context, workers: Workers) -> np.ndarray:
+        return outer_sums(spectra.data, unit=False).astype(float)
+
+    def solve(
+        self, summary: np.ndarray, context: Context, n_src: int | None, workers: Workers
+    ) -> Estimate:
+        size = self.options.subspace or min(n_src or self.n_channels // 2, self.n_channels - 1)
+        matrices = (summary[:, :, 0] + 1j * summary[:, :, 1]).transpose(2, 0, 1)[: self.n_bins]
+        powers, axes = np.linalg.eigh(matrices)
+        noise = axes[:, :, :-size]
+        projector = (noise @ noise.conj().transpose(0, 2, 1)).transpose(1, 2, 0)
+        parts = np.stack([projector.real, projector.imag], axis=2)
+        distance = quadratic_forms(parts, self.steering, len(self.grid))
+        distance[self._unheard] = 1.0
+        spectra = 1.0 / np.maximum(distance[powers[:, -1] > 0], _LEAST_DISTANCE)
+        if self.options.normalize:
+            spectra /= spectra.max(axis=1, keepdims=True)
+        return Estimate(spectra.sum(axis=0))
+
+    def pick(self, scores: np.ndarray, n_src: int | None) -> Sources:
+        strength = np.clip(1.0 - np.median(scores) / np.maximum(scores, 1e-300), 0.0, 1.0)
+        return highest_peaks(scores, strength, self.grid, n_src, self.threshold, paraboloid_top)

@@ -1,0 +1,58 @@
+"""SHAMaNS as published."""
+
+import numpy as np
+
+from .._grid import Grid
+from .._options import Options
+from .._planar import Planar
+from .._recording import Recording
+from .._workers import Workers
+from ..errors import InputError
+from . import stable
+from .alpha import recording_alpha
+from .base import Context, Estimate, Method
+from .descent import Descent
+from .picking import Sources, centre_of_mass, highest_peaks
+
+_MAX_PSI_BYTES = 1 << 30
+_ITERATIONS = 500
+
+
+class MeasureMethod(Method):
+    """A method whose scores are a spatial measure; strength is a peak's share of it."""
+
+    default_threshold = 0.08
+
+    def context(self, recording: Recording) -> Context:
+        return Context(self.options.alpha or recording_alpha(recording), recording.log2_gain)
+
+    def pick(self, scores: np.ndarray, n_src: int | None) -> Sources:
+        share = scores / max(scores.sum(), 1e-300)
+        return highest_peaks(scores, share, self.grid, n_src, self.threshold, centre_of_mass)
+
+
+class Paper(MeasureMethod):
+    def __init__(self, steering: np.ndarray, grid: Grid, options: Options) -> None:
+        needed = 4 * len(steering) * steering.shape[3] ** 2
+        if needed > _MAX_PSI_BYTES:
+            raise InputError(
+                f'method="paper" would need {needed / 2**30:.1f} GiB of memory for {len(grid)} '
+                f"directions and {len(steering)} bins, past its limit of {_MAX_PSI_BYTES >> 30} "
+                "GiB; use the default method, a coarser grid or a narrower band"
+            )
+        super().__init__(steering, grid, options)
+
+    def summarise(self, spectra: Planar, context: Context, workers: Workers) -> np.ndarray:
+        return stable.characteristic_summary(
+            spectra.data, self.steering, None, self.options.p, context, workers
+        )
+
+    def solve(
+        self, summary: np.ndarray, context: Context, n_src: int | None, workers: Workers
+    ) -> Estimate:
+        if not summary[2].any():
+            return Estimate(np.zeros(len(self.grid)))
+        psi = stable.gram_matrices(self.steering, self.steering, context.alpha, workers)
+        descent = Descent(psi, stable.levy_exponents(summary), len(self.grid), self.options, workers)
+        measure = descent.run(_ITERATIONS if self.options.n_iter is None else self.options.n_iter)
+        return Estimate(measure[: len(self.grid)].astype(float), context.alpha)

@@ -1,0 +1,120 @@
+"""From one score per direction to a list of sources."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._grid import Grid
+from ..kernels.peaks import gather_peaks
+
+# A source owns the mass within the first angle, and on neighbours within the second.
+_REACH = (math.cos(math.radians(8.9)), math.cos(math.radians(14.0)))
+_SPARE_PEAKS = 6  # A peak that is lower, but broader, may hold more mass.
+_MOST_COUNTED = 16
+
+
+class Sources(NamedTuple):
+    """The leading fields of a `Result`."""
+
+    vectors: np.ndarray
+    indices: np.ndarray
+    strength: np.ndarray
+    spectrum: np.ndarray
+
+
+def silence(n_directions: int) -> Sources:
+    return Sources(np.zeros((0, 3)), np.zeros(0, np.int64), np.zeros(0), np.zeros(n_directions))
+
+
+def heaviest_peaks(
+    measure: np.ndarray, grid: Grid, n_src: int | None, threshold: float, shoulder: float
+) -> Sources:
+    """Rank the peaks of a float64 measure by their mass, and place each at its centre of mass.
+
+    The flank of a peak may hide a second source: it competes with its mass times `shoulder`.
+    """
+    if not measure.any():
+        return silence(len(grid))
+    most = _MOST_COUNTED if n_src is None else n_src + _SPARE_PEAKS
+    owner, indices = np.full(len(grid), -1, np.int64), np.empty(most, np.int64)
+    peaks = np.empty((most, 4))
+    found = gather_peaks(
+        measure, grid.vectors, *grid._graph, _REACH, shoulder, owner, indices, peaks
+    )
+    mass, indices = peaks[:found, 0], indices[:found]
+    # Each peak is drawn as high as its source is strong, so that the two never disagree.
+    heights = np.append(mass / np.maximum(measure[indices], 1e-300), shoulder)
+    spectrum = measure * heights[owner]
+    order = np.argsort(-mass, kind="stable")[: n_src or np.count_nonzero(mass >= threshold)]
+    sources = Sources(peaks[order, 1:], indices[order], mass[order], spectrum / spectrum.max())
+    return _filled(sources, grid, n_src)
+
+
+def highest_peaks(
+    scores: np.ndarray,
+    strength: np.ndarray,
+    grid: Grid,
+    n_src: int | None,
+    threshold: float,
+    locate: Callable[[np.ndarray, np.ndarray], np.ndarray],
+) -> Sources:
+    """Rank local maxima by height. `locate` takes a peak's directions and scores, its own first."""
+    if not scores.any():
+        return silence(len(grid))
+    rank = np.argsort(np.argsort(-scores, kind="stable"))  # Ties go to the first.
+    starts, neighbours = grid._graph
+    best_near = rank.copy()
+    np.minimum.at(best_near, np.repeat(np.arange(len(grid)), np.diff(starts)), rank[neighbours])
+    maxima = np.flatnonzero(best_near == rank)
+    maxima = maxima[np.argsort(rank[maxima])]
+    maxima = maxima[: n_src or np.count_nonzero(strength[maxima] >= threshold)]
+    vectors = np.empty((len(maxima), 3))
+    for row, index in enumerate(maxima):
+        near = np.append(index, neighbours[starts[index] : starts[index + 1]])
+        near = near[grid.vectors[near] @ grid.vectors[index] > 0.5]
+        vectors[row] = locate(grid.vectors[near], scores[near])
+    vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
+    return _filled(Sources(vectors, maxima, strength[maxima], scores / scores.max()), grid, n_src)
+
+
+def centre_of_mass(directions: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """For a measure, which splits a source between the grid points round it."""
+    return scores / scores[0] @ directions if scores[0] else directions[0]
+
+
+def paraboloid_top(directions: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """For a smooth spectrum: the top of a round paraboloid through the peak and its neighbours."""
+    peak, steps = directions[0], directions[1:] - directions[0]
+    if len(steps) < 2 or not scores[0]:
+        return peak
+    tangents = steps - np.outer(steps @ peak, peak)
+    _, extent, axes = np.linalg.svd(tangents, full_matrices=False)
+    axes = axes[extent >= 0.3 * extent[0]]  # One axis along a ring, two on a surface.
+    offsets = tangents @ axes.T
+    squares = (offsets**2).sum(axis=1)
+    if len(steps) <= len(axes):
+        return peak
+    design = np.column_stack([offsets, -squares])
+    *slope, bend = np.linalg.lstsq(design, scores[1:] / scores[0] - 1.0, rcond=None)[0]
+    if bend <= 0:
+        return peak
+    # Never past half way to a neighbour, nor off the grid's edge.
+    top = np.clip(np.array(slope) / (2 * bend), offsets.min(0).clip(None, 0) / 2, offsets.max(0).clip(0) / 2)
+    return peak + top @ axes
+
+
+def _filled(sources: Sources, grid: Grid, n_src: int | None) -> Sources:
+    """Where peaks are too few, the highest other directions follow with strength 0."""
+    missing = (n_src or 0) - len(sources.indices)
+    if missing <= 0:
+        return sources
+    ranked = np.argsort(-sources.spectrum, kind="stable")
+    extra = ranked[~np.isin(ranked, sources.indices)][:missing]
+    return Sources(
+        np.concatenate([sources.vectors, grid.vectors[extra]]),
+        np.concatenate([sources.indices, extra]),
+        np.concatenate([sources.strength, np.zeros(missing)]),
+        sources.spectrum,
+    )

@@ -1,0 +1,38 @@
+"""Steered response power with the phase transform."""
+
+import numpy as np
+
+from .._grid import Grid
+from .._options import Options
+from .._planar import Planar
+from .._workers import Workers
+from ..kernels.planar import normalize
+from .base import Context, Estimate, Method
+from .moments import outer_sums, quadratic_forms
+from .picking import Sources, highest_peaks, paraboloid_top
+
+
+class SrpPhat(Method):
+    """Scores are the mean agreement of phases, from 0 to 1; strength is that over the median."""
+
+    default_threshold = 0.02
+
+    def __init__(self, steering: np.ndarray, grid: Grid, options: Options) -> None:
+        super().__init__(steering, grid, options)
+        normalize(steering, 1)
+
+    def summarise(self, spectra: Planar, context: Context, workers: Workers) -> np.ndarray:
+        phases = spectra.data.copy()
+        normalize(phases, 1)
+        return outer_sums(phases, unit=False).astype(float)
+
+    def solve(
+        self, summary: np.ndarray, context: Context, n_src: int | None, workers: Workers
+    ) -> Estimate:
+        power = quadratic_forms(summary, self.steering, len(self.grid)).sum(axis=0)
+        most = self.n_channels * np.trace(summary[:, :, 0]).sum()
+        return Estimate(np.maximum(power, 1e-12 * most) / max(most, 1.0))
+
+    def pick(self, scores: np.ndarray, n_src: int | None) -> Sources:
+        strength = np.clip(scores - np.median(scores), 0.0, 1.0)
+        return highest_peaks(scores, strength, self.grid, n_src, self.threshold, paraboloid_top)

@@ -1,0 +1,92 @@
+"""The α-stable model: the Lévy exponents Î of the data, and the matrices Ψ that explain them."""
+
+import math
+
+import numpy as np
+
+from .._planar import floats, scratch
+from .._workers import Workers
+from ..kernels import characteristic, gram, planar, updates
+from ..kernels.simd import LANES
+from .base import Context
+
+
+def characteristic_summary(
+    spectra: np.ndarray,
+    probes: np.ndarray,
+    weight: np.ndarray | None,
+    p: float,
+    context: Context,
+    workers: Workers,
+) -> np.ndarray:
+    """(3, bins, probes): the weighted sums over frames of 1 - cos, of sin, and of 1.
+
+    Without `weight`, every bin that is not silent weighs 1.
+    """
+    # x / ‖x‖ₚᵖ depends on the level unless p = 1, so the input's own level is restored.
+    log2_gain = -1.0 / context.alpha + (p - 1.0) * context.log2_gain
+
+    def summarise(bins: slice) -> np.ndarray:
+        part = spectra[bins]
+        gain = scratch(len(part), part.shape[3])
+        planar.inverse_norms(part, p, log2_gain, gain)
+        weights = np.sign(gain) if weight is None else weight[bins]
+        sums = scratch(3, len(part), probes.shape[3])
+        characteristic.characteristic_sums(part, probes[bins], gain, weights, p == 1.0, sums)
+        sums[2] = weights.sum(axis=1, keepdims=True)
+        return sums
+
+    return np.concatenate(workers.over(summarise, len(spectra)), axis=1, dtype=float)
+
+
+def levy_exponents(summary: np.ndarray) -> np.ndarray:
+    """Î = -2 ln |mean exp(i phase)|, as float32 (bins, probes)."""
+    versine, sine = summary[:2] / np.maximum(summary[2], 1e-30)
+    shortfall = np.clip(versine * (2.0 - versine) - sine**2, 0.0, 1.0 - 1e-12)
+    return (-np.log1p(-shortfall)).astype(np.float32)
+
+
+def gram_matrices(
+    probes: np.ndarray, steering: np.ndarray, alpha: float, workers: Workers
+) -> np.ndarray:
+    """Ψ, as (bins, probes, directions)."""
+    psi = scratch(len(steering), probes.shape[3], steering.shape[3])
+    workers.over(lambda bins: gram.gram(probes[bins], steering[bins], alpha, psi[bins]), len(psi))
+    return psi
+
+
+def uniform_measure(n_directions: int, width: int, mass: float = 1.0) -> np.ndarray:
+    """`mass` on each direction, and none on the padding, where updates then put none."""
+    measure = floats(width)
+    measure[:n_directions] = mass
+    return measure
+
+
+def some_probes(steering: np.ndarray, n_directions: int, most: int) -> np.ndarray:
+    """At most `most` of the directions, which keeps Ψ linear in the grid's size."""
+    if n_directions <= most:
+        return steering
+    # Equal steps could fall in line with a mesh or a spiral; jittered ones cannot.
+    steps = np.arange(most) / most + np.arange(most) * (math.sqrt(2) - 1) % 1 / most
+    return np.ascontiguousarray(steering[..., (steps * n_directions).astype(int)])
+
+
+def fit_with_floor(
+    summary: np.ndarray,
+    psi: np.ndarray,
+    n_directions: int,
+    beta: float,
+    sparsity: float,
+    n_iter: int,
+    fit_floor: bool = True,
+) -> np.ndarray:
+    """The measure of Î[f] ≈ Ψ[f] measure + floor[f], with rows weighed by their bins' weight."""
+    target = levy_exponents(summary)
+    weight = (summary[2] * (target > 0) / max(summary[2].max(), 1e-30)).astype(np.float32)
+    level = target.sum(axis=1) / np.maximum(np.count_nonzero(target, axis=1), 1)
+    measure = uniform_measure(n_directions, psi.shape[2], level.mean() / n_directions)
+    if measure.any():
+        floor = (0.5 * fit_floor * level).astype(np.float32)
+        work = scratch(2, len(measure)), scratch(LANES)
+        updates.multiplicative_updates(psi, target, weight, floor, measure, beta, sparsity, n_iter, *work)
+    return measure[:n_directions].astype(float)

@@ -1,0 +1,72 @@
+"""Bringing arrays of any type, layout and level into the form that kernels take."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .errors import InputError
+from .kernels.simd import padded
+
+# Peaks in this range leave float32 room for squares, sums and 150 dB of dynamics.
+_SAFE_PEAKS = (2.0**-12, 2.0**16)
+_SCAN_VALUES = 1 << 17  # Both passes over a block of this size find it in cache.
+
+
+class Planar(NamedTuple):
+    """`count` complex vectors per bin, laid out as the kernels package describes."""
+
+    data: np.ndarray
+    count: int
+
+
+def floats(*shape: int) -> np.ndarray:
+    """A float32 array of zeros."""
+    return np.zeros(shape, np.float32)
+
+
+def scratch(*shape: int) -> np.ndarray:
+    """A float32 array for a kernel to fill."""
+    return np.empty(shape, np.float32)
+
+
+def to_planar(vectors: np.ndarray, shift: int = 0) -> Planar:
+    """(bins, channels, count) complex values, times 2**shift."""
+    n_bins, n_channels, count = vectors.shape
+    data = scratch(n_bins, n_channels, 2, padded(count))
+    data[..., count:] = 0.0
+    data[:, :, 0, :count] = rescaled(vectors.real, shift)
+    data[:, :, 1, :count] = rescaled(vectors.imag, shift)
+    return Planar(data, count)
+
+
+def rescaled(values: np.ndarray, shift: int) -> np.ndarray:
+    """Real `values` times 2**shift, which rounds nothing."""
+    if not shift:
+        return values
+    return np.ldexp(values.astype(np.promote_types(values.dtype, np.float32), copy=False), shift)
+
+
+def safe_shift(peak: float) -> int:
+    """The power of two that brings `peak` into float32's comfortable range; mostly 0."""
+    return 0 if _SAFE_PEAKS[0] <= peak <= _SAFE_PEAKS[1] else -math.frexp(peak)[1]
+
+
+def finite_peak(name: str, values: np.ndarray) -> float:
+    """The largest absolute real or imaginary part. NaN and infinity are refused."""
+    slowest = max(range(values.ndim), key=lambda i: abs(values.strides[i]) * (values.shape[i] > 1))
+    rows = values.swapaxes(0, slowest)
+    stride = max(1, _SCAN_VALUES * len(rows) // max(values.size, 1))
+    peak = 0.0
+    for start in range(0, len(rows) if values.size else 0, stride):
+        block = rows[start : start + stride].ravel("K")
+        parts = block.view(block.real.dtype)
+        high, low = float(parts.max()), float(parts.min())
+        if not (math.isfinite(high) and math.isfinite(low)):
+            where = np.unravel_index(np.argmin(np.isfinite(values)), values.shape)
+            raise InputError(
+                f"{name} holds {values[where]} at index {tuple(map(int, where))}; "
+                "remove or replace NaN and infinity"
+            )
+        peak = max(peak, high, -low)
+    return peak

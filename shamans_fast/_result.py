@@ -1,0 +1,89 @@
+"""What a localization returns."""
+
+import os
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ._directions import azimuth_of, elevation_of
+from ._frozen import Frozen
+from ._grid import Grid
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result(Frozen):
+    """The sources of one recording or stream step, strongest first; `len()` counts them.
+
+    `vectors` (n, 3) may lie between grid points; `indices` name the peaks in `grid`.
+    `strength` runs from 0 to 1 and does not depend on the recording's level. `spectrum` has one
+    value per direction, with a peak of 1, or is all zero for silence. `alpha` is the
+    characteristic exponent, or None where none was used. `mics` are the array's positions, if
+    known. A `Stream` also sets `time`, the window's end in seconds, and `track_ids`.
+    """
+
+    vectors: np.ndarray
+    indices: np.ndarray
+    strength: np.ndarray
+    spectrum: np.ndarray
+    alpha: float | None
+    grid: Grid
+    mics: np.ndarray | None = None
+    time: float | None = None
+    track_ids: np.ndarray | None = None
+
+    def __post_init__(self) -> None:
+        self._set(**self.__dict__)
+
+    @property
+    def azimuth(self) -> np.ndarray:
+        """Degrees in [0, 360), counter-clockwise from +x."""
+        return azimuth_of(self.vectors)
+
+    @property
+    def elevation(self) -> np.ndarray:
+        """Degrees up from the x-y plane."""
+        return elevation_of(self.vectors)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The sources in plain types, ready for JSON."""
+        columns = {
+            "azimuth": self.azimuth,
+            "elevation": self.elevation,
+            "strength": self.strength,
+            "index": self.indices,
+        }
+        if self.track_ids is not None:
+            columns["track_id"] = self.track_ids
+        sources = [{key: row[i].item() for key, row in columns.items()} for i in range(len(self))]
+        timing = {} if self.time is None else {"time": self.time}
+        return {**timing, "sources": sources, "alpha": self.alpha}
+
+    def plot(
+        self, path: str | os.PathLike[str] | None = None, *, ax: "Axes | None" = None
+    ) -> "Axes":
+        """Draw the spectrum and the sources, and save them if `path` is given.
+
+        A level grid gets a polar plot with the numbered microphones, so `ax` must then be polar;
+        any other gets an azimuth-elevation map. Needs the `plot` extra.
+        """
+        from ._plot import plot_spectrum
+
+        return plot_spectrum(self.grid, self.spectrum, self.vectors, self.mics, path, ax)
+
+    def __len__(self) -> int:
+        return len(self.indices)
+
+    def __repr__(self) -> str:
+        fields = [] if self.time is None else [f"time={self.time:.3f}"]
+        fields += [
+            f"azimuth={(self.azimuth.round(1) % 360).tolist()}",
+            f"elevation={(self.elevation.round(1) + 0.0).tolist()}",
+            f"strength={self.strength.round(3).tolist()}",
+        ]
+        if self.track_ids is not None:
+            fields.append(f"track_ids={self.track_ids.tolist()}")
+        return f"Result({', '.join(fields)})"
