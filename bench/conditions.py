@@ -102,7 +102,9 @@ def diffuse_noise(rng: np.random.Generator, model: ArrayModel, length: int) -> n
     coherence = np.einsum("flm,fln->fmn", svs.values, svs.values.conj())
     gains, axes = np.linalg.eigh(coherence)
     root = (axes * np.sqrt(gains.clip(0))[:, None]) @ axes.conj().transpose(0, 2, 1)
-    taps = np.fft.fftshift(np.fft.irfft(root, axis=0), axes=0) * np.hanning(svs.n_fft)[:, None, None]
+    taps = (
+        np.fft.fftshift(np.fft.irfft(root, axis=0), axes=0) * np.hanning(svs.n_fft)[:, None, None]
+    )
     drive = rng.standard_normal((length + svs.n_fft - 1, 1, taps.shape[1]))
     noise = scipy.signal.fftconvolve(drive, taps, "valid", axes=0).sum(axis=2)
     return noise / noise.std()

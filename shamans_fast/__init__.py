@@ -4,6 +4,8 @@ from ._grid import Grid
 from ._localizer import Localizer, localize
 from ._result import Result
 from ._steering import SteeringVectors
+from ._stream import Stream
+from ._warmup import warmup
 
 __version__ = "0.1.0"
-__all__ = ["Grid", "Localizer", "Result", "SteeringVectors", "localize"]
+__all__ = ["Grid", "Localizer", "Result", "SteeringVectors", "Stream", "localize", "warmup"]

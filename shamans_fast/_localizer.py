@@ -36,23 +36,19 @@ class Localizer:
     def __init__(self, svs: SteeringVectors | ArrayLike, **options: Any) -> None:
         self._options = parse_options(options)
         self._setup = make_setup(svs, self._options)
-        self._mics = svs.mics if isinstance(svs, SteeringVectors) else None
         self._method = make_method(self._setup, self._options)
 
     def __call__(self, x: ArrayLike, n_src: int | None = None) -> Result:
         """Locate `n_src` sources in `x`, or as many as there are. See `localize`."""
-        n_src = self._checked_count(n_src)
+        n_src = self._setup.checked_count(n_src)
         recording = Recording(x, self._setup)
-        grid = self._setup.grid
+        grid, mics = self._setup.grid, self._setup.mics
         if not recording.microphones:
-            return Result(*silence(len(grid)), None, grid, self._mics)
+            return Result(*silence(len(grid)), None, grid, mics)
         method = self._method_for(recording.microphones)
         with Workers(self._options.threads) as workers:
             estimate = method.analyse(recording, n_src, workers)
-        return Result(*method.pick(estimate.scores, n_src), estimate.alpha, grid, self._mics)
-
-    def _checked_count(self, n_src: int | None) -> int | None:
-        return None if n_src is None else _checks.integer("n_src", n_src, 1, len(self._setup.grid))
+        return Result(*method.pick(estimate.scores, n_src), estimate.alpha, grid, mics)
 
     def _method_for(self, microphones: list[int]) -> Method:
         if len(microphones) == self._setup.values.shape[2]:

@@ -35,8 +35,9 @@ def to_planar(vectors: np.ndarray, shift: int = 0) -> Planar:
     n_bins, n_channels, count = vectors.shape
     data = scratch(n_bins, n_channels, 2, padded(count))
     data[..., count:] = 0.0
-    data[:, :, 0, :count] = rescaled(vectors.real, shift)
-    data[:, :, 1, :count] = rescaled(vectors.imag, shift)
+    # Both parts in one copy, so that the input is read from memory once.
+    parts = vectors[..., None].view(vectors.real.dtype)
+    data[..., :count] = rescaled(parts, shift).swapaxes(2, 3)
     return Planar(data, count)
 
 

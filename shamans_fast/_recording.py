@@ -45,13 +45,13 @@ class Recording:
         health = check_channels(self._signal, wanted)
         if len(health.live) == 1:
             raise InputError(
-                f"only channel {health.live[0]} (counted from 0) has a signal, and the others are "
+                f"only channel {wanted[health.live[0]]} (counted from 0) has a signal, and the others are "
                 "dead or constant; a direction needs two live microphones"
             )
-        for complaint in health.complaints():
+        for complaint in health.complaints(wanted):
             _checks.warn(complaint)
-        self._channels = np.array(health.live, np.int64)
-        self.microphones = [i for i, channel in enumerate(wanted) if channel in health.live]
+        self.microphones = list(health.live)
+        self._channels = wanted[self.microphones]
         self.chunks = self._split()
         self._only: Planar | None = None
 

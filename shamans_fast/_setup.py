@@ -33,6 +33,10 @@ class Setup:
     channels: dict[int, np.ndarray]
     fs: float = 0
     n_fft: int = 0
+    mics: np.ndarray | None = None
+
+    def checked_count(self, n_src: int | None) -> int | None:
+        return None if n_src is None else _checks.integer("n_src", n_src, 1, len(self.grid))
 
     @property
     def accepted_widths(self) -> str:
@@ -65,7 +69,9 @@ def make_setup(svs: SteeringVectors | ArrayLike, options: Options) -> Setup:
     channels = {values.shape[2]: np.arange(values.shape[2], dtype=np.int64)}
     if svs.stream_channels is not None:
         channels[svs.stream_channels] = np.array(svs.channel_map, np.int64)
-    return Setup(values, _shift(values), svs.grid, bins, n_fft // 2 + 1, channels, fs, n_fft)
+    return Setup(
+        values, _shift(values), svs.grid, bins, n_fft // 2 + 1, channels, fs, n_fft, svs.mics
+    )
 
 
 def _bare_setup(svs: ArrayLike, options: Options) -> Setup:

@@ -14,7 +14,9 @@ def count_frames(n_samples: int, n_fft: int) -> int:
     return max(0, 1 + (n_samples - n_fft) // (n_fft // 2))
 
 
-def stft(audio: np.ndarray, channels: np.ndarray, n_fft: int, bins: range, shift: int = 0) -> Planar:
+def stft(
+    audio: np.ndarray, channels: np.ndarray, n_fft: int, bins: range, shift: int = 0
+) -> Planar:
     """Some bins and channels of (samples, width) audio, times 2**shift. Frames lose their mean."""
     samples = np.ascontiguousarray(rescaled(audio, shift), np.float32)
     if not (samples.flags.writeable and samples.flags.aligned):  # Numba would compile anew.
@@ -22,7 +24,7 @@ def stft(audio: np.ndarray, channels: np.ndarray, n_fft: int, bins: range, shift
     n_frames = count_frames(len(samples), n_fft)
     spectra = scratch(len(bins), len(channels), 2, padded(n_frames))
     work = scratch(2, n_fft, 2, LANES)
-    fourier.stft(samples, channels, *_plan(n_fft), bins.start, work, spectra)
+    fourier.stft(samples, channels, n_frames, *_plan(n_fft), bins.start, work, spectra)
     return Planar(spectra, n_frames)
 
 

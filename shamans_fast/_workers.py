@@ -39,7 +39,9 @@ class Workers:
         if self._pool is None:
             return [function(slice(0, length))]
         parts = min(self.count, length)
-        first, *others = (slice(*ends) for ends in pairwise(i * length // parts for i in range(parts + 1)))
+        first, *others = (
+            slice(*ends) for ends in pairwise(i * length // parts for i in range(parts + 1))
+        )
         futures = [self._pool.submit(function, part) for part in others]
         return [function(first), *(future.result() for future in futures)]
 

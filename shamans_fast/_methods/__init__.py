@@ -6,8 +6,9 @@ from .._setup import Setup
 from .base import Method
 from .music import Music
 from .paper import Paper
-from .shamans import Shamans, UnrefinedShamans
+from .shamans import Shamans
 from .srp_phat import SrpPhat
+from .unrefined import UnrefinedShamans
 
 _METHODS: dict[str, type[Method]] = {
     "shamans": Shamans,

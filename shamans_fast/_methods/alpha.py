@@ -6,41 +6,41 @@ from functools import lru_cache
 import numpy as np
 
 from .._recording import Recording
-from ..kernels.characteristic import log_norm_growth
+from ..kernels.elementary import TINY
 
 _LOWEST_ESTIMATE = 0.3
-_SAMPLE_BYTES = 32 << 20
+_SAMPLE_BYTES = 16 << 20
 
 
-def estimate_alpha(spectra: np.ndarray, sounding: np.ndarray, most: int | None = None) -> float:
-    """α of the bins where `sounding` (bins, frames) is true, or of `most` of them at random.
-
-    A sum of n stable vectors is n**(1 / α) times as large as one.
-    """
-    places = np.flatnonzero(sounding)
-    places = places[_shuffled(len(places), most)]
-    block = round(math.sqrt(len(places)) / 2)
+def estimate_alpha(spectra: np.ndarray) -> float:
+    """α of the vectors in planar `spectra`: a sum of n is n**(1 / α) times as large as one."""
+    vectors = spectra.transpose(0, 3, 1, 2).reshape(-1, 2 * spectra.shape[1])
+    power = np.einsum("ij,ij->i", vectors, vectors)
+    sounding = np.flatnonzero(power > TINY)
+    block = round(math.sqrt(len(sounding)) / 2)
     if block < 2:
         return 2.0
-    rows, frames = np.divmod(places, sounding.shape[1])
-    growth = log_norm_growth(spectra, rows, frames, block, np.empty((spectra.shape[1], 2)))
+    order = sounding[_shuffled(len(sounding))[: len(sounding) // block * block]]
+    sums = vectors.take(order, axis=0).reshape(block, -1, vectors.shape[1]).sum(axis=0)
+    sum_power = np.einsum("ij,ij->i", sums, sums) + TINY
+    growth = 0.5 * float(np.log(sum_power).mean() - np.log(power[order]).mean())
     return 1.0 / min(max(growth / math.log(block), 0.5), 1.0 / _LOWEST_ESTIMATE)
 
 
 def recording_alpha(recording: Recording) -> float:
     """α of a whole recording; of a long one, from a random sample of its chunks."""
-    sample: list[np.ndarray] = []
-    for index in _shuffled(len(recording.chunks), None):
+    if len(recording.chunks) == 1:
+        return estimate_alpha(recording.spectra(recording.chunks[0]).data)
+    sample = []
+    for index in np.random.default_rng(0).permutation(len(recording.chunks)):
         spectra = recording.spectra(recording.chunks[index]).data
-        if not sample or spectra.any():
-            sample = [*(part for part in sample if part.any()), spectra]
-        if sum(part.nbytes for part in sample) >= _SAMPLE_BYTES / 2:
+        if spectra.any():
+            sample.append(spectra)
+        if sum(part.nbytes for part in sample) >= _SAMPLE_BYTES:
             break
-    spectra = sample[0] if len(sample) == 1 else np.concatenate(sample, axis=3)
-    return estimate_alpha(spectra, (spectra != 0).any(axis=(1, 2)))
+    return estimate_alpha(np.concatenate(sample or [spectra], axis=3))
 
 
 @lru_cache(maxsize=4)
-def _shuffled(count: int, most: int | None) -> np.ndarray:
-    rng = np.random.default_rng(0)
-    return rng.permutation(count) if most is None or count <= most else rng.choice(count, most, replace=False)
+def _shuffled(count: int) -> np.ndarray:
+    return np.random.default_rng(0).permutation(count)

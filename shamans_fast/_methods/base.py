@@ -78,6 +78,10 @@ class Method(ABC):
         """Fresh state for a window of `n_steps` steps of at most `step_frames` frames."""
         return _RecentSummaries(self, n_steps)
 
+    def live_bytes(self, n_steps: int, step_frames: int) -> int:
+        """About how much memory that state takes."""
+        return 8 * n_steps * self.n_bins * max(2 * self.n_channels**2, 3 * len(self.grid))
+
 
 class _RecentSummaries:
     def __init__(self, method: Method, n_steps: int) -> None:

@@ -5,6 +5,9 @@ numerator is then almost linear in Υ, and its tangent costs L² per update inst
 Every stretch along the tangent ends in an exact pass, and is undone if it has strayed.
 """
 
+import math
+from functools import reduce
+
 import numpy as np
 
 from .._options import Options
@@ -12,17 +15,22 @@ from .._planar import floats, scratch
 from .._workers import Workers
 from ..kernels import updates
 from ..kernels.simd import LANES
-from .stable import uniform_measure
+from .stable import uniform_measure, unless_one
 
-_SETTLING_UPDATES = 8
-_TOLERANCE = 4e-6  # Relative error of the numerator at the end of a stretch.
+_SETTLING_UPDATES = 6
+_TOLERANCE = 1e-3  # The numerator's relative error at the end of a stretch, times its length.
 
 
 class Descent:
     """Updates of a measure that starts at 1, against `target` ≈ `psi` @ measure."""
 
     def __init__(
-        self, psi: np.ndarray, target: np.ndarray, n_directions: int, options: Options, workers: Workers
+        self,
+        psi: np.ndarray,
+        target: np.ndarray,
+        n_directions: int,
+        options: Options,
+        workers: Workers,
     ) -> None:
         self._psi, self._target, self._workers = psi, target, workers
         self._beta, self._sparsity = options.beta, options.sparsity
@@ -30,49 +38,67 @@ class Descent:
         self._measure = uniform_measure(n_directions, self._width)
         self._weight = np.tile(self._measure, (len(psi), 1))
         self._floor = floats(len(psi))
-        self._terms = floats(2, self._width)
+        self._terms = np.full((2, self._width), -1.0, np.float32)
 
     def run(self, n_iter: int) -> np.ndarray:
         # A tangent costs about this many passes, and must be worth them.
         tangent_cost = 4 + self._width // 12
-        use_tangent = self._beta == 1.0 and n_iter > _SETTLING_UPDATES + 4 * tangent_cost
-        exact = _SETTLING_UPDATES if use_tangent else n_iter
-        self._evaluate(2)
-        for _ in range(exact):
-            updates.apply_update(self._terms, self._beta, self._sparsity, self._measure)
-            self._evaluate(1 if self._beta == 1.0 else 2)
-
-        left, stretch, passes = n_iter - exact, 2, 0
-        hessian = self._curvature() if left else self._terms
+        if self._beta != 1.0 or n_iter <= _SETTLING_UPDATES + 4 * tangent_cost:
+            self._exact_updates(n_iter)
+            return self._measure
+        self._exact_updates(_SETTLING_UPDATES)
+        self._evaluate()
+        left, stretch, passes, hessian = n_iter - _SETTLING_UPDATES, 2, 0, self._curvature()
         while left:
             stretch = min(stretch, left)
             before = self._measure.copy(), self._terms.copy()
-            updates.linearised_updates(hessian, self._sparsity, stretch, self._terms, self._measure)
-            strayed = self._evaluate_against_tangent() / _TOLERANCE
+            state = self._terms, self._measure, scratch(self._width)
+            updates.linearised_updates(hessian, self._sparsity, stretch, *state)
+            strayed = self._evaluate_against_tangent() * stretch / _TOLERANCE
             if strayed > 2.0 and stretch > 1:  # A single update starts from exact terms.
                 self._measure, self._terms = before
             else:
                 left -= stretch
+            stretch = max(
+                2 if strayed < 1.0 else 1, round(stretch * 0.9 / math.sqrt(strayed + 0.2))
+            )
             passes += 1
-            stretch = max(1, round(stretch * min(2.0, 0.9 / max(strayed, 1e-9) ** 0.7)), 2 * (strayed < 0.5))
-            if passes >= tangent_cost and left > 3 * tangent_cost * stretch:
+            if passes >= 1.5 * tangent_cost and left > 3 * tangent_cost * stretch:
                 hessian, passes = self._curvature(), 0
         return self._measure
 
-    def _evaluate(self, n_terms: int) -> None:
-        def part(bins: slice) -> np.ndarray:
-            terms = scratch(2, self._width)
-            rows = self._psi[bins], self._target[bins], self._weight[bins], self._floor[bins]
-            updates.update_terms(*rows, self._measure, self._beta, terms, n_terms, scratch(LANES))
-            return terms[:n_terms]
+    def _exact_updates(self, n_iter: int) -> None:
+        if self._workers.count == 1 and n_iter:
+            self._pass(slice(None), n_iter, self._terms)
+            return
+        for _ in range(n_iter):
+            self._evaluate()
+            updates.apply_update(self._terms, self._beta, self._sparsity, self._measure)
 
-        self._terms[:n_terms] = sum(self._workers.over(part, len(self._psi)))
+    def _pass(self, bins: slice, n_iter: int, terms: np.ndarray) -> np.ndarray:
+        problem = self._psi[bins], self._target[bins], self._weight[bins]
+        state = self._measure, self._floor[bins], terms, scratch(LANES)
+        updates.multiplicative_updates(
+            problem, unless_one(self._beta), self._sparsity, n_iter, *state
+        )
+        return terms
+
+    def _evaluate(self) -> None:
+        """The exact terms at the present measure."""
+        n_terms = 1 if self._beta == 1.0 and self._terms[1, 0] >= 0 else 2
+        parts = self._workers.over(
+            lambda bins: self._pass(bins, 0, self._terms.copy()), len(self._psi)
+        )
+        self._terms[:n_terms] = reduce(np.add, parts)[:n_terms]
 
     def _evaluate_against_tangent(self) -> float:
+        """Also return the tangent's relative error, over directions that are not dying out."""
         predicted = self._terms[0].copy()
-        self._evaluate(1)
-        error = np.abs(predicted - self._terms[0]) / np.maximum(self._terms[0], 1e-30)
-        return float(np.nan_to_num(error.max(), nan=np.inf))
+        self._evaluate()
+        numerator, denominator = self._terms + 1e-30
+        matters = (self._measure > 1e-4 * self._measure.max()) | (numerator > 0.999 * denominator)
+        error = float((np.abs(predicted / numerator - 1.0) * (matters & (self._measure > 0))).max())
+        return error if math.isfinite(error) else math.inf
 
     def _curvature(self) -> np.ndarray:
         def part(bins: slice) -> np.ndarray:
@@ -81,5 +107,5 @@ class Descent:
             updates.curvature(self._psi[bins], self._target[bins], self._measure, upper, *work)
             return upper
 
-        upper = np.triu(np.sum(self._workers.over(part, len(self._psi)), axis=0))
-        return upper + np.triu(upper, 1).T
+        upper = reduce(np.add, self._workers.over(part, len(self._psi)))
+        return np.where(np.tri(self._width, dtype=bool), upper.T, upper)

@@ -53,6 +53,8 @@ class Paper(MeasureMethod):
         if not summary[2].any():
             return Estimate(np.zeros(len(self.grid)))
         psi = stable.gram_matrices(self.steering, self.steering, context.alpha, workers)
-        descent = Descent(psi, stable.levy_exponents(summary), len(self.grid), self.options, workers)
+        descent = Descent(
+            psi, stable.levy_exponents(summary), len(self.grid), self.options, workers
+        )
         measure = descent.run(_ITERATIONS if self.options.n_iter is None else self.options.n_iter)
         return Estimate(measure[: len(self.grid)].astype(float), context.alpha)

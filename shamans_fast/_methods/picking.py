@@ -11,6 +11,11 @@ from ..kernels.peaks import gather_peaks
 
 # A source owns the mass within the first angle, and on neighbours within the second.
 _REACH = (math.cos(math.radians(8.9)), math.cos(math.radians(14.0)))
+# Tables, floors and ceilings reflect a source at its own azimuth: a peak within the first angle
+# of a stronger one's vertical, and the second of the peak itself, keeps only this much.
+_ECHO_REACH = (math.sin(math.radians(7.0)), math.cos(math.radians(28.0)))
+_ECHO = 0.1
+_SHOULDER = 0.5  # The flank of a peak may hide a second source, and competes with this much.
 _SPARE_PEAKS = 6  # A peak that is lower, but broader, may hold more mass.
 _MOST_COUNTED = 16
 
@@ -28,28 +33,32 @@ def silence(n_directions: int) -> Sources:
     return Sources(np.zeros((0, 3)), np.zeros(0, np.int64), np.zeros(0), np.zeros(n_directions))
 
 
-def heaviest_peaks(
-    measure: np.ndarray, grid: Grid, n_src: int | None, threshold: float, shoulder: float
-) -> Sources:
-    """Rank the peaks of a float64 measure by their mass, and place each at its centre of mass.
-
-    The flank of a peak may hide a second source: it competes with its mass times `shoulder`.
-    """
+def heaviest_peaks(measure: np.ndarray, grid: Grid, n_src: int | None, threshold: float) -> Sources:
+    """Rank the peaks of a float64 measure by their mass, and place each at its centre of mass."""
     if not measure.any():
         return silence(len(grid))
     most = _MOST_COUNTED if n_src is None else n_src + _SPARE_PEAKS
     owner, indices = np.full(len(grid), -1, np.int64), np.empty(most, np.int64)
-    peaks = np.empty((most, 4))
-    found = gather_peaks(
-        measure, grid.vectors, *grid._graph, _REACH, shoulder, owner, indices, peaks
-    )
-    mass, indices = peaks[:found, 0], indices[:found]
+    peaks = np.zeros((most, 5))
+    found = gather_peaks(measure, grid.vectors, *grid._graph, _REACH, owner, indices, peaks)
+    moments, indices = peaks[:found, :3], indices[:found]
+    centres = moments / np.sqrt((moments * moments).sum(axis=1, keepdims=True))
+    mass = peaks[:found, 3] * _SHOULDER ** peaks[:found, 4]
+    if centres[:, 2].any():
+        mass[_echoes(centres, mass)] *= _ECHO
     # Each peak is drawn as high as its source is strong, so that the two never disagree.
-    heights = np.append(mass / np.maximum(measure[indices], 1e-300), shoulder)
+    heights = np.append(mass / np.maximum(measure[indices], 1e-300), _SHOULDER)
     spectrum = measure * heights[owner]
     order = np.argsort(-mass, kind="stable")[: n_src or np.count_nonzero(mass >= threshold)]
-    sources = Sources(peaks[order, 1:], indices[order], mass[order], spectrum / spectrum.max())
+    sources = Sources(centres[order], indices[order], mass[order], spectrum / spectrum.max())
     return _filled(sources, grid, n_src)
+
+
+def _echoes(centres: np.ndarray, mass: np.ndarray) -> np.ndarray:
+    x, y = centres[:, :1], centres[:, 1:2]
+    in_line = np.abs(x * y.T - y * x.T) < _ECHO_REACH[0] * np.hypot(x, y).T
+    near = centres @ centres.T > _ECHO_REACH[1]
+    return (in_line & near & (mass[:, None] < mass)).any(axis=1)
 
 
 def highest_peaks(
@@ -63,12 +72,8 @@ def highest_peaks(
     """Rank local maxima by height. `locate` takes a peak's directions and scores, its own first."""
     if not scores.any():
         return silence(len(grid))
-    rank = np.argsort(np.argsort(-scores, kind="stable"))  # Ties go to the first.
     starts, neighbours = grid._graph
-    best_near = rank.copy()
-    np.minimum.at(best_near, np.repeat(np.arange(len(grid)), np.diff(starts)), rank[neighbours])
-    maxima = np.flatnonzero(best_near == rank)
-    maxima = maxima[np.argsort(rank[maxima])]
+    maxima = local_maxima(scores, grid)
     maxima = maxima[: n_src or np.count_nonzero(strength[maxima] >= threshold)]
     vectors = np.empty((len(maxima), 3))
     for row, index in enumerate(maxima):
@@ -77,6 +82,17 @@ def highest_peaks(
         vectors[row] = locate(grid.vectors[near], scores[near])
     vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
     return _filled(Sources(vectors, maxima, strength[maxima], scores / scores.max()), grid, n_src)
+
+
+def local_maxima(scores: np.ndarray, grid: Grid) -> np.ndarray:
+    """The directions that no neighbour beats, highest first. Ties go to the lower index."""
+    order = np.argsort(-scores, kind="stable")
+    if len(order) == 1:
+        return order
+    rank = np.empty_like(order)
+    rank[order] = np.arange(len(order))
+    starts, neighbours = grid._graph
+    return order[(rank < np.minimum.reduceat(rank[neighbours], starts[:-1]))[order]]
 
 
 def centre_of_mass(directions: np.ndarray, scores: np.ndarray) -> np.ndarray:
@@ -101,7 +117,9 @@ def paraboloid_top(directions: np.ndarray, scores: np.ndarray) -> np.ndarray:
     if bend <= 0:
         return peak
     # Never past half way to a neighbour, nor off the grid's edge.
-    top = np.clip(np.array(slope) / (2 * bend), offsets.min(0).clip(None, 0) / 2, offsets.max(0).clip(0) / 2)
+    top = np.clip(
+        np.array(slope) / (2 * bend), offsets.min(0).clip(None, 0) / 2, offsets.max(0).clip(0) / 2
+    )
     return peak + top @ axes
 
 

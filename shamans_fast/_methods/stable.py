@@ -4,11 +4,17 @@ import math
 
 import numpy as np
 
+from .._options import Options
 from .._planar import floats, scratch
 from .._workers import Workers
 from ..kernels import characteristic, gram, planar, updates
 from ..kernels.simd import LANES
 from .base import Context
+
+
+def unless_one(exponent: float) -> float | None:
+    """Kernels take None for an exponent of 1, and then compile a simpler loop."""
+    return None if exponent == 1.0 else exponent
 
 
 def characteristic_summary(
@@ -29,10 +35,10 @@ def characteristic_summary(
     def summarise(bins: slice) -> np.ndarray:
         part = spectra[bins]
         gain = scratch(len(part), part.shape[3])
-        planar.inverse_norms(part, p, log2_gain, gain)
+        planar.inverse_norms(part, unless_one(p), log2_gain, gain)
         weights = np.sign(gain) if weight is None else weight[bins]
         sums = scratch(3, len(part), probes.shape[3])
-        characteristic.characteristic_sums(part, probes[bins], gain, weights, p == 1.0, sums)
+        characteristic.characteristic_sums(part, probes[bins], unless_one(p), gain, weights, sums)
         sums[2] = weights.sum(axis=1, keepdims=True)
         return sums
 
@@ -75,10 +81,9 @@ def fit_with_floor(
     summary: np.ndarray,
     psi: np.ndarray,
     n_directions: int,
-    beta: float,
-    sparsity: float,
+    options: Options,
     n_iter: int,
-    fit_floor: bool = True,
+    fit_floor: bool,
 ) -> np.ndarray:
     """The measure of Î[f] ≈ Ψ[f] measure + floor[f], with rows weighed by their bins' weight."""
     target = levy_exponents(summary)
@@ -87,6 +92,14 @@ def fit_with_floor(
     measure = uniform_measure(n_directions, psi.shape[2], level.mean() / n_directions)
     if measure.any():
         floor = (0.5 * fit_floor * level).astype(np.float32)
-        work = scratch(2, len(measure)), scratch(LANES)
-        updates.multiplicative_updates(psi, target, weight, floor, measure, beta, sparsity, n_iter, *work)
+        work = np.full((2, len(measure)), -1.0, np.float32), scratch(LANES)
+        updates.multiplicative_updates(
+            (psi, target, weight),
+            unless_one(options.beta),
+            options.sparsity,
+            n_iter,
+            measure,
+            floor,
+            *work,
+        )
     return measure[:n_directions].astype(float)

@@ -1,80 +1,78 @@
-"""The empirical characteristic function, and the statistics from which α is estimated."""
+"""The empirical characteristic function."""
 
-import math
+from collections.abc import Callable
 
 import numpy as np
 
-from .elementary import TINY, versine_and_sine, wide_versine_and_sine
+from .elementary import versine_and_sine, wide_versine_and_sine
 from .jit import kernel
-from .simd import LANES, load, splat, store
+from .simd import LANES, Vector, load, macro, read, splat, store
+
+_FRAMES = 4  # They share each load of a probe.
+_Vectors = tuple[Vector, ...]
+
+
+@macro(_FRAMES)
+def _project(
+    sums: _Vectors, probes: np.ndarray, start: int, spectra: np.ndarray, row: int, i: int, t: int
+) -> _Vectors:
+    """Add channel `i`'s part of Re(aᴴx) for the frames from `t`."""
+    for part in range(2):
+        probe = load(probes, row, i, part, start)
+        sums = tuple(old + probe * read(spectra, row, i, part, t + k) for k, old in enumerate(sums))
+    return sums
+
+
+def _accumulator(versine_and_sine_of: Callable[[Vector], _Vectors]) -> Callable[..., _Vectors]:
+    @macro(2)
+    def accumulate(
+        sums: _Vectors,
+        projections: _Vectors,
+        gain: np.ndarray,
+        weight: np.ndarray,
+        row: int,
+        t: int,
+    ) -> _Vectors:
+        for k, projection in enumerate(projections):
+            terms = versine_and_sine_of(projection * read(gain, row, t + k))
+            sums = tuple(
+                old + new * read(weight, row, t + k) for old, new in zip(sums, terms, strict=True)
+            )
+        return sums
+
+    return accumulate
+
+
+_add_small_phases = _accumulator(versine_and_sine)
+_add_any_phases = _accumulator(wide_versine_and_sine)
 
 
 @kernel
 def characteristic_sums(
     spectra: np.ndarray,
     probes: np.ndarray,
+    p: float | None,
     gain: np.ndarray,
     weight: np.ndarray,
-    small_phases: bool,
     sums: np.ndarray,
 ) -> None:
     """Weighted sums over frames of 1 - cos and sin of the phase gain * Re(aᴴx).
 
-    `gain` and `weight` are (bins, frames); `sums` is (2, bins, probes). `small_phases` promises
-    that no phase exceeds pi / 4.
+    `gain` and `weight` are (bins, frames); `sums` is (2, bins, probes). `p` is None for p = 1,
+    whose gains keep every phase below pi / 4, so that none needs wrapping.
     """
-    for row in range(len(spectra)):
+    n_bins, n_channels, _, n_frames = spectra.shape
+    zero = splat(0.0)
+    for row in range(n_bins):
         for start in range(0, probes.shape[3], LANES):
-            versines, sines = splat(0.0), splat(0.0)
-            for t in range(0, spectra.shape[3], 4):  # Four frames share each load of a probe.
-                if weight[row, t] + weight[row, t + 1] + weight[row, t + 2] + weight[row, t + 3]:
-                    a, b, c, d = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
-                    at, one = np.uint64(t), np.uint64(1)
-                    for channel in range(spectra.shape[1]):
-                        for part in range(2):
-                            probe = load(probes, (row, channel, part, start))
-                            a += probe * spectra[row, channel, part, at]
-                            b += probe * spectra[row, channel, part, at + one]
-                            c += probe * spectra[row, channel, part, at + one + one]
-                            d += probe * spectra[row, channel, part, at + one + one + one]
-                    for projection in (a, b, c, d):
-                        if small_phases:
-                            versine, sine = versine_and_sine(projection * gain[row, at])
-                        else:
-                            versine, sine = wide_versine_and_sine(projection * gain[row, at])
-                        versines += versine * weight[row, at]
-                        sines += sine * weight[row, at]
-                        at += one
-            store(sums, (0, row, start), versines)
-            store(sums, (1, row, start), sines)
-
-
-@kernel
-def log_norm_growth(
-    spectra: np.ndarray, rows: np.ndarray, frames: np.ndarray, block: int, running: np.ndarray
-) -> float:
-    """Mean log norm of sums of `block` of the listed vectors, less that of the vectors.
-
-    `running` is float64 scratch of shape (channels, 2). The remainder is dropped.
-    """
-    n_blocks, growth = len(rows) // block, 0.0
-    for first in range(0, n_blocks * block, block):
-        for channel in range(len(running)):
-            running[channel, 0] = running[channel, 1] = 0.0
-        product = 1.0
-        for i in range(first, first + block):
-            row, frame, power = np.uint64(rows[i]), np.uint64(frames[i]), TINY
-            for channel in range(len(running)):
-                for part in range(2):
-                    value = np.float64(spectra[row, channel, part, frame])
-                    running[channel, part] += value
-                    power += value * value
-            product *= power
-            if i % 8 == 7:  # One logarithm serves as many vectors as float64 can multiply.
-                growth, product = growth - math.log(product) / block, 1.0
-        power = TINY
-        for channel in range(len(running)):
-            for part in range(2):
-                power += running[channel, part] * running[channel, part]
-        growth += math.log(power) - math.log(product) / block
-    return 0.5 * growth / n_blocks
+            summed = zero, zero
+            for t in range(0, n_frames, _FRAMES):
+                projections = zero, zero, zero, zero
+                for i in range(n_channels):
+                    projections = _project(projections, probes, start, spectra, row, i, t)
+                if p is None:
+                    summed = _add_small_phases(summed, projections, gain, weight, row, t)
+                else:
+                    summed = _add_any_phases(summed, projections, gain, weight, row, t)
+            store(summed[0], sums, 0, row, start)
+            store(summed[1], sums, 1, row, start)

@@ -2,14 +2,13 @@
 
 import math
 
-from .jit import helper
-from .simd import Vector, exponent, ldexp, maximum, minimum, nearest
+from .simd import macro, Vector, exponent, ldexp, maximum, minimum, nearest
 
 TINY = 1e-30  # Smaller values count as zero, which keeps sums clear of slow denormals.
 _LN2 = math.log(2.0)
 
 
-@helper
+@macro(1)
 def log2(x: Vector) -> Vector:
     x = maximum(x, 2e-38)
     whole = exponent(x)
@@ -20,17 +19,17 @@ def log2(x: Vector) -> Vector:
     return whole + z * series * (2.0 / _LN2)
 
 
-@helper
+@macro(1)
 def exp2(x: Vector, limit: float) -> Vector:
     """2**x, with x clamped to [-limit, limit]."""
-    x = minimum(maximum(x, -limit), limit)
+    x = minimum(maximum(x, 0.0 - limit), limit)
     whole = nearest(x)
     z = (x - whole) * _LN2
     tail = 1 / 6 + z * (1 / 24 + z * (1 / 120 + z * (1 / 720)))
     return ldexp(1.0 + z * (1.0 + z * (0.5 + z * tail)), whole)
 
 
-@helper
+@macro(2)
 def versine_and_sine(x: Vector) -> tuple[Vector, Vector]:
     """1 - cos(x) and sin(x) for |x| <= pi / 4. The cosine itself would cancel in float32."""
     square = x * x
@@ -39,7 +38,7 @@ def versine_and_sine(x: Vector) -> tuple[Vector, Vector]:
     return versine, sine
 
 
-@helper
+@macro(2)
 def wide_versine_and_sine(x: Vector) -> tuple[Vector, Vector]:
     """The same for any x: a quarter of the wrapped angle, doubled twice."""
     turns = x * (0.5 / math.pi)

@@ -2,14 +2,16 @@
 
 import numpy as np
 
-from .jit import helper, kernel
-from .simd import LANES, Vector, load, splat, store
+from .jit import kernel
+from .planar import Complex, load_complex, multiply_add, store_complex
+from .simd import LANES, load, macro, read, splat, store, write
 
 
 @kernel
 def stft(
     samples: np.ndarray,
     channels: np.ndarray,
+    n_frames: int,
     window: np.ndarray,
     twiddles: np.ndarray,
     radices: np.ndarray,
@@ -20,119 +22,103 @@ def stft(
     """Transform half-overlapping frames of (samples, width) audio, each less its mean.
 
     `twiddles` is (n_fft, 2), the parts of exp(-2πik / n_fft); `radices` multiply to n_fft;
-    `work` is (2, n_fft, 2, LANES). Two channels share each complex transform.
+    `work` is (2, n_fft, 2, LANES). Two channels share each complex Stockham transform.
     """
-    n_fft = len(window)
-    n_bins, n_channels = spectra.shape[:2]
-    n_frames = 1 + (len(samples) - n_fft) // (n_fft // 2)
-    for start in range(0, spectra.shape[3], LANES):
+    n_fft, hop = len(window), len(window) // 2
+    n_bins, n_channels, _, _ = spectra.shape
+    stop_bin = first_bin + n_bins
+    for start in range(0, n_frames, LANES):
+        lanes = LANES if start + LANES <= n_frames else n_frames - start
         for first in range(0, n_channels, 2):
-            second = min(first + 1, n_channels - 1)
-            _gather(samples, channels[first], channels[second], start, n_frames, work)
-            _taper(window, work)
+            second = first + 1 if first + 1 < n_channels else first
+            for part in range(2):
+                channel = read(channels, second if part else first)
+                mean = splat(0.0)
+                for i in range(n_fft):
+                    if lanes == LANES:
+                        _gather(samples, start * hop + i, hop, channel, work, i, part)
+                    else:
+                        store(0.0, work, 0, i, part, 0)
+                        for lane in range(lanes):
+                            value = read(samples, (start + lane) * hop + i, channel)
+                            write(value, work, 0, i, part, lane)
+                # Measuring from the first sample makes a constant frame exactly silent.
+                origin = load(work, 0, 0, part, 0)
+                for i in range(n_fft):
+                    mean += load(work, 0, i, part, 0) - origin
+                mean = mean / n_fft + origin
+                for i in range(n_fft):
+                    store((load(work, 0, i, part, 0) - mean) * read(window, i), work, 0, i, part, 0)
+
             side, done = 0, 1
-            for radix in radices:
+            for stage in range(len(radices)):  # Join `radix` transforms of length `done`.
+                radix = read(radices, stage)
+                rest = n_fft // (done * radix)
                 if radix == 4:
-                    _radix_4(twiddles, done, side, work)
+                    for k in range(done):
+                        for r in range(rest):
+                            _butterfly(work, side, k * rest, r, rest, done * rest, twiddles)
                 else:
-                    _any_radix(twiddles, radix, done, first_bin + n_bins, side, work)
+                    for k in range(done * radix):
+                        if stop_bin <= k <= done * radix - stop_bin:
+                            continue  # It would feed only bins above the band.
+                        for r in range(rest):
+                            source, turn = (k % done) * radix * rest + r, 0
+                            value = load_complex(work, side, source, 0)
+                            for j in range(1, radix):
+                                turn += k * rest if turn + k * rest < n_fft else k * rest - n_fft
+                                term = load_complex(work, side, source + j * rest, 0)
+                                value = multiply_add(value, term, _twiddle(twiddles, turn))
+                            store_complex(value, 1.0, work, 1 - side, k * rest + r, 0)
                 side, done = 1 - side, done * radix
-            for row in range(n_bins):
-                k = first_bin + row
-                real, imag = _get(work, side, k)
-                mirror_real, mirror_imag = _get(work, side, n_fft - k if k else 0)
-                store(spectra, (row, second, 0, start), imag + mirror_imag)
-                store(spectra, (row, second, 1, start), mirror_real - real)
-                store(spectra, (row, first, 0, start), real + mirror_real)
-                store(spectra, (row, first, 1, start), imag - mirror_imag)
+
+            for k in range(first_bin, stop_bin):
+                value = load_complex(work, side, k, 0)
+                mirror = load_complex(work, side, n_fft - k if k else 0, 0)
+                _separate(value, mirror, spectra, k - first_bin, first, second, start)
 
 
-@helper
+@macro(0)
 def _gather(
-    samples: np.ndarray, first: int, second: int, start: int, n_frames: int, work: np.ndarray
+    samples: np.ndarray, at: int, hop: int, channel: int, work: np.ndarray, i: int, part: int
 ) -> None:
-    n_fft = work.shape[1]
-    lanes = min(LANES, n_frames - start)
-    hop, first, second = np.uint64(n_fft // 2), np.uint64(first), np.uint64(second)
-    for i in range(n_fft):
-        if lanes < LANES:
-            _put(work, 0, i, splat(0.0), splat(0.0))
-        at = np.uint64(start * (n_fft // 2) + i)  # Unsigned indices skip the wraparound check.
-        for lane in range(lanes):
-            work[0, i, 0, lane] = samples[at, first]
-            work[0, i, 1, lane] = samples[at, second]
-            at += hop
+    for lane in range(LANES):
+        write(read(samples, at + lane * hop, channel), work, 0, i, part, lane)
 
 
-@helper
-def _taper(window: np.ndarray, work: np.ndarray) -> None:
-    for part in range(2):
-        # Measuring from the first sample makes a constant frame exactly silent.
-        origin, mean = load(work, (0, 0, part, 0)), splat(0.0)
-        for i in range(len(window)):
-            mean += load(work, (0, i, part, 0)) - origin
-        mean = mean / len(window) + origin
-        for i in range(len(window)):
-            # The half belongs to the separation of the two channels.
-            store(work, (0, i, part, 0), (load(work, (0, i, part, 0)) - mean) * window[i] * 0.5)
+@macro(2)
+def _twiddle(twiddles: np.ndarray, turn: int) -> Complex:
+    return splat(read(twiddles, turn, 0)), splat(read(twiddles, turn, 1))
 
 
-@helper
-def _radix_4(twiddles: np.ndarray, done: int, side: int, work: np.ndarray) -> None:
-    """One Stockham pass: join fours of transforms of length `done`."""
-    quarter = len(twiddles) // 4
-    rest = quarter // done
-    for k in range(done):
-        for r in range(rest):
-            source, target = 4 * k * rest + r, k * rest + r
-            a_re, a_im = _get(work, side, source)
-            c_re, c_im = _turned(work, side, source + 2 * rest, twiddles, 2 * k * rest)
-            b_re, b_im = _turned(work, side, source + rest, twiddles, k * rest)
-            d_re, d_im = _turned(work, side, source + 3 * rest, twiddles, 3 * k * rest)
-            a_re, a_im, c_re, c_im = a_re + c_re, a_im + c_im, a_re - c_re, a_im - c_im
-            b_re, b_im, d_re, d_im = b_re + d_re, b_im + d_im, b_re - d_re, b_im - d_im
-            _put(work, 1 - side, target, a_re + b_re, a_im + b_im)
-            _put(work, 1 - side, target + quarter, c_re + d_im, c_im - d_re)
-            _put(work, 1 - side, target + 2 * quarter, a_re - b_re, a_im - b_im)
-            _put(work, 1 - side, target + 3 * quarter, c_re - d_im, c_im + d_re)
-
-
-@helper
-def _any_radix(
-    twiddles: np.ndarray, radix: int, done: int, stop_bin: int, side: int, work: np.ndarray
+@macro(0)
+def _butterfly(
+    work: np.ndarray, side: int, turn: int, r: int, rest: int, quarter: int, twiddles: np.ndarray
 ) -> None:
-    """The same by direct summation, which can skip what feeds only bins from `stop_bin` up."""
-    n_fft, length = len(twiddles), done * radix
-    rest = n_fft // length
-    for k in range(length):
-        if stop_bin <= k <= length - stop_bin:
-            continue
-        for r in range(rest):
-            source, turn = (k % done) * radix * rest + r, 0
-            real, imag = _get(work, side, source)
-            for j in range(1, radix):
-                turn += k * rest
-                turn -= n_fft if turn >= n_fft else 0
-                term_re, term_im = _turned(work, side, source + j * rest, twiddles, turn)
-                real, imag = real + term_re, imag + term_im
-            _put(work, 1 - side, k * rest + r, real, imag)
+    def turned(j: int) -> Complex:
+        real, imag = load_complex(work, side, 4 * turn + r + j * rest, 0)
+        cos, sin = _twiddle(twiddles, j * turn)
+        return real * cos - imag * sin, real * sin + imag * cos
+
+    (a_re, a_im), (c_re, c_im) = load_complex(work, side, 4 * turn + r, 0), turned(2)
+    a_re, a_im, c_re, c_im = a_re + c_re, a_im + c_im, a_re - c_re, a_im - c_im
+    (b_re, b_im), (d_re, d_im) = turned(1), turned(3)
+    b_re, b_im, d_re, d_im = b_re + d_re, b_im + d_im, b_re - d_re, b_im - d_im
+    outputs = [
+        (a_re + b_re, a_im + b_im),
+        (c_re + d_im, c_im - d_re),
+        (a_re - b_re, a_im - b_im),
+        (c_re - d_im, c_im + d_re),
+    ]
+    for j, value in enumerate(outputs):
+        store_complex(value, 1.0, work, 1 - side, turn + r + j * quarter, 0)
 
 
-@helper
-def _get(work: np.ndarray, side: int, i: int) -> tuple[Vector, Vector]:
-    return load(work, (side, i, 0, 0)), load(work, (side, i, 1, 0))
-
-
-@helper
-def _put(work: np.ndarray, side: int, i: int, real: Vector, imag: Vector) -> None:
-    store(work, (side, i, 0, 0), real)
-    store(work, (side, i, 1, 0), imag)
-
-
-@helper
-def _turned(
-    work: np.ndarray, side: int, i: int, twiddles: np.ndarray, turn: int
-) -> tuple[Vector, Vector]:
-    real, imag = _get(work, side, i)
-    cos, sin = twiddles[np.uint64(turn), 0], twiddles[np.uint64(turn), 1]
-    return real * cos - imag * sin, real * sin + imag * cos
+@macro(0)
+def _separate(
+    value: Complex, mirror: Complex, out: np.ndarray, row: int, first: int, second: int, start: int
+) -> None:
+    """Split one bin of the transform of first + i * second, by the symmetry of real signals."""
+    (real, imag), (mirror_re, mirror_im) = value, mirror
+    store_complex((imag + mirror_im, mirror_re - real), 0.5, out, row, second, start)
+    store_complex((real + mirror_re, imag - mirror_im), 0.5, out, row, first, start)

@@ -3,41 +3,56 @@
 import numpy as np
 
 from .elementary import exp2, log2
-from .jit import helper, kernel
-from .planar import load_complex
-from .simd import LANES, Vector, exceeds, load, splat, store
+from .jit import kernel
+from .planar import load_complex, read_complex
+from .simd import LANES, Vector, exceeds, load, macro, splat, store
+
+Projection = tuple[Vector, Vector, Vector, Vector]  # Four sums hide the multiply-adds' latency.
 
 
-@helper
-def squared_projection(
-    steering: np.ndarray, row: int, start: int, vectors: np.ndarray, vector_row: int, column: int
-) -> Vector:
-    """|aᴴx|² for one block of directions and the vector x at (`vector_row`, `column`)."""
-    at, vector_row = np.uint64(column), np.uint64(vector_row)
-    # Four separate sums hide the latency of the multiply-adds.
-    re_re, im_im, re_im, im_re = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
-    for channel in range(steering.shape[1]):
-        real, imag = load_complex(steering, row, channel, start)
-        x_real, x_imag = vectors[vector_row, channel, 0, at], vectors[vector_row, channel, 1, at]
-        re_re += real * x_real
-        im_im += imag * x_imag
-        re_im += real * x_imag
-        im_re += imag * x_real
+@macro(4)
+def project(
+    sums: Projection,
+    steering: np.ndarray,
+    row: int,
+    start: int,
+    vectors: np.ndarray,
+    column: int,
+    i: int,
+) -> Projection:
+    """Add channel `i`'s part of aᴴx, for a block of directions and one column of `vectors`."""
+    (a_re, a_im), (x_re, x_im) = (
+        load_complex(steering, row, i, start),
+        read_complex(vectors, row, i, column),
+    )
+    re_re, im_im, re_im, im_re = sums
+    return re_re + a_re * x_re, im_im + a_im * x_im, re_im + a_re * x_im, im_re + a_im * x_re
+
+
+@macro(1)
+def squared(projection: Projection) -> Vector:
+    """|aᴴx|², once every channel is added."""
+    re_re, im_im, re_im, im_re = projection
     real, imag = re_re + im_im, re_im - im_re
     return real * real + imag * imag
+
+
+@macro(1)
+def _root(square: Vector, alpha: float) -> Vector:
+    return exp2(log2(square) * (0.5 * alpha), 40.0) * exceeds(square, 0.0)
 
 
 @kernel
 def gram(probes: np.ndarray, steering: np.ndarray, alpha: float, psi: np.ndarray) -> None:
     """psi[f, k, l] = |probe_kᴴ a_l|**alpha."""
-    for row in range(len(steering)):
+    n_bins, n_channels, _, width = steering.shape
+    zero = splat(0.0)
+    for row in range(n_bins):
         for probe in range(psi.shape[1]):
-            for start in range(0, steering.shape[3], LANES):
-                square = squared_projection(steering, row, start, probes, row, probe)
-                store(psi, (row, probe, start), square)
-        if alpha != 2.0:  # In a loop of its own, the long polynomials overlap.
-            for probe in range(psi.shape[1]):
-                for start in range(0, steering.shape[3], LANES):
-                    square = load(psi, (row, probe, start))
-                    power = exp2(log2(square) * (0.5 * alpha), 40.0)
-                    store(psi, (row, probe, start), power * exceeds(square, 0.0))
+            for start in range(0, width, LANES):
+                sums = zero, zero, zero, zero
+                for i in range(n_channels):
+                    sums = project(sums, steering, row, start, probes, probe, i)
+                store(squared(sums), psi, row, probe, start)
+            for start in range(0, width, LANES):  # On their own, the long polynomials overlap.
+                store(_root(load(psi, row, probe, start), alpha), psi, row, probe, start)

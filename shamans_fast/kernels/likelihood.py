@@ -4,36 +4,44 @@ A unit vector x from the source a has the complex angular Gaussian likelihood
 (1 - κ) (1 - κ |aᴴx|²)**(-channels), against 1 for noise.
 """
 
-import math
-
 import numpy as np
 
 from .elementary import exp2, log2
-from .gram import squared_projection
+from .gram import project, squared
 from .jit import helper, kernel
-from .planar import load_complex, scale_to_unit, store_complex
-from .simd import LANES, load, maximum, minimum, smallest, splat, store
+from .planar import (
+    inverse,
+    load_complex,
+    multiply_subtract,
+    read_complex,
+    squared_modulus,
+    store_complex,
+)
+from .simd import LANES, load, minimum, read, smallest, splat, sqrt, store, total, write
 
 MAX_TILE_BINS = 32
-# Misfits lie in [1 - κ, 1]. Scaled by this, a product of MAX_TILE_BINS stays within float32.
-_BALANCE = 4.0
+# Misfits lie in [1 - κ, 1]. Scaled by 2**this, a product of MAX_TILE_BINS stays within float32.
+_BALANCE = 2
+_WEIGHT, _BINS, _SLACK = range(3)
 
 
 @helper
 def _whiten(
-    factors: np.ndarray, row: int, source: np.ndarray, source_row: int, start: int, out: np.ndarray
+    factors: np.ndarray, row: int, source: np.ndarray, source_row: int, count: int, out: np.ndarray
 ) -> None:
     """Solve by the row's Cholesky factor, and scale to unit norm, into out[0]."""
-    for i in range(len(factors)):
-        real, imag = load_complex(source, source_row, i, start)
-        for j in range(i):
-            done_re, done_im = load_complex(out, 0, j, start)
-            factor_re, factor_im = factors[i, j, 0, row], factors[i, j, 1, row]
-            real = real - done_re * factor_re + done_im * factor_im
-            imag = imag - done_im * factor_re - done_re * factor_im
-        pivot = factors[i, i, 0, row]
-        store_complex(out, 0, i, start, real * pivot, imag * pivot)
-    scale_to_unit(out, 0, start, 0, len(factors))
+    for start in range(0, count, LANES):
+        power = splat(0.0)
+        for i in range(len(factors)):
+            rest = load_complex(source, source_row, i, start)
+            for j in range(i):
+                solved = load_complex(out, 0, j, start)
+                rest = multiply_subtract(rest, read_complex(factors, i, j, row), solved)
+            store_complex(rest, read(factors, i, i, 0, row), out, 0, i, start)
+            power += squared_modulus(out, 0, i, start)
+        gain = sqrt(inverse(power))
+        for i in range(len(factors)):
+            store_complex(load_complex(out, 0, i, start), gain, out, 0, i, start)
 
 
 @kernel
@@ -42,58 +50,58 @@ def tile_misfits(
     steering: np.ndarray,
     factors: np.ndarray,
     weight: np.ndarray,
-    band_starts: np.ndarray,
+    band: int,
     spread: tuple[float, float],
     scratch: tuple[np.ndarray, np.ndarray, np.ndarray],
     misfits: np.ndarray,
     tallies: np.ndarray,
 ) -> int:
-    """Multiply 1 - κ |aᴴx|² over each tile, and return the number of tiles.
+    """Multiply 1 - κ |aᴴx|² over each tile of `band` bins, and return the number of tiles.
 
-    `band_starts` is true for the first bin of each band. Vectors are first whitened by `factors`, unless that is empty. 1 - κ runs from spread[0] at
-    weight 1 to spread[1] at weight 0. Each tile gets a row of `misfits`, and a column of
-    `tallies`: its weight, its bins, and their product of 1 - κ. `scratch` holds arrays like
-    steering[:1] and spectra[:1], and integers of shape (2, frames).
+    Vectors are first whitened by `factors`. 1 - κ runs from spread[0] at weight 1 to spread[1]
+    at weight 0. Each tile gets a row of `misfits`, and a column of `tallies`: its weight, its
+    bins, and their product of 1 - κ. `scratch` holds arrays like steering[:1] and spectra[:1],
+    and integers of shape (2, frames). `tallies` starts as columns of (0, 0, 1).
     """
     white, chosen, places = scratch
-    n_frames, n_tiles = weight.shape[1], 0
-    for row in range(len(spectra)):
-        if band_starts[row]:
+    n_bins, n_channels, _, n_frames = spectra.shape
+    width, n_tiles, zero, scale = steering.shape[3], 0, splat(0.0), 2.0**_BALANCE
+    for row in range(n_bins):
+        if row % band == 0:
             for frame in range(n_frames):
-                places[0, frame] = -1
-        count = np.uint64(0)
+                write(0, places, 0, frame)  # Otherwise, one more than the frame's tile.
+        count = 0
         for frame in range(n_frames):  # Without a branch, which could not be predicted.
-            places[1, count] = frame
-            count += np.uint64(weight[row, frame] > 0.0)
+            write(frame, places, 1, count)
+            count += read(weight, row, frame) > 0.0
+        if count == 0:
+            continue
         for k in range(count):
-            frame = np.uint64(places[1, k])
-            for channel in range(spectra.shape[1]):
-                for part in range(2):
-                    chosen[0, channel, part, k] = spectra[row, channel, part, frame]
-        basis, basis_row = steering, row
-        if count and len(factors):
-            basis, basis_row = white, 0
-            for start in range(0, steering.shape[3], LANES):
-                _whiten(factors, row, steering, row, start, white)
-            for start in range(0, np.int64(count), LANES):
-                _whiten(factors, row, chosen, 0, start, chosen)
+            frame = read(places, 1, k)
+            for i in range(n_channels):
+                write(read(spectra, row, i, 0, frame), chosen, 0, i, 0, k)
+                write(read(spectra, row, i, 1, frame), chosen, 0, i, 1, k)
+        _whiten(factors, row, steering, row, width, white)
+        _whiten(factors, row, chosen, 0, count, chosen)
         for k in range(count):
-            frame = places[1, k]
-            if places[0, frame] < 0:
-                places[0, frame] = n_tiles
-                tallies[0, n_tiles], tallies[1, n_tiles], tallies[2, n_tiles] = 0.0, 0.0, 1.0
+            frame = read(places, 1, k)
+            tile = read(places, 0, frame) - 1
+            if tile < 0:
+                tile, n_tiles = n_tiles, n_tiles + 1
+                write(n_tiles, places, 0, frame)
                 for start in range(0, misfits.shape[1], LANES):
-                    store(misfits, (n_tiles, start), 1.0)
-                n_tiles += 1
-            tile = places[0, frame]
-            slack = spread[1] + (spread[0] - spread[1]) * weight[row, frame]
-            tallies[0, tile] += weight[row, frame]
-            tallies[1, tile] += 1.0
-            tallies[2, tile] *= _BALANCE * slack
-            for start in range(0, steering.shape[3], LANES):
-                fit = squared_projection(basis, basis_row, start, chosen, 0, k)
-                misfit = _BALANCE - fit * (_BALANCE * (1.0 - slack))
-                store(misfits, (tile, start), load(misfits, (tile, start)) * misfit)
+                    store(1.0, misfits, tile, start)
+            new = read(weight, row, frame)
+            slack = spread[1] + (spread[0] - spread[1]) * new
+            write(read(tallies, _WEIGHT, tile) + new, tallies, _WEIGHT, tile)
+            write(read(tallies, _BINS, tile) + 1.0, tallies, _BINS, tile)
+            write(read(tallies, _SLACK, tile) * scale * slack, tallies, _SLACK, tile)
+            for start in range(0, width, LANES):
+                sums = zero, zero, zero, zero
+                for i in range(n_channels):
+                    sums = project(sums, white, 0, start, chosen, k, i)
+                misfit = scale - squared(sums) * (scale * (1.0 - slack))
+                store(load(misfits, tile, start) * misfit, misfits, tile, start)
     return n_tiles
 
 
@@ -106,21 +114,33 @@ def tile_likelihoods(
     dependence: float,
     noise_column: int,
 ) -> None:
-    """Turn `tile_misfits` into likelihoods in place, each row scaled to a peak of 1.
+    """Turn `tile_misfits` into likelihoods and final weights in place. Each row peaks at 1.
 
     A tile of n bins counts as n**(1 - dependence) independent ones. Noise takes `noise_column`.
     """
-    for tile in range(n_tiles):
-        bins = tallies[1, tile]
+    width = misfits.shape[1]
+    for start in range(0, n_tiles, LANES):
+        bins, balanced = load(tallies, _BINS, start), load(tallies, _SLACK, start)
         # The misfit at which a direction would be exactly as likely as noise.
-        log_slack = math.log(tallies[2, tile]) - bins * math.log(_BALANCE)
-        misfits[tile, noise_column] = math.exp(log_slack / n_channels + bins * math.log(_BALANCE))
-        best = splat(1e38)
-        for start in range(0, misfits.shape[1], LANES):
-            logarithm = log2(load(misfits, (tile, start)))
-            store(misfits, (tile, start), logarithm)
+        even = (log2(balanced) - bins * _BALANCE) / n_channels + bins * _BALANCE
+        store(exp2(even, 120.0), tallies, _SLACK, start)
+        store(exp2(log2(bins) * -dependence, 40.0) * -n_channels, tallies, _BINS, start)
+    for tile in range(n_tiles):
+        write(read(tallies, _SLACK, tile), misfits, tile, noise_column)
+        best, summed = splat(1e38), splat(0.0)
+        for start in range(0, width, LANES):
+            logarithm = log2(load(misfits, tile, start))
+            store(logarithm, misfits, tile, start)
             best = minimum(logarithm, best)
-        least, power = smallest(best), n_channels * bins**-dependence
-        for start in range(0, misfits.shape[1], LANES):
-            excess = maximum(load(misfits, (tile, start)) - least, 0.0)
-            store(misfits, (tile, start), exp2(excess * -power, 40.0))
+        least, power = smallest(best), read(tallies, _BINS, tile)
+        for start in range(0, width, LANES):
+            likelihood = exp2((load(misfits, tile, start) - least) * power, 40.0)
+            store(likelihood, misfits, tile, start)
+            summed += likelihood
+        over_directions = total(summed)
+        for column in range(noise_column, width):
+            over_directions -= read(misfits, tile, column)
+        # Noise gives many light tiles, and many that favour no direction: both count for less.
+        weight, focus = read(tallies, _WEIGHT, tile), 1.0 - over_directions / noise_column
+        weight *= weight * weight / (1.0 + weight * weight) * focus * (focus > 0.0)
+        write(weight, tallies, _WEIGHT, tile)

@@ -3,12 +3,14 @@
 `power` is (bins, HISTORY + padded frames): the first columns hold the frames before.
 """
 
+import math
+
 import numpy as np
 
 from .elementary import TINY
 from .jit import kernel
 from .planar import squared_modulus
-from .simd import LANES, exceeds, load, maximum, minimum, smallest, splat, store, total
+from .simd import read, write, LANES, exceeds, load, maximum, minimum, smallest, splat, store, total
 
 HISTORY = LANES
 _BISECTIONS = 7
@@ -29,7 +31,7 @@ def bin_power(spectra: np.ndarray, first: int, power: np.ndarray) -> None:
                 level = squared_modulus(spectra, row, channel, start)
                 others += minimum(level, loudest)
                 loudest = maximum(level, loudest)
-            store(power, (row, first + start), others + loudest * loudest_counts)
+            store(others + loudest * loudest_counts, power, row, first + start)
 
 
 @kernel
@@ -38,22 +40,26 @@ def noise_floor(power: np.ndarray, share: float, floor: np.ndarray, mean: np.nda
 
     It bisects between the least and the mean, since counting vectorises and sorting does not.
     """
-    for row in range(len(power)):
+    n_bins, width = power.shape
+    for row in range(n_bins):
         sounding, summed, least = splat(0.0), splat(0.0), splat(1e38)
-        for start in range(HISTORY, power.shape[1], LANES):
-            level = load(power, (row, start))
+        for start in range(HISTORY, width, LANES):
+            level = load(power, row, start)
             heard = exceeds(level, TINY)
             sounding, summed = sounding + heard, summed + level
             least = minimum(level + (1.0 - heard) * 1e38, least)
-        mean[row] = high = total(summed) / max(total(sounding), 1.0)
-        low = min(smallest(least), high)
-        wanted = (1.0 - share) * total(sounding)
+        count = total(sounding)
+        high, low = total(summed) / (count + TINY), smallest(least)
+        write(high, mean, row)
         for _ in range(_BISECTIONS):
-            middle, above = (low * high) ** 0.5, splat(0.0)
-            for start in range(HISTORY, power.shape[1], LANES):
-                above += exceeds(load(power, (row, start)), middle)
-            low, high = (middle, high) if total(above) > wanted else (low, middle)
-        floor[row] = (low * high) ** 0.5
+            middle, above = math.sqrt(low * high), splat(0.0)
+            for start in range(HISTORY, width, LANES):
+                above += exceeds(load(power, row, start), middle)
+            if total(above) > (1.0 - share) * count:
+                low = middle
+            else:
+                high = middle
+        write(math.sqrt(low * high), floor, row)
 
 
 @kernel
@@ -72,9 +78,11 @@ def onset_weights(
     """
     for row in range(len(power)):
         for start in range(0, weight.shape[1], LANES):
-            before = splat(threshold[row] + TINY)
+            before = splat(read(threshold, row) + TINY)
             for lag in range(len(memory)):
-                before = maximum(load(power, (row, first + start - lag - 1)) * memory[lag], before)
-            level = maximum(load(power, (row, first + start)), before)
+                before = maximum(
+                    load(power, row, first + start - lag - 1) * read(memory, lag), before
+                )
+            level = maximum(load(power, row, first + start), before)
             new = 1.0 - before / level
-            store(weight, (row, start), new * exceeds(new, least))
+            store(new * exceeds(new, least), weight, row, start)

@@ -1,20 +1,25 @@
 """A float32 vector for kernels, which LLVM lowers to AVX-512, AVX2, SSE or NEON registers.
 
-Each operation is a NumPy function, which runs when the JIT is off, and the LLVM code that
-replaces it in a kernel. Vectors also take + - * /, and a number may stand for any operand.
+Vectors take + - * /, and a number may stand for any operand. A `macro` is a function without
+branches that a kernel expands in place: while the kernel compiles, it runs once on `_Value`s,
+whose operations emit LLVM code. That compiles far faster than a Numba function. With the JIT
+off, the same functions run on NumPy arrays of `LANES` values.
 """
 
 import operator
 from collections.abc import Callable
+from functools import wraps
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import lower_builtin, models, register_model, type_callable
+from numba.core.typing.templates import AbstractTemplate, infer, infer_global, signature
+from numba.extending import lower_builtin, models, register_model
 
 LANES = 16
 Vector = Any
+_Function = Callable[..., Any]
 
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _INTS = ir.VectorType(ir.IntType(32), LANES)
@@ -31,105 +36,171 @@ class _VectorType(types.Type):
     pass
 
 
-_vector = _VectorType(f"float32x{LANES}")
+VECTOR = _VectorType(f"float32x{LANES}")
 register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _FLOATS))
 
 
-def _spread(context: Any, builder: Any, value: Any, kind: Any) -> Any:
-    if kind == _vector:
-        return value
-    scalar = context.cast(builder, value, kind, types.float32)
-    first = builder.insert_element(_FLOATS(ir.Undefined), scalar, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, _INTS(None))
+class _Value:
+    """An LLVM value of Numba type `kind`, inside a kernel that is being compiled."""
+
+    def __init__(self, context: Any, builder: Any, code: Any, kind: Any) -> None:
+        self.context, self.builder, self.code, self.kind = context, builder, code, kind
+
+    def new(self, code: Any, kind: Any = VECTOR) -> "_Value":
+        return _Value(self.context, self.builder, code, kind)
+
+    def cast(self, value: Any, kind: Any = VECTOR) -> Any:
+        """The code of another value, or of a constant, as type `kind`."""
+        if not isinstance(value, _Value):
+            return self.context.get_value_type(kind)(value)
+        if kind != VECTOR or value.kind == VECTOR:
+            return self.context.cast(self.builder, value.code, value.kind, kind)
+        scalar = self.cast(value, types.float32)
+        first = self.builder.insert_element(_FLOATS(ir.Undefined), scalar, ir.IntType(32)(0))
+        return self.builder.shuffle_vector(first, first, _INTS(None))
+
+    def address(self, index: tuple[Any, ...]) -> Any:
+        assert (self.kind.layout, self.kind.ndim) == ("C", len(index))
+        field, builder = self.context.data_model_manager[self.kind].get, self.builder
+        shape, offset = field(builder, self.code, "shape"), self.cast(index[0], types.intp)
+        for axis in range(1, len(index)):
+            scaled = builder.mul(offset, builder.extract_value(shape, axis))
+            offset = builder.add(scaled, self.cast(index[axis], types.intp))
+        return builder.gep(field(builder, self.code, "data"), [offset], inbounds=True)
+
+    def vector_address(self, index: tuple[Any, ...]) -> Any:
+        assert self.kind.dtype == types.float32
+        return self.builder.bitcast(self.address(index), _FLOATS.as_pointer())
+
+    def __iter__(self) -> Any:
+        return map(self.new, cgutils.unpack_tuple(self.builder, self.code), self.kind)
 
 
-def _compiles_to(emit: Callable[..., Any], result: Any = _vector) -> Callable[..., Any]:
-    """Make kernels replace the decorated function by `emit(builder, *vectors)`."""
+def _expand_in_kernels(function: _Function, result: Callable[..., Any], *operands: Any) -> None:
+    """Have kernels run `function` on `_Value`s. `result` maps argument types to its type."""
 
-    def register(function: Callable[..., Any]) -> Callable[..., Any]:
-        def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            pairs = zip(args, signature.args, strict=True)
-            return emit(builder, *(_spread(context, builder, *pair) for pair in pairs))
+    class Template(AbstractTemplate):
+        key = staticmethod(function)
 
-        if emit.__code__.co_argcount == 2:
-            type_callable(function)(lambda _: lambda a: result)
-            lower_builtin(function, types.Any)(lower)
-        else:  # Arithmetic on two plain numbers stays Numba's own.
-            type_callable(function)(lambda _: lambda a, b: result if _vector in (a, b) else None)
-            for kinds in [(_vector, _vector), (_vector, types.Number), (types.Number, _vector)]:
-                lower_builtin(function, *kinds)(lower)
+        def generic(self, args: Any, keywords: Any) -> Any:
+            kind = result(*args)
+            return kind and signature(kind, *map(types.unliteral, args))
+
+    def lower(context: Any, builder: Any, call: Any, args: Any) -> Any:
+        if "alwaysinline" not in builder.function.attributes:
+            # Loops are vectorised by hand already. Unrolling them, and copying the kernel into
+            # its Python wrapper, would only slow compilation.
+            builder.function.attributes.update(["noinline", "optsize"])
+        values = [_Value(context, builder, *pair) for pair in zip(args, call.args, strict=True)]
+        out = function(*values)
+        if isinstance(out, tuple):
+            return context.make_tuple(builder, call.return_type, [part.code for part in out])
+        return context.get_dummy_value() if out is None else out.code
+
+    infer_global(function, types.Function(infer(Template)))
+    for kinds in operands or [[types.VarArg(types.Any)]]:
+        lower_builtin(function, *kinds)(lower)
+
+
+def macro(n_results: int | types.Type) -> Callable[[_Function], _Function]:
+    """Decorate a function that returns this many vectors, or one scalar of this Numba type."""
+    result = n_results
+    if isinstance(n_results, int):
+        result = {0: types.none, 1: VECTOR}.get(n_results) or types.UniTuple(VECTOR, n_results)
+
+    def register(function: _Function) -> _Function:
+        _expand_in_kernels(function, lambda *_: result)
         return function
 
     return register
 
 
-def _arithmetic(instruction: str) -> Callable[..., Any]:
-    return lambda builder, a, b: getattr(builder, instruction)(a, b, flags=("contract",))
+def _primitive(emit: _Function, result: Any = VECTOR) -> Callable[[_Function], _Function]:
+    """Decorate a NumPy function that kernels replace by `emit(builder, *vectors)`."""
+
+    def register(in_numpy: _Function) -> _Function:
+        @wraps(in_numpy)
+        def either(*args: Any) -> Any:
+            site = next((arg for arg in args if isinstance(arg, _Value)), None)
+            if site is None:
+                return in_numpy(*args)
+            return site.new(emit(site.builder, *map(site.cast, args)), result)
+
+        return macro(result)(either)
+
+    return register
 
 
-for _name, _code in [("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")]:
-    _compiles_to(_arithmetic(_code))(getattr(operator, _name))
-    _compiles_to(_arithmetic(_code))(getattr(operator, "i" + _name))
+def _define_operator(name: str, instruction: str) -> None:
+    def apply(site: _Value, a: Any, b: Any) -> _Value:
+        if all(
+            isinstance(x.kind, types.Integer) if isinstance(x, _Value) else isinstance(x, int)
+            for x in (a, b)
+        ):
+            whole = getattr(site.builder, name)(site.cast(a, types.intp), site.cast(b, types.intp))
+            return site.new(whole, types.intp)
+        emit = getattr(site.builder, instruction)
+        return site.new(emit(site.cast(a), site.cast(b), flags=("contract",)))
+
+    setattr(_Value, f"__{name}__", lambda a, b: apply(a, a, b))
+    setattr(_Value, f"__r{name}__", lambda b, a: apply(b, a, b))
+    operands = (VECTOR, VECTOR), (VECTOR, types.Number), (types.Number, VECTOR)
+    for function in getattr(operator, name), getattr(operator, "i" + name):
+        _expand_in_kernels(function, lambda *kinds: VECTOR if VECTOR in kinds else None, *operands)
 
 
-def load(array: np.ndarray, index: tuple[int, ...]) -> Vector:
+for _names in ("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv"):
+    _define_operator(*_names)
+
+
+@macro(1)
+def load(array: Any, *index: Any) -> Vector:
     """The `LANES` values from `index` on, along the last axis of a C-ordered float32 array."""
+    if isinstance(array, _Value):
+        return array.new(array.builder.load(array.vector_address(index), align=4))
     return array[index[:-1]][index[-1] :][:LANES].reshape(LANES).copy()
 
 
-def store(array: np.ndarray, index: tuple[int, ...], value: Vector) -> None:
+@macro(0)
+def store(value: Vector, array: Any, *index: Any) -> None:
     """The reverse of `load`."""
-    array[index[:-1]][index[-1] :][:LANES] = value
+    if isinstance(array, _Value):
+        array.builder.store(array.cast(value), array.vector_address(index), align=4)
+    else:
+        array[index[:-1]][index[-1] :][:LANES].reshape(LANES)[:] = value
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    kind, index_kinds = signature.args[:2]
-    assert (kind.dtype, kind.layout, kind.ndim) == (types.float32, "C", len(index_kinds))
-    pairs = zip(cgutils.unpack_tuple(builder, args[1]), index_kinds, strict=True)
-    index = [context.cast(builder, *pair, types.intp) for pair in pairs]
-    array = context.make_array(kind)(context, builder, args[0])
-    pointer = cgutils.get_item_pointer(context, builder, kind, array, index)
-    return builder.bitcast(pointer, _FLOATS.as_pointer())
+def read(array: Any, *index: Any) -> Any:
+    """array[index], without the check for negative indices."""
+    if isinstance(array, _Value):
+        return array.new(array.builder.load(array.address(index)), array.kind.dtype)
+    return array[index]
 
 
-type_callable(load)(lambda _: lambda array, index: _vector)
-type_callable(store)(lambda _: lambda array, index, value: types.none)
+_expand_in_kernels(read, lambda array, *_: array.dtype)
 
 
-@lower_builtin(load, types.Array, types.BaseTuple)
-def _lower_load(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    return builder.load(_address(context, builder, signature, args), align=4)
+@macro(0)
+def write(value: Any, array: Any, *index: Any) -> None:
+    """The reverse of `read`."""
+    if isinstance(array, _Value):
+        array.builder.store(array.cast(value, array.kind.dtype), array.address(index))
+    else:
+        array[index] = value
 
 
-@lower_builtin(store, types.Array, types.BaseTuple, types.Any)
-def _lower_store(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    value = _spread(context, builder, args[2], signature.args[2])
-    builder.store(value, _address(context, builder, signature, args), align=4)
-    return context.get_dummy_value()
+def _select(test: str) -> _Function:
+    return lambda builder, a, b: builder.select(builder.fcmp_ordered(test, a, b), a, b)
 
 
-@_compiles_to(lambda builder, a: a)
-def splat(value: float) -> Vector:
-    return np.full(LANES, value, np.float32)
+def _fold(combine: _Function) -> _Function:
+    def emit(builder: Any, a: Any) -> Any:
+        while half := a.type.count // 2:
+            masks = [ir.VectorType(ir.IntType(32), half)([*range(i, i + half)]) for i in (0, half)]
+            a = combine(builder, *(builder.shuffle_vector(a, a, mask) for mask in masks))
+        return builder.extract_element(a, ir.IntType(32)(0))
 
-
-@_compiles_to(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
-def maximum(a: Vector, b: Vector) -> Vector:
-    """`b` where `a` is NaN, so that clamping also cleans."""
-    return np.fmax(a, b, dtype=np.float32)
-
-
-@_compiles_to(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
-def minimum(a: Vector, b: Vector) -> Vector:
-    return np.fmin(a, b, dtype=np.float32)
-
-
-@_compiles_to(
-    lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), _FLOATS(1), _FLOATS(0))
-)
-def exceeds(a: Vector, b: Vector) -> Vector:
-    """1 where a > b, else 0."""
-    return np.greater(a, b).astype(np.float32)
+    return emit
 
 
 def _emit_sqrt(builder: Any, a: Any) -> Any:
@@ -137,49 +208,9 @@ def _emit_sqrt(builder: Any, a: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [a])
 
 
-@_compiles_to(_emit_sqrt)
-def sqrt(a: Vector) -> Vector:
-    return np.sqrt(a)
-
-
-def _folding(combine: Callable[..., Any]) -> Callable[..., Any]:
-    def emit(builder: Any, a: Any) -> Any:
-        while (half := a.type.count // 2) > 0:
-            masks = [ir.VectorType(ir.IntType(32), half)(list(range(i, i + half))) for i in (0, half)]
-            a = combine(builder, *(builder.shuffle_vector(a, a, mask) for mask in masks))
-        return builder.extract_element(a, ir.IntType(32)(0))
-
-    return emit
-
-
-@_compiles_to(_folding(lambda builder, a, b: builder.fadd(a, b)), types.float32)
-def total(a: Vector) -> float:
-    return a.sum()
-
-
-@_compiles_to(
-    _folding(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b)),
-    types.float32,
-)
-def smallest(a: Vector) -> float:
-    return a.min()
-
-
-@_compiles_to(lambda builder, a: builder.fsub(builder.fadd(a, _FLOATS(_ROUNDER)), _FLOATS(_ROUNDER)))
-def nearest(a: Vector) -> Vector:
-    """The nearest whole number, for |a| < 2**22."""
-    return np.rint(a)
-
-
 def _emit_exponent(builder: Any, a: Any) -> Any:
     bits = builder.sub(builder.bitcast(a, _INTS), _INTS(_SQRT_HALF_BITS))
     return builder.sitofp(builder.ashr(bits, _INTS(23)), _FLOATS)
-
-
-@_compiles_to(_emit_exponent)
-def exponent(a: Vector) -> Vector:
-    """The whole number e for which a / 2**e lies in [sqrt(1/2), sqrt(2)), for normal a > 0."""
-    return ((a.astype(np.float32).view(np.int32) - _SQRT_HALF_BITS) >> 23).astype(np.float32)
 
 
 def _emit_ldexp(builder: Any, a: Any, whole: Any) -> Any:
@@ -187,7 +218,56 @@ def _emit_ldexp(builder: Any, a: Any, whole: Any) -> Any:
     return builder.bitcast(builder.add(builder.bitcast(a, _INTS), shift), _FLOATS)
 
 
-@_compiles_to(_emit_ldexp)
+@_primitive(lambda builder, a: a)
+def splat(value: float) -> Vector:
+    return np.full(LANES, value, np.float32)
+
+
+@_primitive(_select(">"))
+def maximum(a: Vector, b: Vector) -> Vector:
+    """`b` where `a` is NaN, so that clamping also cleans."""
+    return np.fmax(splat(a), splat(b))
+
+
+@_primitive(_select("<"))
+def minimum(a: Vector, b: Vector) -> Vector:
+    return np.fmin(splat(a), splat(b))
+
+
+@_primitive(lambda ops, a, b: ops.select(ops.fcmp_ordered(">", a, b), _FLOATS(1), _FLOATS(0)))
+def exceeds(a: Vector, b: Vector) -> Vector:
+    """1 where a > b, else 0."""
+    return splat(splat(a) > splat(b))
+
+
+@_primitive(_emit_sqrt)
+def sqrt(a: Vector) -> Vector:
+    return np.sqrt(splat(a))
+
+
+@_primitive(_fold(lambda builder, a, b: builder.fadd(a, b)), types.float32)
+def total(a: Vector) -> float:
+    return a.sum()
+
+
+@_primitive(_fold(_select("<")), types.float32)
+def smallest(a: Vector) -> float:
+    return a.min()
+
+
+@_primitive(lambda ops, a: ops.fsub(ops.fadd(a, _FLOATS(_ROUNDER)), _FLOATS(_ROUNDER)))
+def nearest(a: Vector) -> Vector:
+    """The nearest whole number, for |a| < 2**22."""
+    return np.rint(a)
+
+
+@_primitive(_emit_exponent)
+def exponent(a: Vector) -> Vector:
+    """The whole number e for which a / 2**e lies in [sqrt(1/2), sqrt(2)), for normal a > 0."""
+    return splat((splat(a).view(np.int32) - _SQRT_HALF_BITS) >> 23)
+
+
+@_primitive(_emit_ldexp)
 def ldexp(a: Vector, whole: Vector) -> Vector:
     """a * 2**whole, where both a and the result are normal."""
     return np.ldexp(a, whole.astype(np.int32))

@@ -5,15 +5,27 @@
 and backwards while they are in cache, so the matrix streams from memory once.
 """
 
-import math
-
 import numpy as np
 
 from .elementary import TINY, exp2, log2
 from .jit import helper, kernel
-from .simd import LANES, Vector, load, maximum, minimum, splat, store, total
+from .simd import LANES, Vector, load, macro, maximum, minimum, read, splat, store, total, write
 
-_LOWEST_SHARE = 1e-15  # Of the total. Without a floor, a fading direction goes denormal.
+_LOWEST_SHARE = 1e-12  # Of the total. Without a floor, a fading direction goes denormal.
+_Four = tuple[Vector, ...]
+
+
+@macro(4)
+def _add_rows(
+    sums: _Four, matrix: np.ndarray, group: int, row: int, start: int, mass: Vector
+) -> _Four:
+    return tuple(old + load(matrix, group, row + i, start) * mass for i, old in enumerate(sums))
+
+
+@macro(0)
+def _write_totals(sums: _Four, lanes: np.ndarray, first: int) -> None:
+    for i, part in enumerate(sums):
+        write(total(part), lanes, first + i)
 
 
 @helper
@@ -21,126 +33,121 @@ def _forward(
     matrix: np.ndarray, group: int, first: int, measure: np.ndarray, lanes: np.ndarray
 ) -> Vector:
     """matrix @ measure for the rows from `first`."""
+    zero = splat(0.0)
     for i in range(0, LANES, 4):
-        a, b, c, d = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
+        sums = zero, zero, zero, zero
         for start in range(0, len(measure), LANES):
-            mass = load(measure, (start,))
-            a += load(matrix, (group, first + i, start)) * mass
-            b += load(matrix, (group, first + i + 1, start)) * mass
-            c += load(matrix, (group, first + i + 2, start)) * mass
-            d += load(matrix, (group, first + i + 3, start)) * mass
-        lanes[i], lanes[i + 1], lanes[i + 2], lanes[i + 3] = total(a), total(b), total(c), total(d)
-    return load(lanes, (0,))
+            sums = _add_rows(sums, matrix, group, first + i, start, load(measure, start))
+        _write_totals(sums, lanes, i)
+    return load(lanes, 0)
 
 
-@helper
+@macro(0)
 def _backward(
     matrix: np.ndarray,
     group: int,
     first: int,
-    factors: Vector,
     lanes: np.ndarray,
-    sums: np.ndarray,
+    terms: np.ndarray,
     slot: int,
+    start: int,
 ) -> None:
-    """sums[slot] += factors @ matrix for the rows from `first`."""
-    store(lanes, (0,), factors)
-    for start in range(0, sums.shape[1], LANES):
-        even, odd = splat(0.0), splat(0.0)
-        for i in range(0, LANES, 2):
-            even += load(matrix, (group, first + i, start)) * lanes[i]
-            odd += load(matrix, (group, first + i + 1, start)) * lanes[i + 1]
-        store(sums, (slot, start), load(sums, (slot, start)) + (even + odd))
+    """terms[slot] += lanes @ matrix, for the rows from `first` and the columns from `start`."""
+    sums = [load(matrix, group, first + i, start) * read(lanes, i) for i in range(2)]
+    for i in range(2, LANES):
+        sums[i % 2] = sums[i % 2] + load(matrix, group, first + i, start) * read(lanes, i)
+    store(load(terms, slot, start) + (sums[0] + sums[1]), terms, slot, start)
 
 
 @helper
-def _sum(measure: np.ndarray) -> float:
+def _sum(measure: np.ndarray) -> Vector:
     lanes = splat(0.0)
     for start in range(0, len(measure), LANES):
-        lanes += load(measure, (start,))
-    return total(lanes)
+        lanes += load(measure, start)
+    return splat(total(lanes))
+
+
+@macro(0)
+def _rescale(measure: np.ndarray, start: int, factor: Vector, mass: Vector) -> None:
+    old = load(measure, start)
+    lowest = minimum(old, maximum(mass * _LOWEST_SHARE, TINY))
+    store(minimum(maximum(old * factor, lowest), 1e20), measure, start)
+
+
+@macro(1)
+def _raised(base: Vector, power: float) -> Vector:
+    return exp2(log2(base) * power, 60.0)
 
 
 @helper
-def _rescale(measure: np.ndarray, start: int, factor: Vector, mass: float) -> None:
-    old = load(measure, (start,))
-    lowest = minimum(old, max(_LOWEST_SHARE * mass, TINY))
-    store(measure, (start,), minimum(maximum(old * factor, lowest), 1e20))
-
-
-@kernel
-def update_terms(
-    matrix: np.ndarray,
-    target: np.ndarray,
-    weight: np.ndarray,
-    floor: np.ndarray,
-    measure: np.ndarray,
-    beta: float,
-    terms: np.ndarray,
-    n_terms: int,
-    lanes: np.ndarray,
-) -> None:
-    """One pass: the update's numerator in terms[0] and, if `n_terms` is 2, its denominator.
-
-    The model is matrix @ measure + floor[group]. Both terms are divided by
-    sum(measure)**(beta - 1), to stay in range. The floor takes its own update; zero stays zero.
-    """
-    for slot in range(n_terms):
-        for start in range(0, len(measure), LANES):
-            store(terms, (slot, start), 0.0)
-    log_mass = log2(splat(_sum(measure)))
-    for group in range(len(matrix)):
-        floor_up, floor_down = splat(0.0), splat(0.0)
-        for first in range(0, matrix.shape[1], LANES):
-            model = maximum(_forward(matrix, group, first, measure, lanes) + floor[group], TINY)
-            down = load(weight, (group, first))
-            if beta != 1.0:
-                down = down * exp2((log2(model) - log_mass) * (beta - 1.0), 60.0)
-            up = minimum(down * load(target, (group, first)) / model, 1e30)
-            for slot in range(n_terms):
-                _backward(matrix, group, first, down if slot else up, lanes, terms, slot)
-            floor_up, floor_down = floor_up + up, floor_down + down
-        if floor[group] > TINY:
-            floor[group] = min(floor[group] * total(floor_up) / (total(floor_down) + TINY), 1e20)
-
-
-@kernel
-def apply_update(terms: np.ndarray, beta: float, sparsity: float, measure: np.ndarray) -> None:
-    """Multiply the measure by the ratio of the `update_terms`."""
-    mass = _sum(measure)
-    penalty = sparsity * math.exp(min((1.0 - beta) * math.log(mass), 60.0)) + TINY
+def _apply(terms: np.ndarray, penalty: Vector, mass: Vector, measure: np.ndarray) -> None:
     for start in range(0, len(measure), LANES):
-        ratio = load(terms, (0, start)) / (load(terms, (1, start)) + penalty)
+        ratio = load(terms, 0, start) / (load(terms, 1, start) + penalty + TINY)
         _rescale(measure, start, ratio, mass)
 
 
 @kernel
 def multiplicative_updates(
-    matrix: np.ndarray,
-    target: np.ndarray,
-    weight: np.ndarray,
-    floor: np.ndarray,
-    measure: np.ndarray,
-    beta: float,
+    problem: tuple[np.ndarray, np.ndarray, np.ndarray],
+    beta: float | None,
     sparsity: float,
     n_iter: int,
+    measure: np.ndarray,
+    floor: np.ndarray,
     terms: np.ndarray,
     lanes: np.ndarray,
 ) -> None:
-    """Lower the β-divergence from the target, plus sparsity * sum(measure), `n_iter` times."""
-    for step in range(n_iter):
-        n_terms = 1 if step and beta == 1.0 else 2  # At β = 1 the denominator is constant.
-        update_terms(matrix, target, weight, floor, measure, beta, terms, n_terms, lanes)
-        apply_update(terms, beta, sparsity, measure)
+    """Lower the β-divergence from the target, plus sparsity * sum(measure), `n_iter` times.
+
+    `problem` is (matrix, target, weight), and the model is matrix @ measure + floor[group]. A
+    floor of zero stays zero. None stands for β = 1, and compiles without the powers.
+
+    `terms` gets the last update's numerator and denominator, both divided by
+    sum(measure)**(β - 1) to stay in range; with `n_iter` 0, nothing else changes. At β = 1 the
+    denominator is constant, and is computed only if its first entry is negative.
+    """
+    matrix, target, weight = problem
+    n_groups, n_rows, width = matrix.shape
+    for _ in range(n_iter if n_iter else 1):
+        n_terms, mass, penalty = 1 + (read(terms, 1, 0) < 0.0), _sum(measure), splat(sparsity)
+        if beta is not None:
+            n_terms, penalty = 2, penalty * _raised(mass, 1.0 - beta)
+        for slot in range(n_terms):
+            for start in range(0, width, LANES):
+                store(0.0, terms, slot, start)
+        for group in range(n_groups):
+            floor_up, floor_down, level = splat(0.0), splat(TINY), read(floor, group)
+            for first in range(0, n_rows, LANES):
+                model = maximum(_forward(matrix, group, first, measure, lanes) + level, TINY)
+                down = load(weight, group, first)
+                if beta is not None:
+                    down *= _raised(model / mass, beta - 1.0)
+                up = minimum(down * load(target, group, first) / model, 1e30)
+                floor_up, floor_down = floor_up + up, floor_down + down
+                for slot in range(n_terms):
+                    store(down if slot else up, lanes, 0)
+                    for start in range(0, width, LANES):
+                        _backward(matrix, group, first, lanes, terms, slot, start)
+            if n_iter and TINY < level < 1e10:
+                write(level * total(floor_up) / total(floor_down), floor, group)
+        if n_iter:
+            _apply(terms, penalty, mass, measure)
+
+
+@kernel
+def apply_update(terms: np.ndarray, beta: float, sparsity: float, measure: np.ndarray) -> None:
+    """Finish an update whose `terms` were computed in parts."""
+    mass = _sum(measure)
+    _apply(terms, _raised(mass, 1.0 - beta) * sparsity, mass, measure)
 
 
 @kernel
 def mixture_updates(
     likelihood: np.ndarray,
     weight: np.ndarray,
-    measure: np.ndarray,
     n_iter: int,
     stride: float,
+    measure: np.ndarray,
     terms: np.ndarray,
     lanes: np.ndarray,
 ) -> None:
@@ -148,24 +155,37 @@ def mixture_updates(
 
     All steps but the last raise their factor to the power `stride`, which speeds them up.
     """
+    n_groups, n_rows, width = likelihood.shape
     for step in range(n_iter):
-        for start in range(0, len(measure), LANES):
-            store(terms, (0, start), 0.0)
-        for group in range(len(likelihood)):
-            for first in range(0, likelihood.shape[1], LANES):
-                if total(load(weight, (group, first))) > 0.0:
+        for start in range(0, width, LANES):
+            store(0.0, terms, 0, start)
+        evidence = TINY
+        for group in range(n_groups):
+            for first in range(0, n_rows, LANES):
+                weights = load(weight, group, first)
+                if total(weights) > 0.0:
+                    evidence += total(weights)
                     model = maximum(_forward(likelihood, group, first, measure, lanes), TINY)
-                    ratio = load(weight, (group, first)) / model
-                    _backward(likelihood, group, first, ratio, lanes, terms, 0)
+                    store(weights / model, lanes, 0)
+                    for start in range(0, width, LANES):
+                        _backward(likelihood, group, first, lanes, terms, 0, start)
         mass, power = _sum(measure), stride if step < n_iter - 1 else 1.0
-        explained = splat(TINY)
-        for start in range(0, len(measure), LANES):
-            explained += load(measure, (start,)) * load(terms, (0, start))
-        growth = total(explained) / mass
-        for start in range(0, len(measure), LANES):
-            factor = exp2(log2(load(terms, (0, start)) / growth) * power, 60.0)
-            # Likelihoods reach down to 2**-40, so this floor is higher than the other.
-            _rescale(measure, start, factor * growth, 1e3 * mass * growth)
+        for start in range(0, width, LANES):
+            factor = _raised(load(terms, 0, start) * mass / evidence, power)
+            store(load(measure, start) / mass, measure, start)
+            _rescale(measure, start, factor, splat(1.0))
+            store(load(measure, start) * evidence, measure, start)
+
+
+@macro(4)
+def _add_outer(sums: _Four, row: Vector, scaled: np.ndarray, i: int, j: int) -> _Four:
+    return tuple(old + row * read(scaled, i, j + k) for k, old in enumerate(sums))
+
+
+@macro(0)
+def _add_to(sums: _Four, hessian: np.ndarray, j: int, start: int) -> None:
+    for k, part in enumerate(sums):
+        store(load(hessian, j + k, start) + part, hessian, j + k, start)
 
 
 @kernel
@@ -182,42 +202,41 @@ def curvature(
     That is matrixᵀ diag(target / model²) matrix. `scaled` is scratch like matrix[0].
     """
     n_rows, n_columns = scaled.shape
+    zero = splat(0.0)
     for group in range(len(matrix)):
         for first in range(0, n_rows, LANES):
             model = maximum(_forward(matrix, group, first, measure, lanes), TINY)
-            store(lanes, (0,), load(target, (group, first)) / model / model)
+            store(load(target, group, first) / model / model, lanes, 0)
             for i in range(LANES):
                 for start in range(0, n_columns, LANES):
-                    row = load(matrix, (group, first + i, start))
-                    store(scaled, (first + i, start), row * lanes[i])
+                    row = load(matrix, group, first + i, start)
+                    store(row * read(lanes, i), scaled, first + i, start)
         for start in range(0, n_columns, LANES):
             for j in range(0, start + LANES, 4):
-                a, b, c, d = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
-                at, one = np.uint64(j), np.uint64(1)
+                sums = zero, zero, zero, zero
                 for i in range(n_rows):
-                    row = load(matrix, (group, i, start))
-                    a += row * scaled[i, at]
-                    b += row * scaled[i, at + one]
-                    c += row * scaled[i, at + one + one]
-                    d += row * scaled[i, at + one + one + one]
-                for offset, part in enumerate((a, b, c, d)):
-                    store(hessian, (j + offset, start), load(hessian, (j + offset, start)) + part)
+                    sums = _add_outer(sums, load(matrix, group, i, start), scaled, i, j)
+                _add_to(sums, hessian, j, start)
 
 
 @kernel
 def linearised_updates(
-    hessian: np.ndarray, sparsity: float, n_iter: int, terms: np.ndarray, measure: np.ndarray
+    hessian: np.ndarray,
+    sparsity: float,
+    n_iter: int,
+    terms: np.ndarray,
+    measure: np.ndarray,
+    change: np.ndarray,
 ) -> None:
     """β = 1 updates that carry the numerator in `terms` along its tangent, without the matrix."""
-    change = np.empty(len(measure), np.float32)
     for _ in range(n_iter):
         for start in range(0, len(measure), LANES):
-            store(change, (start,), load(measure, (start,)))
-        apply_update(terms, 1.0, sparsity, measure)
+            store(load(measure, start), change, start)
+        _apply(terms, splat(sparsity), _sum(measure), measure)
         for start in range(0, len(measure), LANES):
-            store(change, (start,), load(measure, (start,)) - load(change, (start,)))
+            store(load(measure, start) - load(change, start), change, start)
         for start in range(0, len(measure), LANES):
             fall = splat(0.0)
             for column in range(len(measure)):
-                fall += load(hessian, (column, start)) * change[column]
-            store(terms, (0, start), load(terms, (0, start)) - fall)
+                fall += load(hessian, column, start) * read(change, column)
+            store(load(terms, 0, start) - fall, terms, 0, start)

@@ -1,0 +1,26 @@
+"""Paying for compilation at a time of the application's choosing."""
+
+from typing import Any
+
+import numpy as np
+
+from ._grid import Grid
+from ._localizer import Localizer
+from ._steering import SteeringVectors
+from ._stream import Stream
+
+
+def warmup(method: str = "shamans", **options: Any) -> None:
+    """Compile, or load from the cache, all that `method` needs with these `Localizer` options.
+
+    The first call on a machine takes some seconds. After it, no call of `localize`, `Localizer`
+    or `Stream` in this process compiles anything, whatever its array, grid or input.
+    """
+    mics = 0.05 * Grid.circle(max(4, int(options.get("subspace") or 0) + 1)).vectors
+    svs = SteeringVectors.free_field(mics, 16_000, Grid.circle(16))
+    # These change no kernel, and might not suit the stand-in array.
+    options = {**options, "method": method, "fs": None, "band": None}
+    bursts = np.random.default_rng(0).standard_normal((4000, len(mics)))
+    bursts[:2000] *= 0.01
+    Localizer(svs, **options)(bursts, 1)
+    Stream(svs, **options).push(bursts)
