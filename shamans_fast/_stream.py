@@ -24,7 +24,7 @@ from .errors import InputError
 _MAX_WINDOW = 60.0
 _MAX_STEPS = 1000
 _MAX_STATE_BYTES = 1 << 30
-_SPARE_CANDIDATES = 4  # Some peaks are only the trail of a moving talker.
+_SPARE_CANDIDATES = 6  # Some peaks are only the trail of a moving talker.
 _LEVEL_RANGE = (-24, 17)  # Binary exponents of the window's peak that need no rescaling.
 
 
@@ -33,8 +33,8 @@ class Stream:
 
     Results do not depend on how the audio is cut into blocks, and memory stays constant. A new
     source is reported once it has lasted `birth` seconds (at once, if `n_src` is given), and
-    keeps its id in `track_ids` through a pause of `death` seconds after it fades from the
-    results. Other options are those of `Localizer`. Use one stream from one thread at a time.
+    keeps its id in `track_ids` through an absence of `death` seconds.
+    Other options are those of `Localizer`. Use one stream from one thread at a time.
     """
 
     def __init__(
@@ -137,8 +137,10 @@ class Stream:
             self._buffer[: self._held] = audio[used:]
 
         time = round(self._steps_done * self._step, 9)
-        matches = self._tracker.update(time, sources.vectors.tolist(), self._n_src)
-        rows, ids = np.array(matches, np.int64).reshape(-1, 2).T
+        n_strong = sum(value >= self._method.threshold for value in sources.strength.tolist())
+        matches = self._tracker.update(time, sources.vectors.tolist(), n_strong, self._n_src)
+        ids = np.array([*matches.values()], np.int64)
+        rows = slice(None) if len(matches) == len(sources.indices) else [*matches]
         found = sources.vectors[rows], sources.indices[rows], sources.strength[rows]
         return Result(*found, sources.spectrum, alpha, setup.grid, setup.mics, time, ids)
 

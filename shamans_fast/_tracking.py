@@ -2,13 +2,15 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
 _Vector = list[float]
 
 _STILL_GATE = 14.0  # Degrees by which a source at rest may move in a step.
-_WIDEST_GATE = 40.0
+_MOVING_GATE = 40.0
+_WALKING_SPEED = 35.0  # Degrees a second, for a source that may have moved on in silence.
+_WIDEST_GATE = 70.0
+_JITTER = 5.0  # A source that has travelled less is at rest.
 _TRAIL_WIDTH = 10.0
 _TRAIL_POINTS = 8
 
@@ -22,76 +24,92 @@ class _Track:
     position: _Vector
     first_seen: float
     last_seen: float
-    trail: deque[tuple[float, _Vector]]
+    is_placeholder: bool  # Only ever reported to make up a given number of sources.
     id: int | None = None
-    gate: float = _STILL_GATE
+    travelled: float = 0.0
+    trail: deque[tuple[float, _Vector]] = field(default_factory=lambda: deque(maxlen=_TRAIL_POINTS))
 
+    @property
+    def gate(self) -> float:
+        """A talker on the move may resume further on, while the old peak still stands."""
+        return min(_STILL_GATE + 2.0 * self.travelled, _MOVING_GATE)
 
-class Match(NamedTuple):
-    """A row of the candidates, and the identity that it has."""
-
-    row: int
-    id: int
+    def explains(self, vector: _Vector) -> bool:
+        """Whether a weaker peak is where this source has been, or is going."""
+        angle = _angle(self.position, vector)
+        if angle < self.gate or self.travelled < _JITTER:
+            return angle < self.gate
+        return any(_angle(place, vector) < _TRAIL_WIDTH for _, place in self.trail)
 
 
 class Tracker:
     """Times are in seconds. A source is reported once it has lasted `birth`, and keeps its id
-    through a pause of `death`. For a `window`, the places that it has left still show as peaks.
+    through an absence of `death`. For a `window`, the places that it has left still show as peaks.
     """
 
     def __init__(self, birth: float, death: float, window: float, step: float) -> None:
         # Half a step of slack keeps rounding from deciding.
-        self._birth, self._death, self._step = birth - 1.5 * step, death + 1.5 * step, step
-        self._trail_spacing = 1.5 * window / _TRAIL_POINTS
+        self._birth, self._death, self._gap = birth - 1.5 * step, death + 1.5 * step, 1.5 * step
+        self._window = window
         self._tracks: list[_Track] = []
         self._next_id = 0
 
-    def update(self, time: float, candidates: list[_Vector], n_src: int | None) -> list[Match]:
-        """Match unit vectors, strongest first. With `n_src`, that many are reported at once."""
+    def update(
+        self, time: float, candidates: list[_Vector], n_strong: int, n_src: int | None
+    ) -> dict[int, int]:
+        """The ids of the candidates to report, by their rank. With `n_src`, there are that many.
+
+        `candidates` are unit vectors, strongest first; the first `n_strong` count as sources.
+        """
         self._tracks = [
             track
             for track in self._tracks
-            if time - track.last_seen < (1.5 * self._step if track.id is None else self._death)
+            if time - track.last_seen < (self._gap if track.id is None else self._death)
         ]
         seen: dict[int, _Track] = {}
-        for row, vector in enumerate(candidates):
+        for rank, vector in enumerate(candidates):
             if len(seen) == n_src:
                 break
-            track = self._nearest_free(time, vector)
-            is_needed = n_src is not None and len(candidates) - row <= n_src - len(seen)
-            if track is None and (
-                is_needed or not any(_explains(t, vector) for t in seen.values())
-            ):
-                track = _Track(vector, time, time, deque([(time, vector)], _TRAIL_POINTS))
+            is_explained = any(track.explains(vector) for track in seen.values())
+            is_sure = rank < n_strong and not is_explained
+            track = self._nearest_free(time, vector, is_sure)
+            is_needed = n_src is not None and len(candidates) - rank <= n_src - len(seen)
+            if is_explained and not is_needed and not (track and self._is_settled(track)):
+                continue
+            if track is None:
+                track = _Track(vector, time, time, is_placeholder=True)
                 self._tracks.append(track)
-            if track is not None:
-                self._move(track, time, vector)
-                seen[row] = track
-        for track in seen.values():
+            track.last_seen, seen[rank] = time, track
+            if is_sure or track.is_placeholder:
+                self._move(track, vector, is_sure)
             if track.id is None and (n_src or time - track.first_seen > self._birth):
                 track.id, self._next_id = self._next_id, self._next_id + 1
-        return [Match(row, track.id) for row, track in seen.items() if track.id is not None]
+        return {rank: track.id for rank, track in seen.items() if track.id is not None}
 
-    def _nearest_free(self, time: float, vector: _Vector) -> _Track | None:
-        nearest, least = None, math.inf
+    def _is_settled(self, track: _Track) -> bool:
+        is_old = track.trail and track.trail[-1][0] - track.trail[0][0] >= 0.9 * self._window
+        return bool(is_old) and track.travelled < _JITTER
+
+    def _nearest_free(self, time: float, vector: _Vector, is_sure: bool) -> _Track | None:
+        nearest, least = None, (True, math.inf)
         for track in self._tracks:
-            if track.last_seen != time:
-                angle = _angle(track.position, vector)
-                if angle < min(least, track.gate):
-                    nearest, least = track, angle
+            if track.last_seen == time:
+                continue
+            gate = _STILL_GATE
+            if is_sure and not track.is_placeholder:
+                gate, absence = track.gate, time - track.last_seen
+                if absence > self._gap and not self._is_settled(track):
+                    gate = min(gate + _WALKING_SPEED * (absence + self._window / 2), _WIDEST_GATE)
+            angle = _angle(track.position, vector)
+            if angle < gate and (track.is_placeholder, angle) < least:
+                nearest, least = track, (track.is_placeholder, angle)
         return nearest
 
-    def _move(self, track: _Track, time: float, vector: _Vector) -> None:
-        track.position, track.last_seen = vector, time
-        if time - track.trail[-1][0] >= self._trail_spacing:
-            track.trail.append((time, vector))
-        # A talker on the move may resume further on, after a pause in which the peak stood still.
-        travelled = _angle(track.trail[0][1], vector)
-        track.gate = min(_STILL_GATE + 1.5 * travelled, _WIDEST_GATE)
-
-
-def _explains(track: _Track, vector: _Vector) -> bool:
-    """Whether a weaker peak is where this source has been, or is going."""
-    return _angle(track.position, vector) < track.gate or any(
-        _angle(place, vector) < _TRAIL_WIDTH for _, place in track.trail
-    )
+    def _move(self, track: _Track, vector: _Vector, is_sure: bool) -> None:
+        track.position = vector
+        if is_sure:
+            track.is_placeholder = False
+            spacing = 1.5 * self._window / _TRAIL_POINTS
+            if not track.trail or track.last_seen - track.trail[-1][0] >= spacing:
+                track.trail.append((track.last_seen, vector))
+            track.travelled = _angle(track.trail[0][1], vector)

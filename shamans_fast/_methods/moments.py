@@ -7,18 +7,35 @@ from ..kernels import covariance
 from ..kernels.simd import padded
 
 
-def outer_sums(vectors: np.ndarray, unit: bool) -> np.ndarray:
-    """Each bin's sum of xxᴴ, laid out as the covariance kernels describe."""
-    n_bins, n_channels = vectors.shape[:2]
-    sums = floats(n_channels, n_channels, 2, padded(n_bins))
-    covariance.outer_sums(vectors, unit, np.empty_like(vectors[:1]), sums)
-    return sums
+class Moments:
+    """Each bin's sum of xxᴴ, laid out as the covariance kernels describe.
 
+    For unit vectors, `trace` counts them. `purity` is tr(R²) / tr(R)²: 1 for one source alone,
+    and 1 / channels for white noise.
+    """
 
-def trace_and_purity(sums: np.ndarray, n_bins: int) -> tuple[np.ndarray, np.ndarray]:
-    """Per bin, tr(R) and tr(R²) / tr(R)²: 1 for one source alone, 1 / channels for white noise."""
-    trace = np.einsum("iif->f", sums[:, :, 0, :n_bins])
-    return trace, np.einsum("ijkf,ijkf->f", sums, sums)[:n_bins] / (trace * trace + 1e-30)
+    def __init__(self, n_bins: int, n_channels: int) -> None:
+        self.sums = floats(n_channels, n_channels, 2, padded(n_bins))
+        self._summary, self._n_bins = floats(2, padded(n_bins)), n_bins
+
+    @classmethod
+    def of(cls, vectors: np.ndarray, unit: bool) -> "Moments":
+        moments = cls(*vectors.shape[:2])
+        moments.add(vectors, unit, kept=0.0)
+        return moments
+
+    def add(self, vectors: np.ndarray, unit: bool, kept: float) -> None:
+        covariance.outer_sums(
+            vectors, unit, kept, scratch(1, *vectors.shape[1:]), self.sums, self._summary
+        )
+
+    @property
+    def trace(self) -> np.ndarray:
+        return self._summary[0, : self._n_bins]
+
+    @property
+    def purity(self) -> np.ndarray:
+        return self._summary[1, : self._n_bins]
 
 
 def quadratic_forms(matrices: np.ndarray, steering: np.ndarray, n_directions: int) -> np.ndarray:

@@ -8,7 +8,7 @@ from .._planar import Planar
 from .._workers import Workers
 from ..errors import InputError
 from .base import Context, Estimate, Method
-from .moments import outer_sums, quadratic_forms
+from .moments import Moments, quadratic_forms
 from .picking import Sources, highest_peaks, paraboloid_top
 
 _LEAST_DISTANCE = 1e-6  # Float32 cannot resolve a smaller projection on the noise subspace.
@@ -29,14 +29,14 @@ class Music(Method):
         self._unheard = ~steering.any(axis=(1, 2))[:, : len(grid)]
 
     def summarise(self, spectra: Planar, context: Context, workers: Workers) -> np.ndarray:
-        return outer_sums(spectra.data, unit=False).astype(float)
+        return Moments.of(spectra.data, unit=False).sums.astype(float)
 
     def solve(
         self, summary: np.ndarray, context: Context, n_src: int | None, workers: Workers
     ) -> Estimate:
         size = self.options.subspace or min(n_src or self.n_channels // 2, self.n_channels - 1)
         matrices = (summary[:, :, 0] + 1j * summary[:, :, 1]).transpose(2, 0, 1)[: self.n_bins]
-        powers, axes = np.linalg.eigh(matrices)
+        powers, axes = np.linalg.eigh(matrices, UPLO="L")
         noise = axes[:, :, :-size]
         projector = (noise @ noise.conj().transpose(0, 2, 1)).transpose(1, 2, 0)
         parts = np.stack([projector.real, projector.imag], axis=2)

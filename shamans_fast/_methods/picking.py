@@ -35,30 +35,34 @@ def silence(n_directions: int) -> Sources:
 
 def heaviest_peaks(measure: np.ndarray, grid: Grid, n_src: int | None, threshold: float) -> Sources:
     """Rank the peaks of a float64 measure by their mass, and place each at its centre of mass."""
-    if not measure.any():
-        return silence(len(grid))
-    most = _MOST_COUNTED if n_src is None else n_src + _SPARE_PEAKS
-    owner, indices = np.full(len(grid), -1, np.int64), np.empty(most, np.int64)
-    peaks = np.zeros((most, 5))
-    found = gather_peaks(measure, grid.vectors, *grid._graph, _REACH, owner, indices, peaks)
-    moments, indices = peaks[:found, :3], indices[:found]
-    centres = moments / np.sqrt((moments * moments).sum(axis=1, keepdims=True))
-    mass = peaks[:found, 3] * _SHOULDER ** peaks[:found, 4]
-    if centres[:, 2].any():
-        mass[_echoes(centres, mass)] *= _ECHO
-    # Each peak is drawn as high as its source is strong, so that the two never disagree.
-    heights = np.append(mass / np.maximum(measure[indices], 1e-300), _SHOULDER)
-    spectrum = measure * heights[owner]
-    order = np.argsort(-mass, kind="stable")[: n_src or np.count_nonzero(mass >= threshold)]
-    sources = Sources(centres[order], indices[order], mass[order], spectrum / spectrum.max())
-    return _filled(sources, grid, n_src)
+    peaks = np.empty((_MOST_COUNTED if n_src is None else n_src + _SPARE_PEAKS, 5))
+    owner, spectrum = np.empty(len(measure), np.int64), np.empty(len(measure))
+    least = -1.0 if n_src else threshold
+    found = gather_peaks(
+        measure, grid.vectors, grid._graph, _REACH, _SHOULDER, least, owner, peaks, spectrum
+    )
+    rows = peaks[:found].tolist()
+    if not rows[0][3]:
+        return silence(len(measure))
+    if any(row[2] for row in rows):
+        for echo in _echoes(peaks[:found, :3], peaks[:found, 3]):
+            rows[echo][3] *= _ECHO
+            spectrum[owner == echo] *= _ECHO
+    rows.sort(key=lambda row: -row[3])
+    spectrum /= spectrum.max()
+    table = np.array(
+        rows[:n_src] if n_src else [row for row in rows if row[3] >= threshold]
+    ).reshape(-1, 5)
+    return _filled(
+        Sources(table[:, :3], table[:, 4].astype(np.int64), table[:, 3], spectrum), grid, n_src
+    )
 
 
 def _echoes(centres: np.ndarray, mass: np.ndarray) -> np.ndarray:
     x, y = centres[:, :1], centres[:, 1:2]
     in_line = np.abs(x * y.T - y * x.T) < _ECHO_REACH[0] * np.hypot(x, y).T
     near = centres @ centres.T > _ECHO_REACH[1]
-    return (in_line & near & (mass[:, None] < mass)).any(axis=1)
+    return np.flatnonzero((in_line & near & (mass[:, None] < mass)).any(axis=1))
 
 
 def highest_peaks(

@@ -13,7 +13,7 @@ from . import stable
 from .alpha import estimate_alpha
 from .base import Context, Estimate, Live, Method
 from .live import LiveShamans, state_shape
-from .moments import outer_sums, trace_and_purity
+from .moments import Moments
 from .picking import Sources, heaviest_peaks
 from .refinement import refine, strengths
 from .steady import SteadySources
@@ -44,20 +44,19 @@ class Shamans(Method):
 
     def summarise(self, spectra: Planar, context: Context, workers: Workers) -> np.ndarray:
         tuning = self.tuning
-        sums = outer_sums(spectra.data, unit=True)
-        frames, purity = trace_and_purity(sums, self.n_bins)
+        moments = Moments.of(spectra.data, unit=True)
         weigher = OnsetWeigher(self.n_bins, spectra.count, tuning)
-        bin_weight = weigher.weigh(spectra, purity)
+        bin_weight = weigher.weigh(spectra, moments.purity)
 
         room = padded(self._tiles.per_frame * spectra.count)
         likelihood, weight = scratch(room, self._tiles.width), scratch(room)
-        used = padded(self._tiles.fill(spectra.data, bin_weight, sums, likelihood, weight))
+        used = padded(self._tiles.fill(spectra.data, bin_weight, moments.sums, likelihood, weight))
         start, alpha = self._start(spectra, bin_weight, context)
         evidence = refine(
             likelihood[None, :used], weight[None, :used], start, tuning.updates, tuning
         )
-        evidence[:-1] += self._steady.evidence(sums, frames, weigher.steadiness)
-        return np.append(evidence, [frames.sum(), alpha * evidence.sum()])
+        evidence[:-1] += self._steady.evidence(moments, weigher.steadiness)
+        return np.append(evidence, [moments.trace.sum(), alpha * evidence.sum()])
 
     def solve(
         self, summary: np.ndarray, context: Context, n_src: int | None, workers: Workers

@@ -8,7 +8,7 @@ from .._planar import Planar
 from .._workers import Workers
 from ..kernels.planar import normalize
 from .base import Context, Estimate, Method
-from .moments import outer_sums, quadratic_forms
+from .moments import Moments, quadratic_forms
 from .picking import Sources, highest_peaks, paraboloid_top
 
 
@@ -24,7 +24,7 @@ class SrpPhat(Method):
     def summarise(self, spectra: Planar, context: Context, workers: Workers) -> np.ndarray:
         phases = spectra.data.copy()
         normalize(phases, 1)
-        return outer_sums(phases, unit=False).astype(float)
+        return Moments.of(phases, unit=False).sums.astype(float)
 
     def solve(
         self, summary: np.ndarray, context: Context, n_src: int | None, workers: Workers

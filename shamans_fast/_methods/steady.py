@@ -8,7 +8,7 @@ import numpy as np
 
 from .._grid import Grid
 from ..kernels.simd import LANES
-from .moments import outer_sums, quadratic_forms
+from .moments import Moments, quadratic_forms
 from .picking import local_maxima
 from .tuning import Tuning
 
@@ -18,11 +18,11 @@ class SteadySources:
 
     def __init__(self, steering: np.ndarray, grid: Grid, tuning: Tuning) -> None:
         self._steering, self._grid, self._tuning = steering, grid, tuning
-        self._diffuse = outer_sums(steering, unit=False) / np.float32(len(grid))
+        self._diffuse = Moments.of(steering, unit=False).sums / np.float32(len(grid))
 
-    def evidence(self, sums: np.ndarray, frames: np.ndarray, steadiness: np.ndarray) -> np.ndarray:
-        """Evidence per direction, from the sums of xxᴴ over `frames` unit vectors per bin."""
-        tuning, grid = self._tuning, self._grid
+    def evidence(self, moments: Moments, steadiness: np.ndarray) -> np.ndarray:
+        """Evidence per direction, from the moments of the bins' unit vectors."""
+        tuning, grid, sums, frames = self._tuning, self._grid, moments.sums, moments.trace
         steadiness = steadiness + 1e-6  # Any sound leaves a trace: only silence gives no source.
         fits = quadratic_forms(sums, self._steering, len(grid))
         power = np.einsum("f,fl->l", steadiness, fits)
@@ -37,7 +37,7 @@ class SteadySources:
         )
 
         # What fits a peak far better than a diffuse field would is direct sound, and counts.
-        at_peaks = self._steering.take(np.resize(peaks, LANES), axis=3)
+        at_peaks = self._steering.take(peaks.take(np.arange(LANES), mode="clip"), axis=3)
         diffuse = quadratic_forms(self._diffuse, at_peaks, len(peaks))
         bar = (diffuse + tuning.direct_margin * (1.0 - diffuse)) * frames[:, None]
         bar += 0.5 * np.sqrt(frames)[:, None]

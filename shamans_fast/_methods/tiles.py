@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from .._planar import floats
+from .._planar import floats, scratch
 from ..kernels import covariance
 from ..kernels.likelihood import MAX_TILE_BINS, tile_likelihoods, tile_misfits
 from ..kernels.simd import padded
@@ -21,9 +21,9 @@ class Tiles:
     def __init__(self, steering: np.ndarray, n_directions: int, tuning: Tuning) -> None:
         self._steering, self.n_directions, self._tuning = steering, n_directions, tuning
         self.width = padded(n_directions + 1)
-        self.n_bins = n_bins = len(steering)
-        self.per_frame = math.ceil(n_bins / min(tuning.tile_bins, MAX_TILE_BINS))
-        self._band = math.ceil(n_bins / self.per_frame)
+        self.n_bins, self.n_channels = steering.shape[:2]
+        self.per_frame = math.ceil(self.n_bins / min(tuning.tile_bins, MAX_TILE_BINS))
+        self._band = math.ceil(self.n_bins / self.per_frame)
 
     def fill(
         self,
@@ -38,11 +38,10 @@ class Tiles:
         `sums` are the covariances of the unit vectors. Whitening by them discounts what is
         always there: reverberation, noise, a fan.
         """
-        tuning, factors, tallies = self._tuning, np.empty_like(sums), floats(3, len(weight))
-        tallies[2] = 1.0
+        tuning, factors, tallies = self._tuning, scratch(*sums.shape), floats(3, len(weight))
         covariance.cholesky(sums, tuning.loading, factors)
         work = (
-            np.empty_like(self._steering[:1]),
+            scratch(1, *self._steering.shape[1:]),
             floats(1, *spectra.shape[1:]),
             np.empty((2, spectra.shape[3]), np.int64),
         )

@@ -8,7 +8,7 @@ from .._planar import Planar
 from .._workers import Workers
 from . import stable
 from .base import Context, Estimate
-from .moments import outer_sums, trace_and_purity
+from .moments import Moments
 from .paper import MeasureMethod
 from .tuning import Tuning
 from .weights import OnsetWeigher
@@ -29,7 +29,7 @@ class UnrefinedShamans(MeasureMethod):
 
     def summarise(self, spectra: Planar, context: Context, workers: Workers) -> np.ndarray:
         weigher = OnsetWeigher(self.n_bins, spectra.count, self.tuning)
-        purity = trace_and_purity(outer_sums(spectra.data, unit=True), self.n_bins)[1]
+        purity = Moments.of(spectra.data, unit=True).purity
         weight = weigher.weigh(spectra, purity)
         weight[:, : spectra.count] += _STEADY_WEIGHT * weigher.sounding()
         return stable.characteristic_summary(

@@ -1,6 +1,7 @@
 """Spatial covariance matrices, as float32 (channels, channels, 2, padded bins).
 
-With one frequency in each lane, the small dense algebra on them vectorises too.
+Only the lower triangle is kept. With one frequency in each lane, the small dense algebra on
+them vectorises too.
 """
 
 import numpy as np
@@ -20,10 +21,17 @@ from .simd import LANES, load, maximum, read, splat, sqrt, store, total, write
 
 
 @kernel
-def outer_sums(vectors: np.ndarray, unit: bool, scaled: np.ndarray, sums: np.ndarray) -> None:
-    """Each bin's sum of xxᴴ, with x scaled to `unit` norm if asked.
+def outer_sums(
+    vectors: np.ndarray,
+    unit: bool,
+    kept: float,
+    scaled: np.ndarray,
+    sums: np.ndarray,
+    summary: np.ndarray,
+) -> None:
+    """Add each bin's sum of xxᴴ to `kept` times `sums`, with x scaled to `unit` norm if asked.
 
-    `scaled` is scratch like vectors[:1].
+    `summary` (2, padded bins) gets tr(R) and tr(R²) / tr(R)². `scaled` is scratch like vectors[:1].
     """
     n_bins, n_channels, _, count = vectors.shape
     zero = splat(0.0)
@@ -46,11 +54,16 @@ def outer_sums(vectors: np.ndarray, unit: bool, scaled: np.ndarray, sums: np.nda
                         load_complex(scaled, 0, j, start),
                     )
                     summed = multiply_add(summed, first, second)
-                real, imag = total(summed[0]), total(summed[1]) * (j < i)
-                write(real, sums, i, j, 0, row)
-                write(real, sums, j, i, 0, row)
-                write(imag, sums, i, j, 1, row)
-                write(-imag, sums, j, i, 1, row)
+                write(kept * read(sums, i, j, 0, row) + total(summed[0]), sums, i, j, 0, row)
+                write(kept * read(sums, i, j, 1, row) + total(summed[1]), sums, i, j, 1, row)
+    for start in range(0, n_bins, LANES):
+        trace, squares = zero, zero
+        for i in range(n_channels):
+            trace += load(sums, i, i, 0, start)
+            for j in range(i + 1):
+                squares += squared_modulus(sums, i, j, start) * (1 + (j < i))
+        store(trace, summary, 0, start)
+        store(squares * inverse(trace * trace), summary, 1, start)
 
 
 @kernel

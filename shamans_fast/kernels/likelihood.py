@@ -61,7 +61,7 @@ def tile_misfits(
     Vectors are first whitened by `factors`. 1 - κ runs from spread[0] at weight 1 to spread[1]
     at weight 0. Each tile gets a row of `misfits`, and a column of `tallies`: its weight, its
     bins, and their product of 1 - κ. `scratch` holds arrays like steering[:1] and spectra[:1],
-    and integers of shape (2, frames). `tallies` starts as columns of (0, 0, 1).
+    and integers of shape (2, frames). `tallies` starts at 0.
     """
     white, chosen, places = scratch
     n_bins, n_channels, _, n_frames = spectra.shape
@@ -89,6 +89,7 @@ def tile_misfits(
             if tile < 0:
                 tile, n_tiles = n_tiles, n_tiles + 1
                 write(n_tiles, places, 0, frame)
+                write(1.0, tallies, _SLACK, tile)
                 for start in range(0, misfits.shape[1], LANES):
                     store(1.0, misfits, tile, start)
             new = read(weight, row, frame)

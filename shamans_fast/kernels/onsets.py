@@ -1,88 +1,86 @@
-"""Bin weights that favour onsets, which carry the direct path.
-
-`power` is (bins, HISTORY + padded frames): the first columns hold the frames before.
-"""
+"""Bin weights that favour onsets, which carry the direct path."""
 
 import math
 
 import numpy as np
 
 from .elementary import TINY
-from .jit import kernel
+from .jit import helper, kernel
 from .planar import squared_modulus
-from .simd import read, write, LANES, exceeds, load, maximum, minimum, smallest, splat, store, total
+from .simd import LANES, exceeds, load, maximum, minimum, read, smallest, splat, store, total, write
 
 HISTORY = LANES
 _BISECTIONS = 7
 
 
-@kernel
-def bin_power(spectra: np.ndarray, first: int, power: np.ndarray) -> None:
-    """Write the power over channels into the columns from `first`.
-
-    From four channels up the loudest is left out, so that a click in one is no onset.
-    """
-    n_bins, n_channels, _, n_frames = spectra.shape
-    loudest_counts = 1.0 if n_channels < 4 else 0.0
-    for row in range(n_bins):
-        for start in range(0, n_frames, LANES):
-            loudest, others = splat(0.0), splat(0.0)
-            for channel in range(n_channels):
-                level = squared_modulus(spectra, row, channel, start)
-                others += minimum(level, loudest)
-                loudest = maximum(level, loudest)
-            store(others + loudest * loudest_counts, power, row, first + start)
-
-
-@kernel
-def noise_floor(power: np.ndarray, share: float, floor: np.ndarray, mean: np.ndarray) -> None:
-    """The level below which `share` of each row's sounding bins lie, and their mean.
+@helper
+def _floor_and_mean(power: np.ndarray, row: int, share: float) -> tuple[float, float]:
+    """The level below which `share` of the row's sounding bins lie, and their mean.
 
     It bisects between the least and the mean, since counting vectorises and sorting does not.
     """
-    n_bins, width = power.shape
-    for row in range(n_bins):
-        sounding, summed, least = splat(0.0), splat(0.0), splat(1e38)
-        for start in range(HISTORY, width, LANES):
-            level = load(power, row, start)
-            heard = exceeds(level, TINY)
-            sounding, summed = sounding + heard, summed + level
-            least = minimum(level + (1.0 - heard) * 1e38, least)
-        count = total(sounding)
-        high, low = total(summed) / (count + TINY), smallest(least)
-        write(high, mean, row)
-        for _ in range(_BISECTIONS):
-            middle, above = math.sqrt(low * high), splat(0.0)
-            for start in range(HISTORY, width, LANES):
-                above += exceeds(load(power, row, start), middle)
-            if total(above) > (1.0 - share) * count:
-                low = middle
-            else:
-                high = middle
-        write(math.sqrt(low * high), floor, row)
+    sounding, summed, least = splat(0.0), splat(0.0), splat(1e38)
+    for start in range(HISTORY, power.shape[1], LANES):
+        level = load(power, row, start)
+        heard = exceeds(level, TINY)
+        sounding, summed = sounding + heard, summed + level
+        least = minimum(level + (1.0 - heard) * 1e38, least)
+    count = total(sounding)
+    mean = total(summed) / (count + TINY)
+    low, high = smallest(least), mean
+    for _ in range(_BISECTIONS):
+        middle, above = math.sqrt(low * high), splat(0.0)
+        for start in range(HISTORY, power.shape[1], LANES):
+            above += exceeds(load(power, row, start), middle)
+        if total(above) > (1.0 - share) * count:
+            low = middle
+        else:
+            high = middle
+    return math.sqrt(low * high), mean
 
 
 @kernel
 def onset_weights(
-    power: np.ndarray,
-    first: int,
-    threshold: np.ndarray,
+    spectra: np.ndarray,
+    purity: np.ndarray,
+    place: tuple[int, int],
     memory: np.ndarray,
-    least: float,
+    constants: tuple[float, float, float, float],
+    power: np.ndarray,
+    steadiness: np.ndarray,
     weight: np.ndarray,
 ) -> None:
-    """The share of each bin's power that is new, for the columns from `first`; 0 below `least`.
+    """The share of each bin's power that is new: above memory[k] times the power k + 1 frames
+    before, and above what steady noise of this `purity` reaches.
 
-    What is not new is the greater of the row's `threshold` and memory[k] times the power k + 1
-    frames before.
+    `power` remembers frames from column HISTORY on. It moves back by place[1] columns, and the
+    new frames go in from place[0]. `constants` are those of `Tuning`, as named below.
     """
-    for row in range(len(power)):
-        for start in range(0, weight.shape[1], LANES):
-            before = splat(read(threshold, row) + TINY)
+    n_bins, n_channels, _, n_frames = spectra.shape
+    first, shift = place
+    floor_share, steady_floor, steady_margin, least_weight = constants
+    # From four channels up the loudest is left out, so that a click in one is no onset.
+    loudest_counts = 1.0 if n_channels < 4 else 0.0
+    for row in range(n_bins):
+        for start in range(0, first if shift else 0, LANES):
+            store(load(power, row, start + shift), power, row, start)
+        for start in range(0, n_frames, LANES):
+            loudest, others = splat(0.0), splat(0.0)
+            for channel in range(n_channels):
+                level = squared_modulus(spectra, row, channel, start)
+                others, loudest = others + minimum(level, loudest), maximum(level, loudest)
+            store(others + loudest * loudest_counts, power, row, first + start)
+        if not shift:  # What sounded before the start is unknown, so the first frame is no onset.
+            write(read(power, row, first), power, row, first - 1)
+
+        floor, mean = _floor_and_mean(power, row, floor_share)
+        steady = floor / (steady_floor * mean) if floor < steady_floor * mean else 1.0
+        write(steady, steadiness, row)
+        # Noise that fewer channels hear independently swings further above its mean.
+        noise = steady * steady * mean * (1.0 + steady_margin * read(purity, row)) + TINY
+        for start in range(0, n_frames, LANES):
+            old = splat(noise)
             for lag in range(len(memory)):
-                before = maximum(
-                    load(power, row, first + start - lag - 1) * read(memory, lag), before
-                )
-            level = maximum(load(power, row, first + start), before)
-            new = 1.0 - before / level
-            store(new * exceeds(new, least), weight, row, start)
+                old = maximum(load(power, row, first + start - lag - 1) * read(memory, lag), old)
+            new = 1.0 - old / maximum(load(power, row, first + start), old)
+            store(new * exceeds(new, least_weight), weight, row, start)

@@ -1,9 +1,11 @@
 """Peak picking on a spatial measure."""
 
+import math
+
 import numpy as np
 
 from .jit import helper, kernel
-from .simd import read, write
+from .simd import macro, read, write
 
 
 @helper
@@ -18,39 +20,58 @@ def _cosine(vectors: np.ndarray, i: int, j: int) -> float:
 def gather_peaks(
     measure: np.ndarray,
     vectors: np.ndarray,
-    starts: np.ndarray,
-    neighbours: np.ndarray,
+    graph: tuple[np.ndarray, np.ndarray],
     reach: tuple[float, float],
+    shoulder: float,
+    least: float,
     owner: np.ndarray,
-    indices: np.ndarray,
     peaks: np.ndarray,
+    spectrum: np.ndarray,
 ) -> int:
     """Let the highest free direction take the mass around it, again and again; count the turns.
 
-    It takes directions whose cosine to it exceeds reach[0], and neighbours above reach[1].
-    `owner` starts at -1, and gets each direction's peak. `peaks` starts at 0, and gets rows of
-    the mass times (x, y, z, 1), followed by 1 if a neighbour is higher.
+    It takes directions whose cosine to it exceeds reach[0], and neighbours above reach[1]. It
+    stops when less than `least` is left. `peaks` gets rows of: the centre of
+    mass (x, y, z); the mass, times `shoulder` if a neighbour is higher; the direction's index.
+    `spectrum` gets the measure, with each peak as high as that mass. `owner` is scratch.
     """
-    for peak in range(len(indices)):
-        top, height = -1, -1.0
+    starts, neighbours = graph
+    left = 0.0
+    for i in range(len(measure)):
+        write(-1, owner, i)
+        write(read(measure, i) * shoulder, spectrum, i)
+        left += read(measure, i)
+    for peak in range(len(peaks)):
+        top, height, kept = -1, -1.0, 1.0
         for i in range(len(measure)):
             if read(owner, i) < 0 and read(measure, i) > height:
                 top, height = i, read(measure, i)
-        if top < 0:
+        if top < 0 or (peak and left < least):
             return peak
-        write(top, indices, peak)
         for k in range(read(starts, top), read(starts, top + 1)):
             i = read(neighbours, k)
-            if read(measure, i) > height:
-                write(1.0, peaks, peak, 4)
+            kept = shoulder if read(measure, i) > height else kept
             if read(owner, i) < 0 and _cosine(vectors, top, i) > reach[1]:
                 write(peak, owner, i)
+        mass, x, y, z = 0.0, 0.0, 0.0, 0.0
         for i in range(len(measure)):
             if read(owner, i) < 0 and _cosine(vectors, top, i) > reach[0]:
                 write(peak, owner, i)
             if read(owner, i) == peak:
-                mass = read(measure, i) + 1e-100 * (i == top)  # An empty peak keeps its place.
-                for axis in range(4):
-                    moment = mass * read(vectors, i, axis) if axis < 3 else mass
-                    write(read(peaks, peak, axis) + moment, peaks, peak, axis)
-    return len(indices)
+                share = 1.0 if i == top else read(measure, i) / (height + 1e-300)
+                mass, x = mass + share, x + share * read(vectors, i, 0)
+                y, z = y + share * read(vectors, i, 1), z + share * read(vectors, i, 2)
+        for i in range(len(measure)):
+            if read(owner, i) == peak:
+                write(read(measure, i) * mass * kept, spectrum, i)
+        length, left = math.sqrt(x * x + y * y + z * z), left - mass * height
+        _write_row(
+            (x / length, y / length, z / length, mass * height * kept, top * 1.0), peaks, peak
+        )
+    return len(peaks)
+
+
+@macro(0)
+def _write_row(values: tuple[float, ...], table: np.ndarray, row: int) -> None:
+    for column, value in enumerate(values):
+        write(value, table, row, column)
