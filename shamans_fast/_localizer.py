@@ -4,7 +4,6 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from . import _checks
 from ._methods import Method, make_method
 from ._methods.picking import silence
 from ._options import parse_options
@@ -27,7 +26,7 @@ class Localizer:
       Lower finds quieter talkers, and more ghosts. The default depends on the method.
     - `threads`: how many to use on a large job; 1 by default.
 
-    For "shamans" and "paper": `alpha` (estimated unless given), and the paper's `beta` (1),
+    For "shamans" and "paper": `alpha` (estimated, but 1.5 before a refinement), and the paper's `beta` (1),
     `sparsity` (its λ, 0.001), `n_iter` and `p` (1). For "shamans": `refine` (True).
     For "music": `subspace`, the signal subspace's size (`n_src`), and `normalize` (True), which
     gives each frequency an equal vote.
@@ -51,7 +50,7 @@ class Localizer:
         return Result(*method.pick(estimate.scores, n_src), estimate.alpha, grid, mics)
 
     def _method_for(self, microphones: list[int]) -> Method:
-        if len(microphones) == self._setup.values.shape[2]:
+        if len(microphones) == self._setup.n_microphones:
             return self._method
         return make_method(self._setup, self._options, microphones)
 

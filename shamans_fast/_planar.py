@@ -4,8 +4,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from .errors import InputError
+from .kernels.planar import pack
 from .kernels.simd import padded
 
 # Peaks in this range leave float32 room for squares, sums and 150 dB of dynamics.
@@ -30,15 +32,33 @@ def scratch(*shape: int) -> np.ndarray:
     return np.empty(shape, np.float32)
 
 
-def to_planar(vectors: np.ndarray, shift: int = 0) -> Planar:
-    """(bins, channels, count) complex values, times 2**shift."""
+def to_planar(vectors: np.ndarray, shift: int = 0) -> tuple[Planar, bool]:
+    """(bins, channels, count) complex values times 2**shift, and whether their level is safe.
+
+    It is not where they are all zero, or hold NaN or infinity.
+    """
+    is_plain = vectors.dtype in (np.complex64, np.complex128) and vectors.flags.aligned
+    if (
+        shift
+        or not is_plain
+        or any(step < 0 or step % vectors.itemsize for step in vectors.strides)
+    ):
+        wide = np.array(vectors, np.complex128, order="C")
+        vectors = rescaled(wide.view(float), shift).view(complex)
     n_bins, n_channels, count = vectors.shape
+    size = vectors.itemsize // 2
+    steps = tuple(step // size for step in vectors.strides)
+    span = 2 + sum(step * (n - 1) for step, n in zip(steps, vectors.shape, strict=True))
+    is_dense = span == 2 * vectors.size and 0 not in steps
+    parts = (
+        vectors.ravel("K").view(f"f{size}")
+        if is_dense
+        else as_strided(vectors.real, (span,), (size,))
+    )
+    parts.setflags(write=False)  # One kind of array, so one compilation.
     data = scratch(n_bins, n_channels, 2, padded(count))
-    data[..., count:] = 0.0
-    # Both parts in one copy, so that the input is read from memory once.
-    parts = vectors[..., None].view(vectors.real.dtype)
-    data[..., :count] = rescaled(parts, shift).swapaxes(2, 3)
-    return Planar(data, count)
+    peak = pack(parts, steps, count, data)
+    return Planar(data, count), _SAFE_PEAKS[0] <= peak <= _SAFE_PEAKS[1]
 
 
 def rescaled(values: np.ndarray, shift: int) -> np.ndarray:

@@ -38,10 +38,12 @@ class Recording:
                 f"x of shape {given.shape} is shorter than one frame; give at least "
                 + (f"{setup.n_fft} samples" if self._is_audio else "one frame")
             )
-        self._shift = safe_shift(finite_peak("x", given))
+        self.chunks = self._split()
+        self._channels = wanted = setup.channels[self._signal.shape[-1]]
+        self._only = self._plain_spectra()
+        self._shift = 0 if self._only else safe_shift(finite_peak("x", given))
         self.log2_gain = self._shift + full_scale_bits(given.dtype)
 
-        wanted = setup.channels[self._signal.shape[-1]]
         health = check_channels(self._signal, wanted)
         if len(health.live) == 1:
             raise InputError(
@@ -51,9 +53,8 @@ class Recording:
         for complaint in health.complaints(wanted):
             _checks.warn(complaint)
         self.microphones = list(health.live)
-        self._channels = wanted[self.microphones]
-        self.chunks = self._split()
-        self._only: Planar | None = None
+        if health.dead:
+            self._channels, self._only = wanted[self.microphones], None
 
     def spectra(self, frames: range) -> Planar:
         """The band's bins of the live microphones in one of `chunks`. Not to be modified."""
@@ -62,19 +63,36 @@ class Recording:
         self._only = self._only or self._compute(frames)
         return self._only
 
+    def _plain_spectra(self) -> Planar | None:
+        """A short STFT of ordinary level, checked as it is converted: that saves reading it twice."""
+        if self._is_audio or len(self.chunks) > 1 or len(self._channels) < self._signal.shape[2]:
+            return None
+        bins = self._setup.bins
+        unused = [
+            part
+            for part in (self._signal[:, : bins.start], self._signal[:, bins.stop :])
+            if part.size
+        ]
+        spectra, is_safe = to_planar(self._in_band(self.chunks[0]))
+        return spectra if is_safe and all(np.isfinite(part).all() for part in unused) else None
+
     def _compute(self, frames: range) -> Planar:
         n_fft, bins = self._setup.n_fft, self._setup.bins
         if self._is_audio:
             hop = n_fft // 2
             audio = self._signal[frames.start * hop : (frames.stop - 1) * hop + n_fft]
             return stft(audio, self._channels, n_fft, bins, self._shift)
+        return to_planar(self._in_band(frames), self._shift)[0]
+
+    def _in_band(self, frames: range) -> np.ndarray:
+        bins = self._setup.bins
         part = self._signal[frames.start : frames.stop, bins.start : bins.stop].transpose(1, 2, 0)
-        if self._channels.tolist() != list(range(part.shape[1])):
-            part = part[:, self._channels]
-        return to_planar(part, self._shift)
+        return (
+            part if self._channels.tolist() == [*range(part.shape[1])] else part[:, self._channels]
+        )
 
     def _split(self) -> list[range]:
-        n_bins, n_directions, n_channels = self._setup.values.shape
+        n_bins, n_channels, _, n_directions = self._setup.steering.shape
         # Per frame: the spectra or the audio, and a row of likelihoods for every 32 bins.
         values = max(2 * n_bins, self._setup.n_fft // 2) * n_channels
         frame_bytes = 4 * max(values, n_directions * math.ceil(n_bins / 32))

@@ -10,23 +10,23 @@ from . import _checks
 from ._frames import bin_frequencies, fast_length
 from ._grid import Grid
 from ._options import Options
-from ._planar import finite_peak, safe_shift
+from ._planar import finite_peak, safe_shift, to_planar
 from ._steering import SteeringVectors
 from .errors import InputError
+from .kernels.planar import normalize
 
 _DEFAULT_BAND = (100.0, 7_990.0)
 
 
 @dataclass(frozen=True)
 class Setup:
-    """`values` is (bins, directions, microphones), cut to `bins`; 2**shift tames its level.
+    """`steering` is planar, of unit norm, and cut to `bins`. It is not to be modified.
 
     `channels` maps each accepted number of input channels to the microphones' places in it.
     `fs` and `n_fft` describe the input, and are 0 for a bare array, which takes no audio.
     """
 
-    values: np.ndarray
-    shift: int
+    steering: np.ndarray
     grid: Grid
     bins: range
     n_input_bins: int
@@ -34,6 +34,16 @@ class Setup:
     fs: float = 0
     n_fft: int = 0
     mics: np.ndarray | None = None
+
+    @property
+    def n_microphones(self) -> int:
+        return self.steering.shape[1]
+
+    def steering_of(self, microphones: list[int]) -> np.ndarray:
+        """The `steering` of an array that has lost its other microphones."""
+        steering = self.steering.take(microphones, axis=1)
+        normalize(steering, len(microphones))
+        return steering
 
     def checked_count(self, n_src: int | None) -> int | None:
         return None if n_src is None else _checks.integer("n_src", n_src, 1, len(self.grid))
@@ -70,7 +80,7 @@ def make_setup(svs: SteeringVectors | ArrayLike, options: Options) -> Setup:
     if svs.stream_channels is not None:
         channels[svs.stream_channels] = np.array(svs.channel_map, np.int64)
     return Setup(
-        values, _shift(values), svs.grid, bins, n_fft // 2 + 1, channels, fs, n_fft, svs.mics
+        _unit_planar(values), svs.grid, bins, n_fft // 2 + 1, channels, fs, n_fft, svs.mics
     )
 
 
@@ -91,14 +101,17 @@ def _bare_setup(svs: ArrayLike, options: Options) -> Setup:
     _checks.steering_size(*values.shape)
     n_bins, n_directions, n_channels = values.shape
     channels = {n_channels: np.arange(n_channels, dtype=np.int64)}
-    return Setup(values, _shift(values), _circle(n_directions), range(n_bins), n_bins, channels)
+    return Setup(_unit_planar(values), _circle(n_directions), range(n_bins), n_bins, channels)
 
 
-def _shift(values: np.ndarray) -> int:
-    peak = finite_peak("svs", values)
-    if not peak:
-        raise InputError("svs is zero throughout the band; give other steering vectors or band")
-    return safe_shift(peak)
+def _unit_planar(values: np.ndarray) -> np.ndarray:
+    (steering, _), is_safe = to_planar(values.transpose(0, 2, 1))
+    if not is_safe:
+        if not (peak := finite_peak("svs", values)):
+            raise InputError("svs is zero throughout the band; give other steering vectors or band")
+        (steering, _), _ = to_planar(values.transpose(0, 2, 1), safe_shift(peak))
+    normalize(steering, values.shape[2])
+    return steering
 
 
 _circle = lru_cache(maxsize=8)(Grid.circle)  # Keeps the grid's neighbours between calls.

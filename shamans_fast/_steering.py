@@ -1,19 +1,27 @@
 """What an array hears from each direction."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks, _geometry
+from . import _checks, _geometry, _interpolation
 from ._acoustics import SPEED_OF_SOUND, free_field_response, rigid_sphere_response
 from ._devices import DEVICES
 from ._frames import bin_frequencies, frame_length
 from ._frozen import Frozen
 from ._grid import Grid
+from ._io.archive import read_archive, write_archive
+from ._io.files import FilePath, reading
+from ._io.geometry import read_geometry
+from ._io.hdf5 import read_sofa, read_spear
+from ._io.response_table import read_response_table
+from ._measurements import DIRECT_WINDOW, Measurements, steering_values
 from .errors import InputError
 
+_KIND, _FORMAT_VERSION = "steering vectors", 1
 _MAX_SPHERE_RADIUS = 1.0
 _OFF_SURFACE = 0.25  # Share of the radius by which a microphone may miss the sphere.
 
@@ -51,7 +59,7 @@ class SteeringVectors(Frozen):
         fs = _checks.sample_rate(fs)
         n_fft = frame_length(fs, n_fft)
         given = _checks.numeric_array("values", values, allow_complex=True)
-        expected = (n_fft // 2 + 1, len(_checked_grid(grid)))
+        expected = (n_fft // 2 + 1, len(checked_grid(grid)))
         if given.ndim != 3 or given.shape[:2] != expected:
             raise InputError(
                 f"values has shape {given.shape}; with n_fft={n_fft} and this grid, give "
@@ -181,6 +189,154 @@ class SteeringVectors(Frozen):
             svs, channel_map=tuple(device.channels), stream_channels=device.stream_channels
         )
 
+    @classmethod
+    def from_geometry(
+        cls,
+        path: FilePath,
+        fs: float | None = None,
+        grid: Grid | None = None,
+        n_fft: int | None = None,
+        distance: float | None = None,
+        *,
+        units: str | None = None,
+        rotation: float = 0.0,
+        allow_large: bool = False,
+    ) -> "SteeringVectors":
+        """`free_field` for the positions in a CSV, text, JSON, .npy, Acoular XML or ODAS file.
+
+        `units` and `fs` default to what the file states, or else to metres and 16 kHz.
+        """
+        geometry = read_geometry(path)
+        with reading(path, "microphone positions", "give one row of x, y, z per microphone"):
+            if units and geometry.units and units != geometry.units:
+                raise InputError(
+                    f"it states {geometry.units!r}, not units={units!r}; correct one of them"
+                )
+            svs = cls.free_field(
+                geometry.mics,
+                (geometry.fs or 16_000) if fs is None else fs,
+                grid,
+                n_fft,
+                distance,
+                units=units or geometry.units or "m",
+                rotation=rotation,
+                allow_large=allow_large,
+            )
+            return replace(
+                svs, channel_map=geometry.channel_map, stream_channels=geometry.stream_channels
+            )
+
+    @classmethod
+    def from_impulse_responses(
+        cls,
+        responses: ArrayLike,
+        grid: Grid,
+        fs: float,
+        n_fft: int | None = None,
+        mics: ArrayLike | None = None,
+        *,
+        window: float | None = DIRECT_WINDOW,
+    ) -> "SteeringVectors":
+        """Measured (directions, channels, samples) responses at rate `fs`, one per row of `grid`.
+
+        (directions, samples, channels) works too: the shorter axis is the channels. Only the
+        direct path is kept, up to `window` seconds after it has reached the last microphone.
+        With None, responses that fit in a frame stay whole. Repeated directions are averaged.
+        """
+        given = _checks.numeric_array("responses", responses)
+        if given.ndim != 3 or len(given) != len(checked_grid(grid)) or not given.size:
+            raise InputError(
+                f"responses has shape {given.shape}; give ({len(checked_grid(grid))} directions, channels, samples)"
+            )
+        given = given.swapaxes(1, 2) if given.shape[1] > given.shape[2] else given
+        return cls(*steering_values(Measurements(given, grid.vectors, fs), fs, n_fft, window), mics)
+
+    @classmethod
+    def from_response_files(
+        cls,
+        table: FilePath,
+        fs: float | None = None,
+        n_fft: int | None = None,
+        *,
+        window: float | None = DIRECT_WINDOW,
+    ) -> "SteeringVectors":
+        """`from_impulse_responses` for audio files, listed in a table of file, azimuth, elevation."""
+        return cls._measured(read_response_table, table, fs, n_fft, window)
+
+    @classmethod
+    def from_sofa(
+        cls,
+        path: FilePath,
+        fs: float | None = None,
+        n_fft: int | None = None,
+        *,
+        window: float | None = None,
+    ) -> "SteeringVectors":
+        """A SOFA file of impulse responses or transfer functions, for audio at rate `fs`.
+
+        `fs` defaults to the file's. `window` is as in `from_impulse_responses`. Needs the `sofa`
+        extra.
+        """
+        return cls._measured(read_sofa, path, fs, n_fft, window)
+
+    @classmethod
+    def from_spear(
+        cls, path: FilePath, fs: float | None = None, n_fft: int | None = None
+    ) -> "SteeringVectors":
+        """The SPEAR or EasyCom glasses' Device_ATFs.h5. Needs the `sofa` extra."""
+        return cls._measured(read_spear, path, fs, n_fft, None)
+
+    @classmethod
+    def _measured(
+        cls, read: Callable[[FilePath], Measurements], path: FilePath, *framing: Any
+    ) -> "SteeringVectors":
+        measured = read(path)
+        with reading(path, "measurements", "check its responses and positions"):
+            return cls(*steering_values(measured, *framing), measured.mics)
+
+    @classmethod
+    def load(cls, path: FilePath) -> "SteeringVectors":
+        """Read what `save` wrote, in this or an earlier release."""
+        with read_archive(path, _KIND, _FORMAT_VERSION) as arrays:
+            return from_arrays(arrays)
+
+    def save(self, path: FilePath) -> None:
+        """Write one versioned .npz file of plain arrays, atomically."""
+        write_archive(path, _KIND, _FORMAT_VERSION, to_arrays(self))
+
+    def interpolate(
+        self,
+        grid: Grid,
+        *,
+        method: str = "harmonics",
+        align: bool = True,
+        order: int | None = None,
+        smoothing: float | None = None,
+    ) -> "SteeringVectors":
+        """Estimate the response for `grid` by regularised "harmonics", or from the "nearest".
+
+        `align` takes the free-field delays out first, and puts them back afterwards; they are
+        estimated from the measurements. The harmonics' `order` grows with the number of
+        measurements, and their `smoothing` is chosen on held-out ones, unless given.
+        """
+        _, frequencies = _plan(self.fs, self.n_fft, grid, self.values.shape[2])
+        values = _interpolation.interpolate(
+            self.values,
+            frequencies,
+            self.grid.vectors,
+            grid.vectors,
+            method=_checks.choice("method", method, _interpolation.METHODS),
+            align=_checks.flag("align", align),
+            mics=self.mics,
+            order=None
+            if order is None
+            else _checks.integer("order", order, 0, _interpolation.MAX_ORDER),
+            smoothing=None
+            if smoothing is None
+            else _checks.number("smoothing", smoothing, 1e-9, 1e9),
+        )
+        return replace(self, values=values, grid=grid)
+
     def take(self, indices: ArrayLike) -> "SteeringVectors":
         """Keep the directions with these indices, or those where a boolean mask is true."""
         try:
@@ -199,14 +355,30 @@ class SteeringVectors(Frozen):
         )
 
 
+def to_arrays(svs: SteeringVectors) -> dict[str, Any]:
+    """The entries of a saved file."""
+    return {**vars(svs), "grid": svs.grid.vectors}
+
+
+def from_arrays(arrays: dict[str, np.ndarray]) -> SteeringVectors:
+    """The reverse of `to_arrays`."""
+    optional = {
+        name: arrays[name].tolist()
+        for name in ("mics", "channel_map", "stream_channels")
+        if name in arrays
+    }
+    framing = arrays["fs"].item(), arrays["n_fft"].item()
+    return SteeringVectors(arrays["values"], Grid(arrays["grid"]), *framing, **optional)
+
+
 def _plan(fs: float, n_fft: int | None, grid: Grid, n_channels: int) -> tuple[int, np.ndarray]:
     """The frame length and bin frequencies of a model, once its size is known to be sane."""
     n_fft = frame_length(_checks.sample_rate(fs), n_fft)
-    _checks.steering_size(n_fft // 2 + 1, len(_checked_grid(grid)), n_channels)
+    _checks.steering_size(n_fft // 2 + 1, len(checked_grid(grid)), n_channels)
     return n_fft, bin_frequencies(fs, n_fft)
 
 
-def _checked_grid(grid: Grid) -> Grid:
+def checked_grid(grid: Grid) -> Grid:
     if not isinstance(grid, Grid):
         raise InputError(f"grid is {type(grid).__name__}; give a Grid, such as Grid.circle(60)")
     return grid

@@ -70,7 +70,7 @@ class Stream:
                 f"window={window} with step={step} would hold {needed / 2**30:.1f} GiB on this "
                 "grid, past the limit of 1 GiB; use a shorter window or a coarser grid"
             )
-        self._buffer = np.empty((step_samples + setup.n_fft, setup.values.shape[2]))
+        self._buffer = np.empty((step_samples + setup.n_fft, setup.n_microphones))
         self.reset()
 
     def reset(self) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ._grid import Grid
 from ._localizer import Localizer
+from ._planar import to_planar
 from ._steering import SteeringVectors
 from ._stream import Stream
 
@@ -24,3 +25,4 @@ def warmup(method: str = "shamans", **options: Any) -> None:
     bursts[:2000] *= 0.01
     Localizer(svs, **options)(bursts, 1)
     Stream(svs, **options).push(bursts)
+    to_planar(np.ones((1, 1, 1), np.complex64))  # An STFT may come in either precision.

@@ -1,7 +1,6 @@
 """The localization methods. They trust their input: the public layer has checked it."""
 
 from .._options import Options
-from .._planar import to_planar
 from .._setup import Setup
 from .base import Method
 from .music import Music
@@ -23,5 +22,5 @@ def make_method(setup: Setup, options: Options, microphones: list[int] | None = 
     kind = _METHODS[options.method]
     if kind is Shamans and not options.refine:
         kind = UnrefinedShamans
-    values = setup.values if microphones is None else setup.values[:, :, microphones]
-    return kind(to_planar(values.transpose(0, 2, 1), setup.shift).data, setup.grid, options)
+    steering = setup.steering if microphones is None else setup.steering_of(microphones)
+    return kind(steering, setup.grid, options)

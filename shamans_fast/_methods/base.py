@@ -12,7 +12,6 @@ from .._options import Options
 from .._planar import Planar
 from .._recording import Recording
 from .._workers import SERIAL, Workers
-from ..kernels.planar import normalize
 from .picking import Sources
 
 SPEECH_ALPHA = 1.5
@@ -28,8 +27,8 @@ class Estimate(NamedTuple):
 class Context(NamedTuple):
     """What a summary needs to know beyond its own spectra."""
 
-    alpha: float = SPEECH_ALPHA
-    log2_gain: int = 0
+    alpha: float
+    log2_gain: int
 
 
 class Live(Protocol):
@@ -39,13 +38,12 @@ class Live(Protocol):
 
 
 class Method(ABC):
-    """Prepared for one array, and never changed afterwards. It takes over `steering`."""
+    """Prepared for one array, and never changed afterwards."""
 
     default_threshold: float
 
     def __init__(self, steering: np.ndarray, grid: Grid, options: Options) -> None:
         self.n_bins, self.n_channels = steering.shape[:2]
-        normalize(steering, self.n_channels)
         self.steering, self.grid, self.options = steering, grid, options
         self.threshold = self.default_threshold if options.threshold is None else options.threshold
 
@@ -61,11 +59,14 @@ class Method(ABC):
     @abstractmethod
     def pick(self, scores: np.ndarray, n_src: int | None) -> Sources: ...
 
-    def context(self, recording: Recording) -> Context:
-        return Context(log2_gain=recording.log2_gain)
+    def context(self, log2_gain: int) -> Context:
+        return Context(self.options.alpha or SPEECH_ALPHA, log2_gain)
+
+    def recording_context(self, recording: Recording) -> Context:
+        return self.context(recording.log2_gain)
 
     def analyse(self, recording: Recording, n_src: int | None, workers: Workers) -> Estimate:
-        context = self.context(recording)
+        context = self.recording_context(recording)
         # Threads take a chunk each, or share the only one.
         across, within = (workers, SERIAL) if len(recording.chunks) > 1 else (SERIAL, workers)
         summaries = across.map(
@@ -90,6 +91,6 @@ class _RecentSummaries:
 
     def step(self, spectra: Planar, log2_gain: int, n_src: int | None) -> Estimate:
         # Summaries add up only under one α, and a first step is too short to estimate it.
-        context = Context(self._method.options.alpha or SPEECH_ALPHA, log2_gain)
+        context = self._method.context(log2_gain)
         self._summaries.append(self._method.summarise(spectra, context, SERIAL))
         return self._method.solve(reduce(np.add, self._summaries), context, n_src, SERIAL)

@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
+from .._grid import Grid
 from .._planar import Planar, floats
 from ..kernels.simd import padded
 from .base import Estimate
 from .moments import Moments
 from .refinement import refine, strengths
-from .steady import SteadySources
+from .steady import steady_evidence
 from .tiles import Tiles
 from .tuning import Tuning
 from .weights import OnsetWeigher
@@ -26,9 +27,9 @@ class LiveShamans:
     """The last step's measure starts the refinement, so no α is needed."""
 
     def __init__(
-        self, tiles: Tiles, steady: SteadySources, tuning: Tuning, n_steps: int, step_frames: int
+        self, tiles: Tiles, grid: Grid, tuning: Tuning, n_steps: int, step_frames: int
     ) -> None:
-        self._tiles, self._steady, self._tuning = tiles, steady, tuning
+        self._tiles, self._grid, self._tuning = tiles, grid, tuning
         self._likelihood = floats(*state_shape(tiles, n_steps, step_frames))
         self._weight = floats(*self._likelihood.shape[:2])
         self._fade = math.exp(-1.0 / (tuning.live_fade * n_steps))
@@ -60,7 +61,9 @@ class LiveShamans:
         self._evidence = refine(self._likelihood, self._weight, start, tuning.live_updates, tuning)
         is_due = self._steps % math.ceil(n_steps / _STEADY_LOOKS) == 0
         if is_due or is_silent or heard_before < 1.0:
-            self._steady_evidence = self._steady.evidence(moments, self._weigher.steadiness)
+            self._steady_evidence = steady_evidence(
+                tiles.steering, self._grid, moments, self._weigher.steadiness, tuning
+            )
         self._evidence[:-1] += self._steady_evidence
         self._steps += 1
         return Estimate(strengths(self._evidence, self._heard, tuning))

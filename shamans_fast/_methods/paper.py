@@ -23,7 +23,7 @@ class MeasureMethod(Method):
 
     default_threshold = 0.08
 
-    def context(self, recording: Recording) -> Context:
+    def recording_context(self, recording: Recording) -> Context:
         return Context(self.options.alpha or recording_alpha(recording), recording.log2_gain)
 
     def pick(self, scores: np.ndarray, n_src: int | None) -> Sources:

@@ -13,7 +13,7 @@ from ..kernels.peaks import gather_peaks
 _REACH = (math.cos(math.radians(8.9)), math.cos(math.radians(14.0)))
 # Tables, floors and ceilings reflect a source at its own azimuth: a peak within the first angle
 # of a stronger one's vertical, and the second of the peak itself, keeps only this much.
-_ECHO_REACH = (math.sin(math.radians(7.0)), math.cos(math.radians(28.0)))
+_ECHO_REACH = (math.sin(math.radians(7.0)), math.cos(math.radians(40.0)))
 _ECHO = 0.1
 _SHOULDER = 0.5  # The flank of a peak may hide a second source, and competes with this much.
 _SPARE_PEAKS = 6  # A peak that is lower, but broader, may hold more mass.

@@ -18,8 +18,8 @@ class SrpPhat(Method):
     default_threshold = 0.02
 
     def __init__(self, steering: np.ndarray, grid: Grid, options: Options) -> None:
-        super().__init__(steering, grid, options)
-        normalize(steering, 1)
+        super().__init__(steering.copy(), grid, options)
+        normalize(self.steering, 1)
 
     def summarise(self, spectra: Planar, context: Context, workers: Workers) -> np.ndarray:
         phases = spectra.data.copy()

@@ -1,12 +1,13 @@
 """The α-stable model: the Lévy exponents Î of the data, and the matrices Ψ that explain them."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from .._options import Options
 from .._planar import floats, scratch
-from .._workers import Workers
+from .._workers import SERIAL, Workers
 from ..kernels import characteristic, gram, planar, updates
 from ..kernels.simd import LANES
 from .base import Context
@@ -23,7 +24,7 @@ def characteristic_summary(
     weight: np.ndarray | None,
     p: float,
     context: Context,
-    workers: Workers,
+    workers: Workers = SERIAL,
 ) -> np.ndarray:
     """(3, bins, probes): the weighted sums over frames of 1 - cos, of sin, and of 1.
 
@@ -47,9 +48,9 @@ def characteristic_summary(
 
 def levy_exponents(summary: np.ndarray) -> np.ndarray:
     """Î = -2 ln |mean exp(i phase)|, as float32 (bins, probes)."""
-    versine, sine = summary[:2] / np.maximum(summary[2], 1e-30)
-    shortfall = np.clip(versine * (2.0 - versine) - sine**2, 0.0, 1.0 - 1e-12)
-    return (-np.log1p(-shortfall)).astype(np.float32)
+    versine, sine = summary[:2] / (summary[2] + 1e-30)
+    shortfall = np.minimum(np.maximum(versine * (2.0 - versine) - sine * sine, 0.0), 1.0 - 1e-12)
+    return -np.log1p(-shortfall).astype(np.float32)
 
 
 def gram_matrices(
@@ -70,11 +71,14 @@ def uniform_measure(n_directions: int, width: int, mass: float = 1.0) -> np.ndar
 
 def some_probes(steering: np.ndarray, n_directions: int, most: int) -> np.ndarray:
     """At most `most` of the directions, which keeps Ψ linear in the grid's size."""
-    if n_directions <= most:
-        return steering
+    return steering if n_directions <= most else steering.take(_spread(n_directions, most), axis=3)
+
+
+@lru_cache(maxsize=8)
+def _spread(length: int, count: int) -> np.ndarray:
     # Equal steps could fall in line with a mesh or a spiral; jittered ones cannot.
-    steps = np.arange(most) / most + np.arange(most) * (math.sqrt(2) - 1) % 1 / most
-    return np.ascontiguousarray(steering[..., (steps * n_directions).astype(int)])
+    steps = np.arange(count)
+    return ((steps + steps * math.sqrt(2) % 1) * (length / count)).astype(int)
 
 
 def fit_with_floor(
@@ -87,11 +91,12 @@ def fit_with_floor(
 ) -> np.ndarray:
     """The measure of Î[f] ≈ Ψ[f] measure + floor[f], with rows weighed by their bins' weight."""
     target = levy_exponents(summary)
-    weight = (summary[2] * (target > 0) / max(summary[2].max(), 1e-30)).astype(np.float32)
-    level = target.sum(axis=1) / np.maximum(np.count_nonzero(target, axis=1), 1)
-    measure = uniform_measure(n_directions, psi.shape[2], level.mean() / n_directions)
-    if measure.any():
-        floor = (0.5 * fit_floor * level).astype(np.float32)
+    weight = (summary[2] * (target > 0)).astype(np.float32)
+    level = np.einsum("fk,fk->f", target, weight) / (weight.sum(axis=1) + 1e-30)
+    measure = uniform_measure(n_directions, psi.shape[2], level.sum() / len(level) / n_directions)
+    if measure[0]:
+        weight /= weight.max()
+        floor = level * np.float32(0.5 * fit_floor)
         work = np.full((2, len(measure)), -1.0, np.float32), scratch(LANES)
         updates.multiplicative_updates(
             (psi, target, weight),

@@ -4,57 +4,63 @@ Single bins say little of these, but the covariance of many does. Peaks of the p
 steers get evidence in the unit of onset weights, so the two simply add.
 """
 
+import math
+
 import numpy as np
 
 from .._grid import Grid
-from ..kernels.simd import LANES
+from ..kernels.peaks import spread_peaks
 from .moments import Moments, quadratic_forms
 from .picking import local_maxima
 from .tuning import Tuning
 
+_TRACE = 1e-6  # Any sound leaves one, so that only silence gives no source.
 
-class SteadySources:
-    """Prepared for one array. It holds no state."""
 
-    def __init__(self, steering: np.ndarray, grid: Grid, tuning: Tuning) -> None:
-        self._steering, self._grid, self._tuning = steering, grid, tuning
-        self._diffuse = Moments.of(steering, unit=False).sums / np.float32(len(grid))
+def steady_evidence(
+    steering: np.ndarray, grid: Grid, moments: Moments, steadiness: np.ndarray, tuning: Tuning
+) -> np.ndarray:
+    """Evidence per direction, from the moments of the bins' unit vectors."""
+    fits = quadratic_forms(moments.sums, steering, len(grid))
+    steadiness = steadiness + _TRACE
+    # Squaring sharpens each frequency's lobes, so that two sources do not merge into one.
+    lobes = fits - fits.min(axis=1, keepdims=True)
+    scale = steadiness / (lobes.max(axis=1) + 1e-9)
+    lobes *= lobes
+    power = np.einsum("f,fl->l", scale, lobes).astype(float)
+    n_steady = float(np.einsum("f,f", steadiness, moments.trace))
 
-    def evidence(self, moments: Moments, steadiness: np.ndarray) -> np.ndarray:
-        """Evidence per direction, from the moments of the bins' unit vectors."""
-        tuning, grid, sums, frames = self._tuning, self._grid, moments.sums, moments.trace
-        steadiness = steadiness + 1e-6  # Any sound leaves a trace: only silence gives no source.
-        fits = quadratic_forms(sums, self._steering, len(grid))
-        power = np.einsum("f,fl->l", steadiness, fits)
-        peaks = local_maxima(power, grid)[:LANES]
+    # Enough to be found when asked for, too little to be counted: diffuse noise peaks too.
+    height = power - (power.min() - _TRACE * n_steady)
+    chance = tuning.chance * math.sqrt(n_steady) / steering.shape[1]
+    mass = height * (tuning.faint_weight * n_steady / (height.max() + chance + 1e-30))
 
-        # Enough to be found when asked for, too little to be counted: diffuse noise peaks too.
-        n_steady = float((steadiness * frames).sum())
-        height = power[peaks] - power.min() + 1e-9 * n_steady
-        chance = np.sqrt(n_steady) / len(sums)
-        mass = (
-            tuning.faint_weight * n_steady * height / (height[0] + tuning.chance * chance + 1e-30)
+    least_fit = tuning.direct_margin + (1.0 - tuning.direct_margin) / steering.shape[1]
+    rows = np.flatnonzero((steadiness > 0.5) & (fits.max(axis=1) > least_fit * moments.trace))
+    if len(rows):
+        peaks = local_maxima(power, grid)
+        best = peaks[fits[rows][:, peaks].argmax(axis=1)]
+        direct = _beyond_diffuse(
+            steering[rows], best, fits[rows, best], moments.trace[rows], len(grid), tuning
         )
+        mass += tuning.direct_weight * np.bincount(best, direct * steadiness[rows], len(grid))
+    evidence = np.zeros(len(grid))
+    spread_peaks(power, mass, grid._graph, evidence)
+    return evidence
 
-        # What fits a peak far better than a diffuse field would is direct sound, and counts.
-        at_peaks = self._steering.take(peaks.take(np.arange(LANES), mode="clip"), axis=3)
-        diffuse = quadratic_forms(self._diffuse, at_peaks, len(peaks))
-        bar = (diffuse + tuning.direct_margin * (1.0 - diffuse)) * frames[:, None]
-        bar += 0.5 * np.sqrt(frames)[:, None]
-        best = fits[:, peaks].argmax(axis=1)
-        excess = np.maximum(fits[:, peaks] - bar, 0.0)[np.arange(len(best)), best]
-        mass += tuning.direct_weight * np.bincount(best, excess * steadiness, len(peaks))
-        return self._spread(peaks, mass, power)
 
-    def _spread(self, peaks: np.ndarray, mass: np.ndarray, power: np.ndarray) -> np.ndarray:
-        """Share each peak's mass with its neighbours, so that it centres on a parabola's top."""
-        evidence = np.bincount(peaks, mass, len(power))
-        starts, neighbours = self._grid._graph
-        if len(neighbours):
-            owners = np.repeat(np.arange(len(power)), starts[1:] - starts[:-1])
-            lowest = np.minimum.reduceat(power[neighbours], starts[:-1])[owners]
-            rise = power[neighbours] - lowest
-            shares = rise / (np.maximum(4.0 * (power[owners] - lowest) - 3.0 * rise, rise) + 1e-30)
-            evidence /= 1.0 + np.bincount(owners, shares)
-            evidence += np.bincount(neighbours, evidence[owners] * shares)
-        return evidence
+def _beyond_diffuse(
+    steering: np.ndarray,
+    best: np.ndarray,
+    fits: np.ndarray,
+    frames: np.ndarray,
+    n_directions: int,
+    tuning: Tuning,
+) -> np.ndarray:
+    """What fits its `best` direction far better than a diffuse field would is direct sound."""
+    aimed = steering[np.arange(len(best)), :, :, best]
+    conjugate = aimed[..., ::-1] * np.array([-1, 1], np.float32)
+    parts = (np.einsum("fmp,fmpl->fl", probe, steering) for probe in (aimed, conjugate))
+    diffuse = sum((part * part).sum(axis=1) for part in parts) / n_directions
+    bar = (diffuse + tuning.direct_margin * (1.0 - diffuse)) * frames + 0.5 * np.sqrt(frames)
+    return np.maximum(fits - bar, 0.0)

@@ -19,7 +19,7 @@ class Tiles:
     """Prepared for one array. A row is `width` long; noise has the column after the directions."""
 
     def __init__(self, steering: np.ndarray, n_directions: int, tuning: Tuning) -> None:
-        self._steering, self.n_directions, self._tuning = steering, n_directions, tuning
+        self.steering, self.n_directions, self._tuning = steering, n_directions, tuning
         self.width = padded(n_directions + 1)
         self.n_bins, self.n_channels = steering.shape[:2]
         self.per_frame = math.ceil(self.n_bins / min(tuning.tile_bins, MAX_TILE_BINS))
@@ -41,13 +41,13 @@ class Tiles:
         tuning, factors, tallies = self._tuning, scratch(*sums.shape), floats(3, len(weight))
         covariance.cholesky(sums, tuning.loading, factors)
         work = (
-            scratch(1, *self._steering.shape[1:]),
+            scratch(1, *self.steering.shape[1:]),
             floats(1, *spectra.shape[1:]),
             np.empty((2, spectra.shape[3]), np.int64),
         )
         count = tile_misfits(
             spectra,
-            self._steering,
+            self.steering,
             factors,
             bin_weight,
             self._band,

@@ -12,7 +12,7 @@ class Tuning(NamedTuple):
     floor_share: float = 0.15  # The quantile of a frequency's power that is its noise floor.
     steady_floor: float = 0.15  # Noise floor over mean power from which a frequency is steady.
     steady_margin: float = 4.3  # There, onsets must exceed the mean 1 + this * purity times.
-    least_weight: float = 0.05
+    least_weight: float = 0.15
 
     # Tiles
     tile_bins: int = 32
@@ -30,7 +30,6 @@ class Tuning(NamedTuple):
     start_bins: int = 8
     start_probes: int = 16
     start_updates: int = 10
-    alpha_sample: int = 4096
     fit_floor: bool = True
 
     # Refinement

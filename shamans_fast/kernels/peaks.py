@@ -75,3 +75,35 @@ def gather_peaks(
 def _write_row(values: tuple[float, ...], table: np.ndarray, row: int) -> None:
     for column, value in enumerate(values):
         write(value, table, row, column)
+
+
+@kernel
+def spread_peaks(
+    power: np.ndarray, mass: np.ndarray, graph: tuple[np.ndarray, np.ndarray], out: np.ndarray
+) -> None:
+    """Add the `mass` at each local maximum of `power` to `out`, shared with its neighbours.
+
+    On a ring, the shares put its centre at the top of the parabola through the three powers.
+    """
+    starts, neighbours = graph
+    for i in range(len(power)):
+        height = lowest = highest = read(power, i)
+        first, stop = read(starts, i), read(starts, i + 1)
+        for k in range(first, stop):
+            other = read(power, read(neighbours, k))
+            lowest, highest = (
+                other if other < lowest else lowest,
+                other if other > highest else highest,
+            )
+        if highest > height:
+            continue
+        kept = read(mass, i)
+        for k in range(first, stop):
+            j = read(neighbours, k)
+            rise = read(power, j) - lowest
+            share = (
+                read(mass, i) * rise / ((2.0 * (height - lowest) - rise) * (stop - first) + 1e-300)
+            )
+            write(read(out, j) + share, out, j)
+            kept -= share
+        write(read(out, i) + kept, out, i)

@@ -4,7 +4,23 @@ import numpy as np
 
 from .elementary import TINY, exp2, log2
 from .jit import kernel
-from .simd import macro, read, LANES, Vector, exceeds, load, maximum, splat, sqrt, store
+from .simd import (
+    LANES,
+    Vector,
+    exceeds,
+    load,
+    load_pairs,
+    macro,
+    maximum,
+    minimum,
+    read,
+    smallest,
+    splat,
+    sqrt,
+    store,
+    total,
+    write,
+)
 
 Complex = tuple[Vector, Vector]
 
@@ -58,6 +74,33 @@ def squared_modulus(array: np.ndarray, row: int, channel: int, start: int) -> Ve
 def inverse(power: Vector) -> Vector:
     """1 / power, and 0 for silence."""
     return exceeds(power, TINY) / maximum(power, TINY)
+
+
+@kernel
+def pack(parts: np.ndarray, steps: tuple[int, int, int], count: int, out: np.ndarray) -> float:
+    """Copy interleaved complex values to planar `out`; return their peak, or NaN if not finite.
+
+    `steps` are the distances in `parts` between bins, between channels and between vectors.
+    """
+    n_bins, n_channels, _, width = out.shape
+    lowest, poison = splat(0.0), splat(0.0)
+    for row in range(n_bins):
+        for i in range(n_channels):
+            for start in range(0, width, LANES):
+                at = row * steps[0] + i * steps[1] + start * steps[2]
+                lanes = count - start if count - start < LANES else LANES
+                if lanes == LANES and steps[2] == 2:
+                    store_complex(load_pairs(parts, at), 1.0, out, row, i, start)
+                    continue
+                store_complex((splat(0.0), splat(0.0)), 1.0, out, row, i, start)
+                for k in range(lanes):
+                    write(read(parts, at + k * steps[2]), out, row, i, 0, start + k)
+                    write(read(parts, at + k * steps[2] + 1), out, row, i, 1, start + k)
+            for start in range(0, width, LANES):
+                real, imag = load_complex(out, row, i, start)
+                lowest = minimum(lowest, minimum(minimum(real, imag), 0.0 - maximum(real, imag)))
+                poison += real * 0.0 + imag * 0.0
+    return total(poison) - smallest(lowest)
 
 
 @kernel

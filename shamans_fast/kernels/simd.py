@@ -170,6 +170,23 @@ def store(value: Vector, array: Any, *index: Any) -> None:
         array[index[:-1]][index[-1] :][:LANES].reshape(LANES)[:] = value
 
 
+@macro(2)
+def load_pairs(array: Any, at: Any) -> tuple[Vector, Vector]:
+    """The even and the odd ones of 2 * `LANES` values in a flat float32 or float64 array."""
+    if not isinstance(array, _Value):
+        even, odd = array[at : at + 2 * LANES].reshape(LANES, 2).T
+        return splat(even), splat(odd)
+    builder, address = array.builder, array.address((at,))
+    kind = ir.VectorType(array.context.get_value_type(array.kind.dtype), 2 * LANES)
+    both = builder.load(builder.bitcast(address, kind.as_pointer()), align=4)
+    if array.kind.dtype == types.float64:
+        both = builder.fptrunc(both, ir.VectorType(ir.FloatType(), 2 * LANES))
+    even, odd = (
+        builder.shuffle_vector(both, both, _INTS([*range(i, 2 * LANES, 2)])) for i in (0, 1)
+    )
+    return array.new(even), array.new(odd)
+
+
 def read(array: Any, *index: Any) -> Any:
     """array[index], without the check for negative indices."""
     if isinstance(array, _Value):

@@ -1,8 +1,8 @@
 """Seeded scenes: sources at random azimuths round an array in a shoebox room."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import lru_cache
+from dataclasses import dataclass
+from functools import lru_cache, partial
 
 import numpy as np
 import scipy.signal
@@ -90,11 +90,7 @@ def simulate(
 
 @lru_cache(maxsize=8)
 def _nearest_of(svs: SteeringVectors) -> ArrayModel:
-    def nearest(grid: Grid) -> SteeringVectors:
-        closest = np.argmax(grid.vectors @ svs.grid.vectors.T, axis=1)
-        return replace(svs, values=svs.values[:, closest], grid=grid)
-
-    return nearest
+    return partial(svs.interpolate, method="nearest", align=False)
 
 
 def _draw_azimuths(

@@ -6,7 +6,7 @@ import scipy.signal
 from shamans_fast import Grid
 from shamans_fast.sim._room import room_response
 
-from .material import ArrayModel
+from ..material import ArrayModel
 
 FS = 16_000
 _ROOM = np.array([6.0, 4.0, 3.0])

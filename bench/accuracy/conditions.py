@@ -10,7 +10,7 @@ import scipy.signal
 from shamans_fast import Grid, SteeringVectors
 from shamans_fast.sim import Scene, simulate
 
-from .material import SPHERE_MICS, ArrayModel, open_air, ring, sphere, talkers
+from ..material import SPHERE_MICS, ArrayModel, open_air, ring, sphere, talkers
 
 FS = 16_000
 OPEN_ARRAYS = {

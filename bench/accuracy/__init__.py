@@ -1,0 +1,1 @@
+"""Accuracy. `python -m bench.accuracy` measures every figure of docs/accuracy.md."""

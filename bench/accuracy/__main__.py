@@ -1,0 +1,42 @@
+import argparse
+import os
+import time
+from pathlib import Path
+
+from ..material import data_folder
+from .counting import counting, tracking
+from .interpolation import interpolation
+from .paper import paper
+from .runner import Runner
+from .suite import real, suite, weak_spots
+
+EXPERIMENTS = {
+    run.__name__: run for run in (real, counting, tracking, suite, weak_spots, paper, interpolation)
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(
+        "python -m bench.accuracy", description="An interrupted run resumes."
+    )
+    parser.add_argument(
+        "experiments", nargs="*", help=f"of {', '.join(EXPERIMENTS)} (default: all)"
+    )
+    parser.add_argument(
+        "--quick", action="store_true", help="a token run, whose figures mean nothing"
+    )
+    parser.add_argument(
+        "--out", type=Path, default=Path("bench/out"), help="for CSV, PNG and Markdown"
+    )
+    parser.add_argument("--processes", type=int, default=os.cpu_count())
+    arguments = parser.parse_args()
+    if unknown := set(arguments.experiments) - set(EXPERIMENTS):
+        parser.error(f"unknown experiments: {', '.join(unknown)}")
+    data_folder()
+    folder = arguments.out / "quick" if arguments.quick else arguments.out
+    folder.mkdir(parents=True, exist_ok=True)
+    runner = Runner(folder, arguments.quick, 1 if arguments.quick else arguments.processes)
+    for name in arguments.experiments or EXPERIMENTS:
+        started = time.monotonic()
+        report = EXPERIMENTS[name](runner)
+        (folder / f"{name}.md").write_text(report, encoding="utf-8")
+        print(f"## {name} ({time.monotonic() - started:.0f} s)\n\n{report}", flush=True)

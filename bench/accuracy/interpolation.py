@@ -1,0 +1,130 @@
+"""How well a few measured directions stand in for all: the steerer and the classical fits."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+
+from shamans_fast import Grid, Localizer, SteeringVectors
+from shamans_fast._interpolation.alignment import unit
+from shamans_fast.sim import Scene, accuracy, simulate
+
+from ..material import SPHERE_MICS, data_folder, open_air, sphere, talkers
+from ..report import table
+from .runner import Row, Runner, column, group
+
+_FILES = {"KEMAR": "MIT_KEMAR_normal_pinna.sofa", "CIPIC": "CIPIC_subject_003_hrir_final.sofa"}
+_SPHERE = "simulated sphere"
+_UNSEEN = 300
+_CLASSICAL: dict[str, list[dict[str, object]]] = {
+    "nearest": [{"method": "nearest", "align": False}],
+    "nearest, aligned": [{"method": "nearest"}],
+    "harmonics": [{"align": False, "order": order} for order in (None, 3, 8, 16)],
+    "harmonics, aligned": [
+        {},
+        {"order": 4},
+        {"order": 16},
+        *({"smoothing": s} for s in (0.01, 0.1)),
+    ],
+}
+
+
+@cache
+def full_set(array: str) -> SteeringVectors:
+    if array == _SPHERE:
+        return sphere()(Grid.sphere(1020))
+    return SteeringVectors.from_sofa(data_folder() / "hrtf" / _FILES[array], 16_000)
+
+
+def similarity(found: np.ndarray, true: np.ndarray) -> float:
+    """Mean |âᴴa| of unit vectors, from 100 Hz to 8 kHz."""
+    return float(np.abs((unit(found) * unit(true).conj()).sum(axis=2))[2:128].mean())
+
+
+@cache
+def _horizon(array: str) -> SteeringVectors:
+    """The directions searched: level with the array, and for two ears only the front half."""
+    if array == _SPHERE:
+        return sphere()(Grid.circle(60))
+    full = full_set(array)
+    return full.take((np.abs(full.grid.elevation) < 0.1) & (full.grid.vectors[:, 0] > -1e-6))
+
+
+@cache
+def _scene(array: str, index: int) -> Scene:
+    speech = talkers(np.random.default_rng([index, 3]), 3, 2.0)
+    model = sphere() if array == _SPHERE else full_set(array)
+    return simulate(model, speech, seed=index, candidates=_horizon(array).grid.azimuth)
+
+
+def _compared(array: str, count: int, draw: int, n_scenes: int) -> list[Row]:
+    from shamans_fast.steerer import NeuralSteerer
+
+    full, horizon = full_set(array), _horizon(array)
+    order = np.random.default_rng([count, draw]).permutation(len(full.grid))
+    measured, unseen = (
+        replace(full.take(order[:count]), mics=None),
+        full.take(order[count:][:_UNSEEN]),
+    )
+    grid = Grid(np.vstack([unseen.grid.vectors, horizon.grid.vectors]))
+    # CIPIC's stated receiver positions are mirrored, so both heads get the textbook ones.
+    mics = SPHERE_MICS if array == _SPHERE else np.array([[0, 0.09, 0], [0, -0.09, 0]])
+    models: dict[str, list[Callable[[Grid], SteeringVectors]]] = {
+        "free field": [open_air(mics)],
+        **{
+            name: [partial(measured.interpolate, **s) for s in settings]
+            for name, settings in _CLASSICAL.items()
+        },
+        "steerer, physics only": [
+            NeuralSteerer.fit(measured, seed=draw, steps=0, progress=False).render
+        ],
+        "steerer": [NeuralSteerer.fit(measured, seed=draw, progress=False).render],
+        "full set": [
+            lambda _: replace(full, values=np.hstack([unseen.values, horizon.values]), grid=grid)
+        ],
+    }
+    rows = []
+    for name, settings in models.items():
+        rendered = [model(grid) for model in settings]
+        scores = [similarity(svs.values[:, :_UNSEEN], unseen.values) for svs in rendered]
+        localizer = Localizer(rendered[np.argmax(scores)].take(range(_UNSEEN, len(grid))))
+        scenes = (_scene(array, index) for index in range(n_scenes))
+        found = np.mean(
+            [accuracy(localizer(scene.audio, 3).vectors, scene.vectors) for scene in scenes]
+        )
+        rows.append(
+            {
+                "array": array,
+                "count": count,
+                "model": name,
+                "similarity": max(scores),
+                "accuracy": found,
+            }
+        )
+    return rows
+
+
+def interpolation(runner: Runner) -> str:
+    counts = [32] if runner.quick else [8, 16, 32, 64, 128]
+    arrays = [*_FILES, _SPHERE][: runner.size(3)]
+    jobs = [
+        (array, count, draw, runner.size(30))
+        for array in arrays
+        for count in counts
+        for draw in range(runner.size(3))
+    ]
+    tables = []
+    for (array,), rows in group(runner.run("interpolation", _compared, jobs), "array").items():
+        lines = [
+            [
+                model,
+                *(
+                    f"{column(cell, 'similarity').mean():.3f} / {100 * column(cell, 'accuracy').mean():.0f}"
+                    for cell in group(of_model, "count").values()
+                ),
+            ]
+            for (model,), of_model in group(rows, "model").items()
+        ]
+        tables.append(table(array, ["similarity / found (%)", *counts], lines))
+    return "\n".join(tables)

@@ -1,0 +1,63 @@
+"""The reference workload: 6 microphones, 128 bins, 249 frames, 60 directions, 3 talkers."""
+
+from collections.abc import Callable
+from functools import cache, partial
+
+import numpy as np
+
+from bindings_tests import naive
+from shamans_fast import Grid, Localizer, SteeringVectors, localize
+from shamans_fast.sim import simulate
+
+from ..baselines import PRA_METHODS, Pyroomacoustics, pra_stft
+from ..material import open_air, ring
+from ..voices import voice
+
+Calls = dict[str, Callable[[], object]]
+N_SRC, ALPHA, BINS = 3, 1.5, range(1, 129)
+
+
+@cache
+def audio(fs: int = 16_000, n_mics: int = 6) -> np.ndarray:
+    """Two simulated seconds, as float64."""
+    rng = np.random.default_rng(0)
+    voices = [voice(rng, 2.0, fs) for _ in range(N_SRC)]
+    return simulate(open_air(ring(n_mics, 0.046), fs), voices).audio.astype(float)
+
+
+def steering(grid: Grid | None = None, fs: int = 16_000, n_mics: int = 6) -> SteeringVectors:
+    return SteeringVectors.free_field(ring(n_mics, 0.046), fs, grid)
+
+
+def bare(svs: SteeringVectors, signal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A complex128 STFT and steering array, without the bin at 0 Hz."""
+    return naive.stft(signal, svs.n_fft)[:, 1:].copy(), svs.values[1:].copy()
+
+
+def stft_calls(grid: Grid | None = None) -> Calls:
+    """Everything that starts from the STFT. pyroomacoustics is always set up beforehand."""
+    svs = steering(grid)
+    x, table = bare(svs, audio())
+    whole = naive.stft(audio(), svs.n_fft).copy()
+    return {
+        "default": partial(localize, x, table, N_SRC),
+        "default, prepared": partial(Localizer(table), x, N_SRC),
+        "paper": partial(localize, x, table, N_SRC, method="paper", alpha=ALPHA),
+        "srp-phat": partial(localize, x, table, N_SRC, method="srp-phat"),
+        "music": partial(localize, x, table, N_SRC, method="music"),
+        **{
+            f"pra {name}": partial(Pyroomacoustics(name, svs.values, svs.grid, BINS), whole, N_SRC)
+            for name in PRA_METHODS
+        },
+        "NumPy SRP-PHAT": partial(naive.srp_phat, x, table),
+        "NumPy paper": partial(naive.paper_spectrum, x, table, ALPHA),
+    }
+
+
+def audio_calls(fs: int) -> Calls:
+    svs, signal = steering(fs=fs), audio(fs)
+    calls: Calls = {"default": partial(localize, signal, svs, N_SRC)}
+    for name in PRA_METHODS:
+        doa = Pyroomacoustics(name, svs.values, svs.grid, range(2, 128))
+        calls[f"pra {name}"] = lambda doa=doa: doa(pra_stft(signal, svs.n_fft), N_SRC)
+    return calls

@@ -1,0 +1,130 @@
+"""From command-line words to arrays, grids, channels and options."""
+
+import argparse
+import os
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._devices import DEVICES
+from .._geometry import turn
+from .._grid import Grid
+from .._plot import picture_format
+from .._steering import SteeringVectors
+from ..errors import InputError
+
+_MEASURED_SUFFIXES = (".npz", ".sofa", ".h5", ".hdf5")
+
+
+def parse_grid(text: str) -> Grid:
+    kind, *numbers = text.lower().split(":")
+    try:
+        if kind in ("circle", "hemisphere", "sphere") and len(numbers) <= 1:
+            return getattr(Grid, kind)(*map(int, numbers))
+        if kind == "arc" and len(numbers) in (2, 3):
+            return Grid.arc(float(numbers[0]), float(numbers[1]), *map(int, numbers[2:]))
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from error
+    raise argparse.ArgumentTypeError(
+        f"{text!r} is no grid; write circle:60, hemisphere:300, sphere:600 or arc:0:180:31"
+    )
+
+
+def parse_channels(text: str) -> list[int]:
+    channels: list[int] = []
+    for part in re.split(r"[,\s]+", text.strip()):
+        match = re.fullmatch(r"(\d{1,3})(?:-(\d{1,3}))?", part)
+        if not match:
+            raise argparse.ArgumentTypeError(f"{text!r} is no list of channels; write 1-4 or 2,0,1")
+        first, last = int(match[1]), int(match[2] or match[1])
+        channels += range(first, last + 1) if first <= last else range(first, last - 1, -1)
+    if len(set(channels)) < len(channels):
+        raise argparse.ArgumentTypeError(f"{text!r} repeats a channel; name each once")
+    return channels
+
+
+def pick_channels(
+    audio: np.ndarray, channels: list[int] | None, svs: SteeringVectors
+) -> np.ndarray:
+    """The `--channels` of (samples, width) audio, if they are what the array takes."""
+    if channels is not None:
+        if max(channels) >= audio.shape[1]:
+            raise InputError(
+                f"--channels names channel {max(channels)}, but the input has 0 to {audio.shape[1] - 1}; count from 0"
+            )
+        audio = audio[:, channels]
+    widths = sorted({svs.values.shape[2], svs.stream_channels or svs.values.shape[2]})
+    if audio.shape[1] not in widths:
+        raise InputError(
+            f"the input has {audio.shape[1]} channels, but the array takes "
+            f"{' or '.join(map(str, widths))}; check --array, or pick with --channels"
+        )
+    return audio
+
+
+def load_measured(path: str, fs: float | None, window: float | None = None) -> SteeringVectors:
+    """Measured steering vectors of any kind. What has no known suffix is a table of files."""
+    suffix = Path(path).suffix.lower()
+    if suffix == ".sofa":
+        return SteeringVectors.from_sofa(path, fs, window=window)
+    if suffix not in _MEASURED_SUFFIXES:
+        return SteeringVectors.from_response_files(
+            path, fs, **({} if window is None else {"window": window})
+        )
+    if window is not None:
+        raise InputError(f"--window does not apply to a {suffix} file; leave it out")
+    return SteeringVectors.load(path) if suffix == ".npz" else SteeringVectors.from_spear(path, fs)
+
+
+def load_array(arguments: argparse.Namespace, fs: float | None) -> SteeringVectors:
+    """The steering vectors that `--array` and its options describe."""
+    name, grid, rotation = arguments.array, arguments.grid, arguments.rotation
+    if name not in DEVICES and not os.path.exists(name):
+        raise InputError(
+            f"--array {name!r} is neither a file nor a preset; the presets are {', '.join(DEVICES)}"
+        )
+    if name not in DEVICES and Path(name).suffix.lower() not in _MEASURED_SUFFIXES:
+        return SteeringVectors.from_geometry(
+            name,
+            fs,
+            grid,
+            units=arguments.units,
+            rotation=rotation,
+            allow_large=arguments.allow_large,
+        )
+    if arguments.units:
+        _checks.warn("--units has no effect without a geometry file; leave it out")
+    if name in DEVICES:
+        return SteeringVectors.from_device(name, fs, grid, rotation=rotation)
+    svs = load_measured(name, fs)
+    if rotation:
+        mics = None if svs.mics is None else turn(svs.mics, rotation)
+        svs = replace(svs, grid=Grid(turn(svs.grid.vectors, rotation)), mics=mics)
+    return svs if grid is None else svs.interpolate(grid)
+
+
+def localizer_options(arguments: argparse.Namespace, fs: float) -> dict[str, Any]:
+    return {
+        "fs": fs,
+        **{name: getattr(arguments, name) for name in ("method", "band", "threshold")},
+    }
+
+
+def check_output(path: str, inputs: list[str]) -> None:
+    """Find out before the work whether its result has a place to go."""
+    if not Path(path).absolute().parent.is_dir() or os.path.isdir(path):
+        raise InputError(f"cannot write {path}; name a file in a folder that exists")
+    if os.path.exists(path) and any(
+        os.path.exists(i) and os.path.samefile(i, path) for i in inputs
+    ):
+        raise InputError(f"{path} is an input too; choose another name for the output")
+
+
+def check_plot(path: str | None) -> None:
+    if path is not None:
+        picture_format(path)
+        check_output(path, [])

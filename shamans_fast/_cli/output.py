@@ -1,0 +1,45 @@
+"""Text for people. It is ASCII, so that any terminal shows it."""
+
+import sys
+
+import numpy as np
+
+from .._result import Result
+
+_COLUMNS, _ROWS = 72, 6
+
+
+def say(message: str) -> None:
+    """One line on standard error."""
+    print("shamans-fast:", " ".join(message.split()), file=sys.stderr)
+
+
+def source_table(result: Result) -> str:
+    if not len(result):
+        return "no source found"
+    rows = zip(
+        result.azimuth.round(1) % 360, result.elevation.round(1) + 0.0, result.strength, strict=True
+    )
+    lines = [
+        f"{azimuth:7.1f}  {elevation:9.1f}  {strength:8.3f}"
+        for azimuth, elevation, strength in rows
+    ]
+    return "\n".join(["azimuth  elevation  strength", *lines])
+
+
+def text_spectrum(result: Result) -> str:
+    """Bars over azimuth, each the highest over all elevations, with ^ under the sources."""
+
+    def columns(azimuth: np.ndarray) -> np.ndarray:
+        return np.rint(azimuth * _COLUMNS / 360).astype(int) % _COLUMNS
+
+    heights = np.full(_COLUMNS, -1.0)
+    np.maximum.at(heights, columns(result.grid.azimuth), result.spectrum)
+    heights = np.where(heights < 0, np.minimum(np.roll(heights, 1), np.roll(heights, -1)), heights)
+    levels = np.arange(_ROWS, 0, -1) - 0.75
+    lines = ["".join(np.where(heights * _ROWS > level, "#", " ")).rstrip() for level in levels]
+    lines.append("".join(np.where(np.isin(np.arange(_COLUMNS), columns(result.azimuth)), "^", "-")))
+    lines.append(
+        "".join(str(angle).ljust(_COLUMNS // 8) for angle in range(0, 360, 45)) + "degrees"
+    )
+    return "\n".join(lines)

@@ -1,0 +1,9 @@
+"""The Neural Steerer: few measured steering vectors in, dense ones out. It needs torch."""
+
+from .._extras import require
+
+require("torch", "steerer")
+
+from ._steerer import NeuralSteerer  # noqa: E402
+
+__all__ = ["NeuralSteerer"]

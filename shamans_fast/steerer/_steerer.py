@@ -1,0 +1,251 @@
+"""Fitting, rendering and saving a Neural Steerer."""
+
+from dataclasses import replace
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from .. import _checks
+from .._frames import bin_frequencies
+from .._grid import Grid
+from .._interpolation import MAX_ORDER
+from .._interpolation.alignment import Delays, estimate_delays, in_phase_with, unit
+from .._interpolation.harmonics import default_order, degrees, fit_harmonics, harmonics
+from .._io.archive import read_archive, write_archive
+from .._io.files import FilePath
+from .._progress import Progress
+from .._steering import SteeringVectors, checked_grid, from_arrays, to_arrays
+from ..errors import InputError
+from ._network import CoordinateNetwork, Shape
+from ._physics import Physics
+from ._training import dissimilarity, minimise
+
+_KIND, _FORMAT_VERSION = "Neural Steerer", 1
+_TOP_FREQUENCY = 8000.0  # The network learns the band that localization uses.
+_BATCH_POINTS = 2048
+_RENDER_POINTS = 32_768
+_PHYSICS_STEPS = 150
+_LIMITS = Shape(features=1024, width=1024, depth=8, order=MAX_ORDER)
+# The network alone overfits a few directions. On held-out ones, this much of it does best.
+_NETWORK_SHARE = 0.3
+_LEARNING_RATE = 3e-3
+
+
+def _tensor(values: np.ndarray) -> Tensor:
+    return torch.tensor(values, dtype=torch.complex64 if np.iscomplexobj(values) else torch.float32)
+
+
+class NeuralSteerer(nn.Module):
+    """An array's response to any direction, learnt from a few. Make one with `fit` or `load`.
+
+    A fitted physical model gives the delays and the shadow. A coordinate network corrects it,
+    and regularised spherical harmonics take up what is still left at the measurements.
+    """
+
+    def __init__(
+        self,
+        measured: SteeringVectors,
+        shape: Shape,
+        gains: tuple[float, ...],
+        physics: bool,
+        seed: int,
+    ) -> None:
+        super().__init__()
+        n_bins, n_directions, n_channels = measured.values.shape
+        self._measured, self._shape = measured, shape
+        self._frequencies = bin_frequencies(measured.fs, measured.n_fft)
+        self._learnt_bins = max(int(np.count_nonzero(self._frequencies <= _TOP_FREQUENCY)), 2)
+        self._generator = torch.Generator().manual_seed(seed)
+        self._physics = Physics(n_channels) if physics else None
+        self._network = CoordinateNetwork(shape, gains, self._generator)
+        self._rest_order = default_order(n_directions) if physics else 0
+        self._rest: Tensor
+        self.register_buffer(
+            "_rest", _tensor(np.zeros((n_bins, (self._rest_order + 1) ** 2, n_channels), complex))
+        )
+        self._mic_codes: Tensor
+        self.register_buffer("_mic_codes", _tensor(np.zeros((n_channels, 3))))
+
+    @classmethod
+    def fit(
+        cls,
+        measured: SteeringVectors,
+        *,
+        seed: int = 0,
+        steps: int = 400,
+        physics: bool = True,
+        features: int = 64,
+        gains: tuple[float, float, float] = (6.0, 1.0, 1.0),
+        width: int = 64,
+        depth: int = 2,
+        order: int = 3,
+        progress: bool | None = None,
+    ) -> "NeuralSteerer":
+        """Fit to `measured`. Microphone positions may be missing or wrong: they are estimated.
+
+        The network has `features` random Fourier features, with `gains` for frequency,
+        microphone and direction; `depth` layers of `width` units; and harmonics up to `order`.
+        It trains for `steps`. The published configuration is `physics=False, features=128,
+        gains=(100, 1, 10), width=128, depth=3, order=10`. The `progress` bar shows on a terminal
+        unless this says otherwise.
+        """
+        if not isinstance(measured, SteeringVectors):
+            raise InputError(f"measured is {type(measured).__name__}; give SteeringVectors")
+        _checks.integer(
+            "the number of measured directions", len(measured.grid), 3, _checks.MAX_DIRECTIONS
+        )
+        if np.shape(gains) != (3,):
+            raise InputError(
+                f"gains={gains!r} cannot be used; give one each for frequency, microphone and direction"
+            )
+        steps = _checks.integer("steps", steps, 0, 1_000_000)
+        with torch.inference_mode(False), torch.enable_grad():
+            steerer = cls(
+                measured,
+                _checked_shape(features, width, depth, order),
+                tuple(_checks.number("a gain", gain, 0, 1e6) for gain in gains),
+                _checks.flag("physics", physics),
+                _checks.integer("seed", seed, 0, 2**63 - 1),
+            )
+            with Progress("fitting", steps + 3 * _PHYSICS_STEPS * physics, progress) as bar:
+                steerer._fit(steps, bar)
+        return steerer
+
+    def render(self, grid: Grid) -> SteeringVectors:
+        """Steering vectors for `grid`. They can be saved, and used without torch."""
+        n_bins, _, n_channels = self._measured.values.shape
+        _checks.steering_size(n_bins, len(checked_grid(grid)), n_channels)
+        return replace(self._measured, values=self._evaluate(grid.vectors), grid=grid)
+
+    def forward(self, directions: Tensor) -> Tensor:
+        """The complex (bins, directions, channels) response to (directions, 3) unit vectors."""
+        vectors, learnt = directions.numpy(force=True).astype(float), self._learnt_bins
+        correction = self._correction(torch.arange(learnt), directions, self._basis(vectors))
+        values = nn.functional.pad(correction, (0, 0, 0, 0, 0, len(self._frequencies) - learnt))
+        if self._physics is None:
+            return values
+        magnitude, phase = self._physics(_tensor(self._frequencies), directions)
+        rest = _tensor(harmonics(vectors, self._rest_order) + 0j) @ self._rest
+        return (magnitude + _NETWORK_SHARE * values + rest) * torch.exp(1j * phase)
+
+    def save(self, path: FilePath) -> None:
+        """Write one versioned .npz file of plain arrays, atomically."""
+        state = {f"state.{name}": value.numpy() for name, value in self.state_dict().items()}
+        settings = {"shape": self._shape, "physics": self._physics is not None}
+        write_archive(
+            path, _KIND, _FORMAT_VERSION, {**to_arrays(self._measured), **settings, **state}
+        )
+
+    @classmethod
+    def load(cls, path: FilePath) -> "NeuralSteerer":
+        """Read what `save` wrote. No code in the file is run."""
+        with read_archive(path, _KIND, _FORMAT_VERSION) as arrays:
+            shape = _checked_shape(*arrays["shape"].tolist())
+            steerer = cls(from_arrays(arrays), shape, (0, 0, 0), bool(arrays["physics"]), 0)
+            steerer.load_state_dict(
+                {
+                    name: _tensor(
+                        _checks.finite_array(name, arrays[f"state.{name}"], allow_complex=True)
+                    )
+                    for name in steerer.state_dict()
+                }
+            )
+        return steerer
+
+    def _basis(self, vectors: np.ndarray) -> Tensor:
+        order = self._shape.order
+        # With the physics in place, higher degrees have to earn their coefficients.
+        damping = 1.0 + degrees(order) ** 2 if self._physics else order + 1.0
+        return _tensor(harmonics(vectors, order) / damping)
+
+    def _correction(self, bins: Tensor, directions: Tensor, basis: Tensor) -> Tensor:
+        return self._network(bins.float() / self._learnt_bins, self._mic_codes, directions, basis)
+
+    @torch.no_grad()
+    def _evaluate(self, vectors: np.ndarray) -> np.ndarray:
+        count = max(1, _RENDER_POINTS // (self._learnt_bins * len(self._mic_codes)))
+        return torch.cat([self(part) for part in _tensor(vectors).split(count)], dim=1).numpy()
+
+    def _fit(self, steps: int, progress: Progress) -> None:
+        measured, vectors = self._measured, self._measured.grid.vectors
+        values = unit(measured.values)
+        delays = estimate_delays(values, self._frequencies, vectors, measured.mics)
+        self._mic_codes.copy_(_tensor(delays.positions / (np.abs(delays.positions).max() + 1e-9)))
+        directions, basis = _tensor(vectors), self._basis(vectors)
+        if self._physics is None:
+            target = _tensor(measured.values / np.sqrt(np.mean(np.abs(measured.values) ** 2)))
+        else:
+            self._physics = self._fit_physics(_tensor(values), delays, progress)
+            with torch.no_grad():
+                magnitude, phase = self._physics(_tensor(self._frequencies), directions)
+            target = _tensor(values) * torch.exp(-1j * phase)
+
+        def loss(_: float) -> Tensor:
+            bins, rows = self._batch(self._learnt_bins)
+            correction = self._correction(bins, directions[rows], basis[rows])
+            if self._physics is None:
+                return torch.view_as_real(correction - target[bins][:, rows]).square().mean()
+            return dissimilarity(magnitude[bins][:, rows] + correction, target[bins][:, rows])
+
+        minimise(self._network, loss, steps, _LEARNING_RATE, progress)
+        if self._physics is not None:
+            predicted = self._evaluate(vectors)
+            size = np.linalg.norm(predicted, axis=2, keepdims=True)
+            rest = (in_phase_with(values, predicted) * size - predicted) * np.exp(
+                -1j * phase.numpy()
+            )
+            self._rest.copy_(_tensor(fit_harmonics(rest, vectors, self._rest_order)))
+
+    def _fit_physics(self, values: Tensor, delays: Delays, progress: Progress) -> Physics:
+        """The best of a few starts, since the loss has many valleys."""
+        frequencies, directions = _tensor(self._frequencies), _tensor(self._measured.grid.vectors)
+
+        def loss(physics: Physics, bins: Tensor, rows: Tensor) -> Tensor:
+            magnitude, phase = physics(frequencies[bins], directions[rows])
+            return dissimilarity(torch.polar(magnitude, phase), values[bins][:, rows])
+
+        def fitted(shadow: float, centre: np.ndarray) -> Physics:
+            physics = Physics(values.shape[2])
+            physics.start_from(delays, shadow, centre)
+
+            def batch_loss(done: float) -> Tensor:  # Low frequencies first: they have one valley.
+                return loss(
+                    physics, *self._batch(round(self._learnt_bins * min(0.3 + 1.5 * done, 1.0)))
+                )
+
+            minimise(physics, batch_loss, _PHYSICS_STEPS, 0.02, progress)
+            return physics
+
+        middle = np.zeros(3)
+        candidates = [
+            fitted(0.0, middle),
+            fitted(1.0, middle),
+            fitted(1.0, _sphere_centre(delays.positions)),
+        ]
+        everything = (
+            torch.arange(self._learnt_bins),
+            torch.randperm(len(directions), generator=self._generator)[:256],
+        )
+        with torch.no_grad():
+            return min(candidates, key=lambda physics: float(loss(physics, *everything)))
+
+    def _batch(self, n_bins: int) -> tuple[Tensor, Tensor]:
+        """Some bins below `n_bins`, and some measured directions."""
+        _, n_directions, n_channels = self._measured.values.shape
+        rows = torch.randperm(n_directions, generator=self._generator)[:64]
+        count = max(_BATCH_POINTS // (len(rows) * n_channels), 2)
+        return torch.randperm(n_bins, generator=self._generator)[:count], rows
+
+
+def _sphere_centre(positions: np.ndarray) -> np.ndarray:
+    """The centre of a sphere through centred `positions`; along their flat axes, 0."""
+    squares = (positions**2).sum(axis=1)
+    return np.linalg.lstsq(2.0 * positions, squares - squares.mean(), rcond=0.05)[0]
+
+
+def _checked_shape(*sizes: int) -> Shape:
+    limits = zip(Shape._fields, sizes, _LIMITS, strict=True)
+    return Shape(
+        *(_checks.integer(name, size, int(name != "order"), most) for name, size, most in limits)
+    )
