@@ -17,13 +17,12 @@ class Pyroomacoustics:
 
     def __init__(self, name: str, values: np.ndarray, grid: Grid, bins: range) -> None:
         self._grid, self._bins = grid, np.array(bins)
-        angles = {"azimuth": np.radians(grid.azimuth)}
-        if np.ptp(grid.elevation) > 0:
-            angles |= {"colatitude": np.radians(90 - grid.elevation), "dim": 3}
         unused_positions = np.zeros((3, values.shape[2]))
-        self._doa = pra.doa.algorithms[name](
-            unused_positions, 16_000, 2 * len(values) - 2, **angles
-        )
+        azimuth, n_fft = np.radians(grid.azimuth), 2 * len(values) - 2
+        self._doa = pra.doa.algorithms[name](unused_positions, 16_000, n_fft, azimuth=azimuth)
+        if np.ptp(grid.elevation) > 0:
+            points = np.stack([azimuth, np.radians(90 - grid.elevation)])
+            self._doa.grid = pra.doa.GridSphere(spherical_points=points)
         # Its circles are sorted by azimuth.
         self._order = np.argmax(self._doa.grid.cartesian.T @ grid.vectors.T, axis=1)
         table = values[:, self._order].transpose(0, 2, 1)

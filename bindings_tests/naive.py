@@ -162,6 +162,19 @@ def linearised_updates(hessian, numerator, denominator, measure, n_iter):
     return measure
 
 
+def spread_measure(likelihood, weight, measure, grid):
+    out = np.zeros(len(measure))
+    for i, mass in enumerate(measure):
+        near, own = grid.neighbours(i), likelihood[:, i]
+        pooled = (weight * own * (own > 0.1)) @ np.log(likelihood[:, near] / own[:, None])
+        rise, span = pooled - min(pooled.min(), 0), np.ptp([0, *pooled])
+        wanted = mass * rise / (2 * span - rise) / (len(near) if len(near) < 4 else len(near) / 2)
+        shares = np.diff(np.minimum(np.cumsum(wanted), mass), prepend=0)
+        out[near] += shares
+        out[i] += mass - shares.sum()
+    return out
+
+
 def gather_peaks(measure, grid, reach, shoulder, count):
     """Rows of centre, mass and index."""
     free, rows = np.ones(len(measure), bool), []

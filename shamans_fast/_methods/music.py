@@ -49,4 +49,9 @@ class Music(Method):
 
     def pick(self, scores: np.ndarray, n_src: int | None) -> Sources:
         strength = np.clip(1.0 - np.median(scores) / np.maximum(scores, 1e-300), 0.0, 1.0)
-        return highest_peaks(scores, strength, self.grid, n_src, self.threshold, paraboloid_top)
+        return highest_peaks(scores, strength, self.grid, n_src, self.threshold, _cusp_top)
+
+
+def _cusp_top(directions: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """MUSIC's peaks are cusps; it is their reciprocal that is smooth."""
+    return paraboloid_top(directions, 2.0 - scores[0] / scores)

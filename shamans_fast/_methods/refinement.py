@@ -2,14 +2,18 @@
 
 import numpy as np
 
+from .._grid import Grid
 from .._planar import floats, scratch
+from ..kernels.peaks import spread_measure
 from ..kernels.simd import LANES
 from ..kernels.updates import mixture_updates
 from .tuning import Tuning
 
+_SPREAD_SHARE = 0.01
+
 
 def refine(
-    likelihood: np.ndarray, weight: np.ndarray, start: np.ndarray, n_iter: int, tuning: Tuning
+    likelihood: np.ndarray, weight: np.ndarray, start: np.ndarray, grid: Grid, n_iter: int, tuning: Tuning
 ) -> np.ndarray:
     """The evidence of (groups, rows) tiles that each direction and, last, the noise explains."""
     count = len(start)
@@ -21,7 +25,12 @@ def refine(
     measure[count] = 0.5
     work = scratch(1, len(measure)), scratch(LANES)
     mixture_updates(likelihood, weight, n_iter, tuning.stride, measure, *work)
-    return measure[: count + 1].astype(float)
+    # In a dry room all of a source's mass goes to the nearest grid point, however far that is.
+    evidence, least = np.zeros(count + 1), _SPREAD_SHARE * float(measure.sum())
+    rows = likelihood.reshape(-1, len(measure)), weight.reshape(-1)
+    spread_measure(*rows, measure, least, grid._graph, np.empty(count), evidence)
+    evidence[count] = measure[count]
+    return evidence
 
 
 def strengths(evidence: np.ndarray, n_bins_heard: float, tuning: Tuning) -> np.ndarray:

@@ -52,7 +52,7 @@ class Shamans(Method):
         used = padded(self._tiles.fill(spectra.data, bin_weight, moments.sums, likelihood, weight))
         start = self._start(spectra.data, bin_weight, context)
         evidence = refine(
-            likelihood[None, :used], weight[None, :used], start, tuning.updates, tuning
+            likelihood[None, :used], weight[None, :used], start, self.grid, tuning.updates, tuning
         )
         evidence[:-1] += steady_evidence(
             self.steering, self.grid, moments, weigher.steadiness, tuning

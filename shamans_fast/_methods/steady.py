@@ -14,6 +14,7 @@ from .moments import Moments, quadratic_forms
 from .picking import local_maxima
 from .tuning import Tuning
 
+_WELL = 0.8
 _TRACE = 1e-6  # Any sound leaves one, so that only silence gives no source.
 
 
@@ -39,7 +40,9 @@ def steady_evidence(
     rows = np.flatnonzero((steadiness > 0.5) & (fits.max(axis=1) > least_fit * moments.trace))
     if len(rows):
         peaks = local_maxima(power, grid)
-        best = peaks[fits[rows][:, peaks].argmax(axis=1)]
+        at_peaks = fits[rows][:, peaks]
+        # A frequency goes to the highest peak that fits it well: a side lobe may fit it better.
+        best = peaks[(at_peaks >= _WELL * at_peaks.max(axis=1, keepdims=True)).argmax(axis=1)]
         direct = _beyond_diffuse(
             steering[rows], best, fits[rows, best], moments.trace[rows], len(grid), tuning
         )

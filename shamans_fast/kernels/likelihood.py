@@ -91,7 +91,7 @@ def tile_misfits(
                 write(n_tiles, places, 0, frame)
                 write(1.0, tallies, _SLACK, tile)
                 for start in range(0, misfits.shape[1], LANES):
-                    store(1.0, misfits, tile, start)
+                    store(1.0 if start < width else 1e38, misfits, tile, start)
             new = read(weight, row, frame)
             slack = spread[1] + (spread[0] - spread[1]) * new
             write(read(tallies, _WEIGHT, tile) + new, tallies, _WEIGHT, tile)

@@ -7,6 +7,8 @@ import numpy as np
 from .jit import helper, kernel
 from .simd import macro, read, write
 
+FAVOURED = 0.1  # Likelihood, against a row's best, from which the row speaks for a direction.
+
 
 @helper
 def _cosine(vectors: np.ndarray, i: int, j: int) -> float:
@@ -77,33 +79,71 @@ def _write_row(values: tuple[float, ...], table: np.ndarray, row: int) -> None:
         write(value, table, row, column)
 
 
+@helper
+def _spread(
+    i: int, mass: float, power: np.ndarray, graph: tuple[np.ndarray, np.ndarray], peaks_only: bool, out: np.ndarray
+) -> None:
+    """Add `mass` to out[i], shared with the neighbours where `power` is higher.
+
+    On a ring, that puts its centre at the top of the parabola through the three powers.
+    """
+    starts, neighbours = graph
+    first, stop = read(starts, i), read(starts, i + 1)
+    lowest = highest = read(power, i)
+    for k in range(first, stop):
+        other = read(power, read(neighbours, k))
+        lowest, highest = (other if other < lowest else lowest, other if other > highest else highest)
+    if peaks_only and highest > read(power, i):
+        return
+    kept, per_axis = mass, stop - first if stop - first < 4 else (stop - first) / 2
+    for k in range(first, stop):
+        j = read(neighbours, k)
+        rise = read(power, j) - lowest
+        share = mass * rise / ((2.0 * (highest - lowest) - rise) * per_axis + 1e-300)
+        share = share if share < kept else kept
+        write(read(out, j) + share, out, j)
+        kept -= share
+    write(read(out, i) + kept, out, i)
+
+
 @kernel
 def spread_peaks(
     power: np.ndarray, mass: np.ndarray, graph: tuple[np.ndarray, np.ndarray], out: np.ndarray
 ) -> None:
-    """Add the `mass` at each local maximum of `power` to `out`, shared with its neighbours.
+    """Add the `mass` at each local maximum of `power` to `out`, centred between grid points."""
+    for i in range(len(power)):
+        _spread(i, read(mass, i), power, graph, True, out)
 
-    On a ring, the shares put its centre at the top of the parabola through the three powers.
+
+@kernel
+def spread_measure(
+    likelihood: np.ndarray,
+    weight: np.ndarray,
+    measure: np.ndarray,
+    least: float,
+    graph: tuple[np.ndarray, np.ndarray],
+    pooled: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Add `measure` to `out`, with masses above `least` centred between grid points.
+
+    Each leans towards the neighbours that the (rows, directions) likelihoods favouring it find
+    likelier. `pooled` is scratch, with one value per direction.
     """
     starts, neighbours = graph
-    for i in range(len(power)):
-        height = lowest = highest = read(power, i)
-        first, stop = read(starts, i), read(starts, i + 1)
-        for k in range(first, stop):
-            other = read(power, read(neighbours, k))
-            lowest, highest = (
-                other if other < lowest else lowest,
-                other if other > highest else highest,
-            )
-        if highest > height:
+    for i in range(len(pooled)):
+        mass = np.float64(read(measure, i))
+        if mass <= least:
+            write(read(out, i) + mass, out, i)
             continue
-        kept = read(mass, i)
-        for k in range(first, stop):
-            j = read(neighbours, k)
-            rise = read(power, j) - lowest
-            share = (
-                read(mass, i) * rise / ((2.0 * (height - lowest) - rise) * (stop - first) + 1e-300)
-            )
-            write(read(out, j) + share, out, j)
-            kept -= share
-        write(read(out, i) + kept, out, i)
+        for k in range(read(starts, i), read(starts, i + 1)):
+            write(0.0, pooled, read(neighbours, k))
+        write(0.0, pooled, i)
+        for row in range(len(weight)):
+            own = read(likelihood, row, i)
+            if own > FAVOURED and read(weight, row) > 0.0:
+                for k in range(read(starts, i), read(starts, i + 1)):
+                    j = read(neighbours, k)
+                    gain = math.log(read(likelihood, row, j) / own) * own * read(weight, row)
+                    write(read(pooled, j) + gain, pooled, j)
+        _spread(i, mass, pooled, graph, False, out)

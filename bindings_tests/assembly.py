@@ -1,0 +1,58 @@
+"""Check that the kernels compile to vector instructions. Run it with an empty Numba cache."""
+
+import platform
+import re
+import sys
+
+import numba
+
+import shamans_fast
+from shamans_fast.kernels import (
+    characteristic,
+    covariance,
+    fourier,
+    gram,
+    likelihood,
+    onsets,
+    planar,
+    updates,
+)
+
+KERNELS = [
+    fourier.stft,
+    planar.normalize,
+    planar.inverse_norms,
+    characteristic.characteristic_sums,
+    gram.gram,
+    updates.multiplicative_updates,
+    updates.mixture_updates,
+    updates.curvature,
+    updates.linearised_updates,
+    covariance.outer_sums,
+    covariance.quadratic_forms,
+    covariance.cholesky,
+    onsets.onset_weights,
+    likelihood.tile_misfits,
+    likelihood.tile_likelihoods,
+]
+if platform.machine().lower() in ("aarch64", "arm64"):
+    PACKED, SCALAR = r"\bf(?:mla|mls|mul)(?:\.4s|\s+v\d+\.4s)", r"\bf(?:n?madd|n?msub|mul)\s+s\d+"
+else:
+    PACKED, SCALAR = r"\bv?(?:fn?m(?:add|sub)\d+|mul)ps\b", r"\bv?(?:fn?m(?:add|sub)\d+|mul)ss\b"
+
+
+def main():
+    shamans_fast.warmup()
+    shamans_fast.warmup("paper")
+    for kernel in KERNELS:
+        code = kernel.inspect_asm(kernel.signatures[0])
+        packed, scalar = len(re.findall(PACKED, code)), len(re.findall(SCALAR, code))
+        print(f"{kernel.__name__:24}{packed:4} vector and {scalar} scalar multiplications")
+        assert packed > scalar, "the kernel is not vectorised"
+        assert not re.search(r"\b_?(sin|cos|pow|log|exp)2?f?\b", code), "the kernel calls libm"
+        assert kernel.targetoptions["nogil"]
+    print(f"numba {numba.__version__}, {platform.machine()}", file=sys.stderr)
+
+
+if __name__ == "__main__":
+    main()

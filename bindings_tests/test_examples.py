@@ -1,0 +1,61 @@
+"""The scripts in examples/, and the code in the README and the docs."""
+
+import json
+import re
+
+import pytest
+import soundfile
+from scenes import FS, ROOT, assert_finds, python, talkers
+
+from shamans_fast import SteeringVectors
+
+PRESET = "respeaker-hat-4"
+
+
+def record(path, azimuth):
+    soundfile.write(
+        path, talkers([azimuth], SteeringVectors.from_device(PRESET).mics, 1.0, elevation=30), FS
+    )
+
+
+def test_audio_callback(tmp_path):
+    record(tmp_path / "a.wav", 140)
+    lines = python("examples/audio_callback.py", PRESET, "--play", tmp_path / "a.wav").stdout
+    assert_finds([float(re.search(r"1.0 s: talker 0 at (\d+)", lines)[1])], [140], within=4)
+
+
+@pytest.mark.parametrize("own_scheduler", [False, True])
+def test_dask_folder(tmp_path, own_scheduler):
+    distributed = pytest.importorskip("distributed")
+    record(tmp_path / "a.wav", 20)
+    record(tmp_path / "b.flac", 250)
+    (tmp_path / "c.wav").write_text("not audio")
+    command = "examples/dask_folder.py", tmp_path, PRESET
+    if own_scheduler:
+        with distributed.LocalCluster(
+            n_workers=1, host="127.0.0.1", dashboard_address=None
+        ) as cluster:
+            done = python(*command, "--scheduler", cluster.scheduler_address)
+    else:
+        done = python(*command)
+    *good, bad = map(json.loads, done.stdout.splitlines())
+    assert_finds(
+        [source["azimuth"] for line in good for source in line["sources"]], [20, 250], within=4
+    )
+    assert (bad["file"], "error" in bad) == ("c.wav", True)
+
+
+def test_the_readme_runs(tmp_path):
+    code = "\n".join(
+        re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)
+    )
+    printed = python("-c", code, cwd=tmp_path).stdout
+    assert_finds([float(word) for word in re.findall(r"[\d.]+", printed)], [40, 155, 262])
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name
+)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
