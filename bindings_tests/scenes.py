@@ -57,5 +57,5 @@ def python(*arguments, check=True, **options):
     """Run a new interpreter in the project's folder."""
     options = {"cwd": ROOT, "capture_output": True, "text": True, "timeout": 280, **options}
     done = subprocess.run([sys.executable, *map(str, arguments)], **options)
-    assert not (check and done.returncode), done.stderr
+    assert not (check and done.returncode), done.stdout[-3000:] + done.stderr
     return done

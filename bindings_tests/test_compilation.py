@@ -77,13 +77,14 @@ def test_an_install_with_no_writable_cache_folder(install):
 
 def test_a_call_compiles_only_what_it_uses_and_nothing_after_warmup():
     script = """
-import sys, numba, numpy as np
+import sys, numba.extending, numpy as np
 from shamans_fast import *
 from shamans_fast.kernels import likelihood, updates
 def loaded():
     modules = [m for name, m in sys.modules.items() if name.startswith("shamans_fast.kernels.")]
-    return sum(len(k.signatures) for m in modules for k in vars(m).values() if isinstance(k, numba.core.dispatcher.Dispatcher))
-assert loaded() == 0
+    kernels = [k for m in modules for k in vars(m).values() if numba.extending.is_jitted(k)]
+    return {(kernel.__name__, signature) for kernel in kernels for signature in kernel.signatures}
+assert not loaded()
 warmup("srp-phat")
 assert not likelihood.tile_misfits.signatures
 svs = SteeringVectors.from_device("respeaker-usb-4", 44100)
@@ -98,6 +99,6 @@ for method in "shamans", "paper", "srp-phat", "music":
         localize(given, svs, 2, method=method)
     localize(x, svs, method=method, threads=2)
     Stream(svs, method=method).push(x)
-    assert loaded() == before, method
+    assert loaded() == before, loaded() - before
 """
     python("-c", script)

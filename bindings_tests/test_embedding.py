@@ -57,12 +57,15 @@ def test_nothing_global_changes_and_nothing_is_printed():
 import os, threading, warnings, numpy as np, scipy.linalg, threadpoolctl, torch
 def state():
     pools = {pool["filepath"]: pool["num_threads"] for pool in threadpoolctl.threadpool_info()}
-    return pools, torch.get_num_threads(), np.geterr(), dict(os.environ), np.random.get_state()[1].tolist(), threading.active_count(), np.float32(1e-40) * 2 > 0
+    threads = pools, torch.get_num_threads(), threading.active_count()
+    numerics = np.geterr(), np.random.get_state()[1].tolist(), np.float32(1e-40) * 2 > 0
+    return threads, numerics, dict(os.environ)
 threadpoolctl.threadpool_limits(3)
 torch.set_num_threads(5)
 before = state()
 from shamans_fast import *
-svs, x = SteeringVectors.from_device("respeaker-hat-4"), np.random.default_rng(0).standard_normal((80000, 4))
+svs = SteeringVectors.from_device("respeaker-hat-4")
+x = np.random.default_rng(0).standard_normal((80000, 4))
 for method in "shamans", "paper", "srp-phat", "music":
     localize(x, svs, 2, method=method, threads=2)
 Stream(svs).push(x)

@@ -119,7 +119,12 @@ def test_a_steerer_of_format_1_renders_what_it_did(steerer):
 def test_a_rendered_file_localizes_without_torch(steerer, tmp_path):
     steerer.render(Grid.circle(60)).save(tmp_path / "array.npz")
     script = """
-import sys; sys.modules["torch"] = None
+import sys
+class NoTorch:
+    def find_spec(name, *_):
+        if name == "torch":
+            raise ModuleNotFoundError(name)
+sys.meta_path.insert(0, NoTorch)
 import numpy as np
 from shamans_fast import *
 true = SteeringVectors.rigid_sphere(np.array(eval(sys.argv[2])), 16000, Grid.from_angles(132))

@@ -306,7 +306,9 @@ def test_spread_peaks_centres_on_the_parabola(top):
     assert (out.sum(), out @ places / 3) == pytest.approx((3.0, top))
 
 
-@pytest.mark.parametrize("grid", [Grid.circle(9), Grid.arc(10, 90, 5), Grid.hemisphere(20)], ids=str)
+@pytest.mark.parametrize(
+    "grid", [Grid.circle(9), Grid.arc(10, 90, 5), Grid.hemisphere(20)], ids=str
+)
 def test_spread_measure(grid):
     rng, out = np.random.default_rng(0), np.zeros(len(grid))
     likelihood, weight, measure = rng.random((30, len(grid))), rng.random(30), rng.random(len(grid))

@@ -26,8 +26,8 @@ class Localizer:
       Lower finds quieter talkers, and more ghosts. The default depends on the method.
     - `threads`: how many to use on a large job; 1 by default.
 
-    For "shamans" and "paper": `alpha` (estimated, but 1.5 before a refinement), and the paper's `beta` (1),
-    `sparsity` (its λ, 0.001), `n_iter` and `p` (1). For "shamans": `refine` (True).
+    For "shamans" and "paper": `alpha` (estimated, but 1.5 before a refinement), and the paper's
+    `beta` (1), `sparsity` (its λ, 0.001), `n_iter` and `p` (1). For "shamans": `refine` (True).
     For "music": `subspace`, the signal subspace's size (`n_src`), and `normalize` (True), which
     gives each frequency an equal vote.
     """

@@ -1,6 +1,7 @@
 """The options of `localize`, `Localizer` and `Stream`, and their validation."""
 
 import difflib
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -57,7 +58,7 @@ def _band(value: Any) -> tuple[float, float]:
     return low, high
 
 
-_VALIDATORS = {
+_VALIDATORS: dict[str, Callable[[Any], Any]] = {
     "method": lambda value: _checks.choice("method", value, METHOD_NAMES),
     "fs": _checks.sample_rate,
     "band": _band,

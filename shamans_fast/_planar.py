@@ -16,10 +16,10 @@ _SCAN_VALUES = 1 << 17  # Both passes over a block of this size find it in cache
 
 
 class Planar(NamedTuple):
-    """`count` complex vectors per bin, laid out as the kernels package describes."""
+    """`length` complex vectors per bin, laid out as the kernels package describes."""
 
     data: np.ndarray
-    count: int
+    length: int
 
 
 def floats(*shape: int) -> np.ndarray:

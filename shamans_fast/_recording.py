@@ -47,8 +47,8 @@ class Recording:
         health = check_channels(self._signal, wanted)
         if len(health.live) == 1:
             raise InputError(
-                f"only channel {wanted[health.live[0]]} (counted from 0) has a signal, and the others are "
-                "dead or constant; a direction needs two live microphones"
+                f"only channel {wanted[health.live[0]]} (counted from 0) has a signal, and the "
+                "others are dead or constant; a direction needs two live microphones"
             )
         for complaint in health.complaints(wanted):
             _checks.warn(complaint)
@@ -64,7 +64,7 @@ class Recording:
         return self._only
 
     def _plain_spectra(self) -> Planar | None:
-        """A short STFT of ordinary level, checked as it is converted: that saves reading it twice."""
+        """A short STFT of ordinary level, checked as it is converted, so as to read it once."""
         if self._is_audio or len(self.chunks) > 1 or len(self._channels) < self._signal.shape[2]:
             return None
         bins = self._setup.bins

@@ -246,7 +246,8 @@ class SteeringVectors(Frozen):
         given = _checks.numeric_array("responses", responses)
         if given.ndim != 3 or len(given) != len(checked_grid(grid)) or not given.size:
             raise InputError(
-                f"responses has shape {given.shape}; give ({len(checked_grid(grid))} directions, channels, samples)"
+                f"responses has shape {given.shape}; "
+                f"give ({len(grid)} directions, channels, samples)"
             )
         given = given.swapaxes(1, 2) if given.shape[1] > given.shape[2] else given
         return cls(*steering_values(Measurements(given, grid.vectors, fs), fs, n_fft, window), mics)
@@ -260,7 +261,7 @@ class SteeringVectors(Frozen):
         *,
         window: float | None = DIRECT_WINDOW,
     ) -> "SteeringVectors":
-        """`from_impulse_responses` for audio files, listed in a table of file, azimuth, elevation."""
+        """`from_impulse_responses` for the audio files in a table of file, azimuth, elevation."""
         return cls._measured(read_response_table, table, fs, n_fft, window)
 
     @classmethod

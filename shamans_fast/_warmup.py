@@ -25,4 +25,6 @@ def warmup(method: str = "shamans", **options: Any) -> None:
     bursts[:2000] *= 0.01
     Localizer(svs, **options)(bursts, 1)
     Stream(svs, **options).push(bursts)
+    if method == "paper":  # Threads finish its updates with a kernel of their own.
+        Localizer(svs, **{**options, "threads": 2})(bursts, 1)
     to_planar(np.ones((1, 1, 1), np.complex64))  # An STFT may come in either precision.

@@ -120,7 +120,8 @@ def interpolation(runner: Runner) -> str:
             [
                 model,
                 *(
-                    f"{column(cell, 'similarity').mean():.3f} / {100 * column(cell, 'accuracy').mean():.0f}"
+                    f"{column(cell, 'similarity').mean():.3f} / "
+                    f"{100 * column(cell, 'accuracy').mean():.0f}"
                     for cell in group(of_model, "count").values()
                 ),
             ]

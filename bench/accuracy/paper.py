@@ -85,7 +85,8 @@ def _evaluated(
                 "experiment": experiment, "place": place, "model": model, "method": method,
                 "sources": n_src, "found": round(n_src * accuracy(found, scene.vectors)),
                 "error": angular_errors(found, scene.vectors).mean(), "truth": _text(scene.azimuth),
-                "peaks": _text(result.azimuth[is_peak]), "heights": _text(result.spectrum[result.indices[is_peak]]),
+                "peaks": _text(result.azimuth[is_peak]),
+                "heights": _text(result.spectrum[result.indices[is_peak]]),
             })  # fmt: skip
     return rows
 

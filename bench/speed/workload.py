@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import cache, partial
 
 import numpy as np
+import pyroomacoustics as pra
 
 from bindings_tests import naive
 from shamans_fast import Grid, Localizer, SteeringVectors, localize
@@ -61,3 +62,9 @@ def audio_calls(fs: int) -> Calls:
         doa = Pyroomacoustics(name, svs.values, svs.grid, range(2, 128))
         calls[f"pra {name}"] = lambda doa=doa: doa(pra_stft(signal, svs.n_fft), N_SRC)
     return calls
+
+
+def as_shipped() -> Callable[[], object]:
+    """pyroomacoustics' SRP as its documentation sets it up, from the positions."""
+    doa = pra.doa.SRP(ring(6, 0.046).T, 16_000, 256, num_src=N_SRC, n_grid=60)
+    return partial(doa.locate_sources, naive.stft(audio(), 256).copy(), freq_bins=np.array(BINS))

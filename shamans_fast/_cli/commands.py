@@ -75,7 +75,8 @@ def fit(arguments: argparse.Namespace) -> None:
     measured = inputs.load_measured(arguments.measurements, arguments.fs, arguments.window)
     if arguments.fs not in (None, measured.fs):
         raise InputError(
-            f"the saved file is for {measured.fs} Hz, and serves other rates as it is; leave --fs out"
+            f"the saved file is for {measured.fs} Hz, and serves other rates as it is; "
+            "leave --fs out"
         )
     grid = _covered_by(measured.grid) if arguments.grid is None else arguments.grid
     if arguments.method == "steerer":

@@ -13,6 +13,7 @@ from .. import _checks
 from .._devices import DEVICES
 from .._geometry import turn
 from .._grid import Grid
+from .._measurements import DIRECT_WINDOW
 from .._plot import picture_format
 from .._steering import SteeringVectors
 from ..errors import InputError
@@ -54,7 +55,8 @@ def pick_channels(
     if channels is not None:
         if max(channels) >= audio.shape[1]:
             raise InputError(
-                f"--channels names channel {max(channels)}, but the input has 0 to {audio.shape[1] - 1}; count from 0"
+                f"--channels names channel {max(channels)}, "
+                f"but the input has 0 to {audio.shape[1] - 1}; count from 0"
             )
         audio = audio[:, channels]
     widths = sorted({svs.values.shape[2], svs.stream_channels or svs.values.shape[2]})
@@ -72,9 +74,8 @@ def load_measured(path: str, fs: float | None, window: float | None = None) -> S
     if suffix == ".sofa":
         return SteeringVectors.from_sofa(path, fs, window=window)
     if suffix not in _MEASURED_SUFFIXES:
-        return SteeringVectors.from_response_files(
-            path, fs, **({} if window is None else {"window": window})
-        )
+        window = DIRECT_WINDOW if window is None else window
+        return SteeringVectors.from_response_files(path, fs, window=window)
     if window is not None:
         raise InputError(f"--window does not apply to a {suffix} file; leave it out")
     return SteeringVectors.load(path) if suffix == ".npz" else SteeringVectors.from_spear(path, fs)

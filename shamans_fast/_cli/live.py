@@ -87,7 +87,8 @@ class StandardInput:
             content = self._read(size + size % 2)
             description = content if name == b"fmt " else description
         raise InputError(
-            "the WAV header on standard input is damaged, or not of PCM; send PCM, as arecord -f S16_LE does"
+            "the WAV header on standard input is damaged, or not of PCM; "
+            "send PCM, as arecord -f S16_LE does"
         )
 
     def _feed(self, layout: Layout, backlog: Backlog) -> None:
@@ -105,7 +106,8 @@ class StandardInput:
                 backlog.put(raw.view(dtype).reshape(-1, layout.n_channels))
                 if len(data) % frame_bytes:
                     say(
-                        "warning: the input ends within a sample; check --format and --input-channels"
+                        "warning: the input ends within a sample; "
+                        "check --format and --input-channels"
                     )
         except OSError as error:
             backlog.close(InputError(f"standard input cannot be read ({error}); check the pipe"))

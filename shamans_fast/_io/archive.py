@@ -17,7 +17,7 @@ _PREFIX = "shamans-fast "
 
 def write_archive(path: FilePath, kind: str, version: int, arrays: Mapping[str, Any]) -> None:
     """Write the entries of `arrays` that are not None, under exactly this name."""
-    entries = {name: np.asarray(value) for name, value in arrays.items() if value is not None}
+    entries = {name: value for name, value in arrays.items() if value is not None}
     stamp: dict[str, Any] = {"format": _PREFIX + kind, "format_version": version}
     stamp["entries"] = sorted([*entries, *stamp, "entries"])
     with atomic_write(path) as file:

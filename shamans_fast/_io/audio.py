@@ -64,8 +64,8 @@ class AudioFiles:
         size = self.n_samples * self.n_channels * self._dtype.itemsize
         if size > MAX_DATA_BYTES:
             raise InputError(
-                f"{self._files[0].name} would take {size / 2**30:.1f} GiB of memory, past the limit "
-                f"of {MAX_DATA_BYTES >> 30} GiB; `shamans-fast track` reads any length"
+                f"{self._files[0].name} would take {size / 2**30:.1f} GiB of memory, past the "
+                f"limit of {MAX_DATA_BYTES >> 30} GiB; `shamans-fast track` reads any length"
             )
         audio, filled = np.empty((self.n_samples, self.n_channels), self._dtype), 0
         for block in self.blocks():

@@ -95,7 +95,11 @@ def _separator(line: str) -> str:
             return separator
     # "0,5 1,5" is two decimals; "0, 5" and "0,5" are two cells.
     words = line.split()
-    decimals = len(words) > 1 and ", " not in line and all(to_number(word) is not None for word in words[-2:])
+    decimals = (
+        len(words) > 1
+        and ", " not in line
+        and all(to_number(word) is not None for word in words[-2:])
+    )
     if "," in line and not decimals:
         return ","
     return "\t" if "\t" in line else " "

@@ -27,7 +27,8 @@ def read_spear(path: FilePath) -> Measurements:
         sources = unit_vectors(np.degrees(azimuth.ravel()), 90.0 - np.degrees(colatitude.ravel()))
         if responses.ndim != 3 or responses.shape[1] != len(sources):
             raise InputError(
-                f"IR has shape {responses.shape}; give (samples, {len(sources)} directions, channels)"
+                f"IR has shape {responses.shape}; "
+                f"give (samples, {len(sources)} directions, channels)"
             )
         return Measurements(responses.transpose(1, 2, 0), sources, float(np.ravel(fs)[0]))
 
@@ -53,7 +54,8 @@ def read_sofa(path: FilePath) -> Measurements:
             )
         if responses.ndim != 3:
             raise InputError(
-                f"its data has shape {responses.shape}; give (measurements, receivers, samples), with one emitter"
+                f"its data has shape {responses.shape}; "
+                "give (measurements, receivers, samples), with one emitter"
             )
         n_measurements, n_receivers, _ = responses.shape
         delays = _variable(sofa, "Data_Delay", 0.0) / fs

@@ -58,7 +58,9 @@ class LiveShamans:
             spectra.data, bin_weight, moments.sums, self._likelihood[slot], self._weight[slot]
         )
         start = self._evidence[:-1]
-        self._evidence = refine(self._likelihood, self._weight, start, self._grid, tuning.live_updates, tuning)
+        self._evidence = refine(
+            self._likelihood, self._weight, start, self._grid, tuning.live_updates, tuning
+        )
         is_due = self._steps % math.ceil(n_steps / _STEADY_LOOKS) == 0
         if is_due or is_silent or heard_before < 1.0:
             self._steady_evidence = steady_evidence(

@@ -26,7 +26,7 @@ class Music(Method):
                 f"subspace={options.subspace} leaves no noise subspace with {self.n_channels} "
                 f"live microphones; give at most {self.n_channels - 1}"
             )
-        self._unheard = ~steering.any(axis=(1, 2))[:, : len(grid)]
+        self._unheard = ~steering[..., : len(grid)].any(axis=(1, 2))
 
     def summarise(self, spectra: Planar, context: Context, workers: Workers) -> np.ndarray:
         return Moments.of(spectra.data, unit=False).sums.astype(float)

@@ -13,7 +13,12 @@ _SPREAD_SHARE = 0.01
 
 
 def refine(
-    likelihood: np.ndarray, weight: np.ndarray, start: np.ndarray, grid: Grid, n_iter: int, tuning: Tuning
+    likelihood: np.ndarray,
+    weight: np.ndarray,
+    start: np.ndarray,
+    grid: Grid,
+    n_iter: int,
+    tuning: Tuning,
 ) -> np.ndarray:
     """The evidence of (groups, rows) tiles that each direction and, last, the noise explains."""
     count = len(start)

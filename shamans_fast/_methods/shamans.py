@@ -44,10 +44,10 @@ class Shamans(Method):
     def summarise(self, spectra: Planar, context: Context, workers: Workers) -> np.ndarray:
         tuning = self.tuning
         moments = Moments.of(spectra.data, unit=True)
-        weigher = OnsetWeigher(self.n_bins, spectra.count, tuning)
+        weigher = OnsetWeigher(self.n_bins, spectra.length, tuning)
         bin_weight = weigher.weigh(spectra, moments.purity)
 
-        room = padded(self._tiles.per_frame * spectra.count)
+        room = padded(self._tiles.per_frame * spectra.length)
         likelihood, weight = scratch(room, self._tiles.width), scratch(room)
         used = padded(self._tiles.fill(spectra.data, bin_weight, moments.sums, likelihood, weight))
         start = self._start(spectra.data, bin_weight, context)

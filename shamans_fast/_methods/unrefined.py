@@ -28,10 +28,10 @@ class UnrefinedShamans(MeasureMethod):
         self._probes = stable.some_probes(steering, len(grid), _PROBES)
 
     def summarise(self, spectra: Planar, context: Context, workers: Workers) -> np.ndarray:
-        weigher = OnsetWeigher(self.n_bins, spectra.count, self.tuning)
+        weigher = OnsetWeigher(self.n_bins, spectra.length, self.tuning)
         purity = Moments.of(spectra.data, unit=True).purity
         weight = weigher.weigh(spectra, purity)
-        weight[:, : spectra.count] += _STEADY_WEIGHT * weigher.sounding()
+        weight[:, : spectra.length] += _STEADY_WEIGHT * weigher.sounding()
         return stable.characteristic_summary(
             spectra.data, self._probes, weight, self.options.p, context, workers
         )

@@ -30,7 +30,7 @@ class OnsetWeigher:
 
     def weigh(self, spectra: Planar, purity: np.ndarray) -> np.ndarray:
         """(bins, padded frames) weights in [0, 1] for the next frames, at most `span` of them."""
-        shift, self._first = spectra.count if self._first else 0, self._end - spectra.count
+        shift, self._first = spectra.length if self._first else 0, self._end - spectra.length
         weight = scratch(len(self._power), spectra.data.shape[3])
         place, state = (self._first, shift), (self._power, self.steadiness, weight)
         onsets.onset_weights(spectra.data, purity, place, self._memory, self._constants, *state)

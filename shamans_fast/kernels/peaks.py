@@ -81,7 +81,12 @@ def _write_row(values: tuple[float, ...], table: np.ndarray, row: int) -> None:
 
 @helper
 def _spread(
-    i: int, mass: float, power: np.ndarray, graph: tuple[np.ndarray, np.ndarray], peaks_only: bool, out: np.ndarray
+    i: int,
+    mass: float,
+    power: np.ndarray,
+    graph: tuple[np.ndarray, np.ndarray],
+    peaks_only: bool,
+    out: np.ndarray,
 ) -> None:
     """Add `mass` to out[i], shared with the neighbours where `power` is higher.
 
@@ -92,7 +97,10 @@ def _spread(
     lowest = highest = read(power, i)
     for k in range(first, stop):
         other = read(power, read(neighbours, k))
-        lowest, highest = (other if other < lowest else lowest, other if other > highest else highest)
+        lowest, highest = (
+            other if other < lowest else lowest,
+            other if other > highest else highest,
+        )
     if peaks_only and highest > read(power, i):
         return
     kept, per_axis = mass, stop - first if stop - first < 4 else (stop - first) / 2

@@ -235,9 +235,15 @@ def _emit_ldexp(builder: Any, a: Any, whole: Any) -> Any:
     return builder.bitcast(builder.add(builder.bitcast(a, _INTS), shift), _FLOATS)
 
 
+class _Lanes(np.ndarray):
+    """With the JIT off, `+=` must make a new vector, as it does in a kernel."""
+
+    __iadd__ = np.ndarray.__add__  # type: ignore[assignment]
+
+
 @_primitive(lambda builder, a: a)
 def splat(value: float) -> Vector:
-    return np.full(LANES, value, np.float32)
+    return np.full(LANES, value, np.float32).view(_Lanes)
 
 
 @_primitive(_select(">"))
@@ -264,12 +270,12 @@ def sqrt(a: Vector) -> Vector:
 
 @_primitive(_fold(lambda builder, a, b: builder.fadd(a, b)), types.float32)
 def total(a: Vector) -> float:
-    return a.sum()
+    return a.sum()[()]
 
 
 @_primitive(_fold(_select("<")), types.float32)
 def smallest(a: Vector) -> float:
-    return a.min()
+    return a.min()[()]
 
 
 @_primitive(lambda ops, a: ops.fsub(ops.fadd(a, _FLOATS(_ROUNDER)), _FLOATS(_ROUNDER)))

@@ -97,7 +97,8 @@ class NeuralSteerer(nn.Module):
         )
         if np.shape(gains) != (3,):
             raise InputError(
-                f"gains={gains!r} cannot be used; give one each for frequency, microphone and direction"
+                f"gains={gains!r} cannot be used; "
+                "give one each for frequency, microphone and direction"
             )
         steps = _checks.integer("steps", steps, 0, 1_000_000)
         with torch.inference_mode(False), torch.enable_grad():

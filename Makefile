@@ -1,0 +1,38 @@
+# Each target sets up what it needs in $(VENV).
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+# The release that the tests are run against. Any other that pyproject.toml admits will do.
+TORCH ?= torch==2.13.0
+# Two test processes, or a timed one, are only slowed by BLAS threads of their own.
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+
+.PHONY: demo test lint speed accuracy
+
+demo: $(VENV)/.core
+	$(BIN)/shamans-fast demo
+
+test: $(VENV)/.dev
+	$(ONE_THREAD) $(BIN)/pytest -q -n 2 $(ARGS)
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+speed: $(VENV)/.dev
+	$(ONE_THREAD) $(BIN)/python -m bench.speed $(ARGS)
+
+accuracy: $(VENV)/.dev
+	$(ONE_THREAD) $(BIN)/python -m bench.accuracy $(ARGS)
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.core: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --no-compile "$(TORCH)" --editable ".[dev]"
+	touch $@ $(VENV)/.core

@@ -1,0 +1,102 @@
+"""Whole calls against their targets."""
+
+from functools import partial
+
+import numpy as np
+
+from shamans_fast import Grid, localize
+
+from ..accuracy.ablation import VARIANTS, ablated
+from ..baselines import PRA_METHODS
+from ..report import table
+from .timing import interleaved, peak_megabytes
+from .workload import N_SRC, as_shipped, audio, audio_calls, bare, steering, stft_calls
+
+
+def _fastest_pra(times: dict[str, float]) -> float:
+    return min(times[f"pra {name}"] for name in PRA_METHODS if f"pra {name}" in times)
+
+
+def reference() -> str:
+    times = interleaved({**stft_calls(), "pra SRP, as shipped": as_shipped()}, 12)
+    best = _fastest_pra(times)
+    ratios = [
+        ("default over the fastest pra method", best / times["default"], 2.5),
+        ("default, prepared, over the same", best / times["default, prepared"], "–"),
+        ("default over pra SRP as shipped", times["pra SRP, as shipped"] / times["default"], "–"),
+        ("default over NumPy SRP-PHAT", times["NumPy SRP-PHAT"] / times["default"], "–"),
+        ("paper over NumPy paper", times["NumPy paper"] / times["paper"], 6),
+        ("srp-phat over pra SRP", times["pra SRP"] / times["srp-phat"], 1),
+        (
+            "music over pra's faster MUSIC",
+            min(times["pra MUSIC"], times["pra NormMUSIC"]) / times["music"],
+            1,
+        ),
+    ]
+    for fs in 16_000, 48_000:
+        heard = interleaved(audio_calls(fs), 10)
+        times[f"default, {fs // 1000} kHz audio"] = heard["default"]
+        ratios.append(
+            (
+                f"default over the fastest pra method, {fs // 1000} kHz audio",
+                _fastest_pra(heard) / heard["default"],
+                2.5,
+            )
+        )
+    return (
+        table("Reference workload", ["call", "ms"], times.items())
+        + "\n"
+        + table("Speed-ups", ["", "measured", "target"], ratios)
+    )
+
+
+def scale() -> str:
+    small, large = (stft_calls(Grid.hemisphere(n)) for n in (200, 2000))
+    rivals = {name: large[name] for name in ("pra SRP", "pra NormMUSIC")}
+    grids = interleaved({"200": small["default"], "2000": large["default"], **rivals}, 4, 2)
+
+    svs = steering(n_mics=8)
+    long = np.tile(audio(n_mics=8).astype(np.float32), (300, 1))
+    minutes = {str(n): partial(localize, long[: n * 60 * svs.fs], svs, N_SRC) for n in (1, 10)}
+    lengths = interleaved(minutes, 3, 1)
+    rows = [
+        ("2,000 directions (ms)", grids["2000"], "–"),
+        ("their time over that of 200", grids["2000"] / grids["200"], "≤ 12"),
+        ("their speed-up over the fastest pra method", _fastest_pra(grids) / grids["2000"], "> 1"),
+        ("their peak memory (MB)", peak_megabytes(large["default"]), "< 200"),
+        ("10 minutes of 8 channels (ms)", lengths["10"], "–"),
+        ("their time over that of 1 minute", lengths["10"] / lengths["1"], "≤ 11"),
+        ("their peak memory beyond the input (MB)", peak_megabytes(minutes["10"]), "< 200"),
+        ("reference workload's peak memory (MB)", peak_megabytes(stft_calls()["default"]), "–"),
+    ]
+    return table("Large jobs", ["", "measured", "target"], rows)
+
+
+def threads() -> str:
+    long = np.tile(audio(n_mics=8).astype(np.float32), (60, 1))
+    jobs = {
+        "2 minutes of 8 channels": partial(localize, long, steering(n_mics=8), N_SRC),
+        "30 s on 2,000 directions": partial(
+            localize, np.tile(audio(), (15, 1)), steering(Grid.hemisphere(2000)), N_SRC
+        ),
+        "2 s on 2,000 directions": stft_calls(Grid.hemisphere(2000))["default"],
+        "paper, 2 s on 400 directions": partial(
+            localize, *bare(steering(Grid.circle(400)), audio()), N_SRC, method="paper"
+        ),
+    }
+    rows = []
+    for name, job in jobs.items():
+        times = interleaved({str(n): partial(job, threads=n) for n in (1, 2)}, 5, 1)
+        rows.append([name, times["1"], times["1"] / times["2"]])
+    return table("Two threads (target 1.6)", ["job", "ms on one", "speed-up"], rows)
+
+
+def ablation() -> str:
+    x, svs = audio(), steering()
+    calls = {name: partial(ablated, name, x, svs, N_SRC) for name in VARIANTS}
+    times = interleaved({"default": partial(localize, x, svs, N_SRC), **calls}, 15)
+    return table(
+        "Ablation",
+        ["", "time over the default's"],
+        [(name, time / times["default"]) for name, time in times.items()],
+    )

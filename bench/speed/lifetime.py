@@ -1,0 +1,91 @@
+"""Starting up, and running for a long time."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from itertools import cycle, islice
+from pathlib import Path
+
+import numpy as np
+
+from shamans_fast import Stream
+
+from ..report import table
+from .timing import interleaved
+from .workload import audio, steering
+
+_FIRST_RESULT = """
+import numpy as np
+from shamans_fast import SteeringVectors, localize
+x = np.random.default_rng(0).standard_normal((32000, 4))
+localize(x, SteeringVectors.from_device("respeaker-hat-4"), 1)
+"""
+# Numba's own cost of running any cached function at all.
+_EMPTY_KERNEL = "import numba\n@numba.njit(cache=True)\ndef nothing(): pass\nnothing()\n"
+
+
+def start_up() -> str:
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "empty.py").write_text(_EMPTY_KERNEL)
+
+        def run(*arguments: str, cache: str = "warm") -> None:
+            subprocess.run(
+                [sys.executable, *arguments],
+                env={**os.environ, "NUMBA_CACHE_DIR": f"{folder}/{cache}"},
+                check=True,
+            )
+
+        cold = []
+        for cache in "first", "second", "warm":
+            started = time.perf_counter()
+            run("-c", _FIRST_RESULT, cache=cache)
+            cold.append(time.perf_counter() - started)
+        programs = {
+            "numba": ("-c", "import numba"),
+            "empty": (f"{folder}/empty.py",),
+            "ours": ("-c", _FIRST_RESULT),
+        }
+        times = interleaved(
+            {name: lambda a=arguments: run(*a) for name, arguments in programs.items()}, 5, 1
+        )
+    rows = [
+        ("`import numba`", times["numba"] / 1e3, "–"),
+        (
+            "beyond that, an empty cached Numba function",
+            (times["empty"] - times["numba"]) / 1e3,
+            "–",
+        ),
+        (
+            "beyond that import, the first result with a warm cache",
+            (times["ours"] - times["numba"]) / 1e3,
+            "≤ 1",
+        ),
+        ("the first-ever compile", float(np.median(cold)) - times["ours"] / 1e3, "< 15"),
+    ]
+    return table("Start-up", ["", "seconds", "target"], rows)
+
+
+def _resident_megabytes() -> float:
+    return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
+
+
+def stream(seconds: int = 3600) -> str:
+    follower, blocks = Stream(steering()), cycle(np.split(audio().astype(np.float32), 20))
+    for block in islice(blocks, 600):
+        follower.push(block)
+    times = np.ones(10 * seconds)
+    before = _resident_megabytes()
+    for i, block in zip(range(len(times)), blocks, strict=False):
+        started = time.perf_counter()
+        follower.push(block)
+        times[i] = time.perf_counter() - started
+    growth = _resident_megabytes() - before
+    rows = [
+        ("times faster than real time", 0.1 / times.mean(), "≥ 200"),
+        ("median step (ms)", 1e3 * np.median(times), "–"),
+        ("99th-percentile step (ms)", 1e3 * np.percentile(times, 99), "–"),
+        (f"growth of resident memory over {seconds // 60} minutes (MB)", growth, "flat"),
+    ]
+    return table("Stream", ["", "measured", "target"], rows)

@@ -1,0 +1,65 @@
+"""`pytest bench`: each kernel and each whole call, beside plain NumPy and pyroomacoustics."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_limits
+
+from bench.speed import kernels, workload
+from bindings_tests import naive
+from shamans_fast import Stream
+
+CALLS = workload.stft_calls()
+
+
+@pytest.fixture(autouse=True)
+def one_thread():
+    with threadpool_limits(1):
+        yield
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_from_stft(benchmark, name):
+    benchmark.group = "whole call, from the STFT"
+    benchmark(CALLS[name])
+
+
+@pytest.mark.parametrize("name", workload.audio_calls(16_000))
+@pytest.mark.parametrize("fs", [16_000, 48_000])
+def test_from_audio(benchmark, fs, name):
+    benchmark.group = f"whole call, from audio at {fs} Hz"
+    benchmark(workload.audio_calls(fs)[name])
+
+
+def test_stream_step(benchmark):
+    stream = Stream(workload.steering())
+    stream.push(workload.audio())
+    assert len(benchmark(stream.push, workload.audio()[8000:9600])) == 1
+
+
+@pytest.mark.parametrize("name", kernels.cases())
+def test_kernel(benchmark, name):
+    benchmark.group = name
+    benchmark(kernels.cases()[name].call)
+
+
+@pytest.mark.parametrize(
+    "name", ["stft", "outer_sums", "characteristic_sums", "gram", "multiplicative_updates"]
+)
+def test_numpy_twin(benchmark, name):
+    x, table = workload.bare(workload.steering(), workload.audio())
+    spectra, steering = x.transpose(1, 0, 2), naive.unit(table.transpose(0, 2, 1))
+    psi, target = naive.gram(steering, steering, 1.5), naive.levy_exponents(spectra, steering, 1.5)
+    twins = {
+        "stft": partial(naive.stft, workload.audio(), 256),
+        "outer_sums": partial(naive.outer_sums, spectra),
+        "characteristic_sums": partial(naive.levy_exponents, spectra, steering, 1.5),
+        "gram": partial(naive.gram, steering, steering, 1.5),
+        # As many updates as the kernel's heaviest call makes.
+        "multiplicative_updates": partial(
+            naive.multiplicative_updates, psi, target, np.ones(60), 1, 1e-3, 6
+        ),
+    }
+    benchmark.group = name
+    benchmark(twins[name])

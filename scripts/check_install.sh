@@ -1,0 +1,39 @@
+#!/usr/bin/env bash
+# Install the project into a clean environment outside the checkout, and use it as a user would.
+#   wheel   from a wheel built here
+#   git     from this repository's last commit, by its URL
+#   lowest  with the oldest dependencies that pyproject.toml admits; also runs the core tests
+set -euo pipefail
+root="$(cd "$(dirname "$0")/.." && pwd)"
+work="$(mktemp -d)"
+trap 'rm -rf "$work"' EXIT
+unset PYTHONPATH
+cd "$work"
+"${PYTHON:-python3}" -m venv env
+
+case "${1:-}" in
+    wheel)
+        git -C "$root" ls-files -z | tar -C "$root" --null -T - -c --transform 's,^,source/,' | tar -x
+        env/bin/pip wheel --quiet --no-deps ./source
+        env/bin/pip install --quiet --no-compile shamans_fast-*.whl
+        ;;
+    git)
+        env/bin/pip install --quiet "git+file://$root"
+        ;;
+    lowest)
+        pins="$(sed -n 's/^dependencies = \[\(.*\)\]/\1/p' "$root/pyproject.toml" | tr -d '",' | sed 's/>=/==/g')"
+        # shellcheck disable=SC2086
+        env/bin/pip install --quiet $pins pytest "git+file://$root"
+        env/bin/pip freeze | grep -i -E '^(num|scipy|soundfile)'
+        (cd "$root" && env -u SHAMANS_DATA "$work/env/bin/python" -m pytest -q -p no:cacheprovider -r fE)
+        ;;
+    *)
+        echo "usage: $0 wheel|git|lowest" >&2
+        exit 2
+        ;;
+esac
+
+env/bin/shamans-fast demo
+sed -n '/^```python$/,/^```$/{/^```/!p}' "$root/README.md" > readme.py
+env/bin/python readme.py | tee printed
+test "$(grep -o '[0-9][0-9.]*' printed | wc -l)" -eq 3
