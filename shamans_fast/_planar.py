@@ -1,5 +1,6 @@
 """Bringing arrays of any type, layout and level into the form that kernels take."""
 
+import ctypes
 import math
 from typing import NamedTuple
 
@@ -8,11 +9,12 @@ from numpy.lib.stride_tricks import as_strided
 
 from .errors import InputError
 from .kernels.planar import pack
-from .kernels.simd import padded
+from .kernels.simd import LANES, padded
 
 # Peaks in this range leave float32 room for squares, sums and 150 dB of dynamics.
 _SAFE_PEAKS = (2.0**-12, 2.0**16)
 _SCAN_VALUES = 1 << 17  # Both passes over a block of this size find it in cache.
+_ALIGNED_FROM = 512
 
 
 class Planar(NamedTuple):
@@ -22,14 +24,21 @@ class Planar(NamedTuple):
     length: int
 
 
-def floats(*shape: int) -> np.ndarray:
-    """A float32 array of zeros."""
-    return np.zeros(shape, np.float32)
-
-
 def scratch(*shape: int) -> np.ndarray:
-    """A float32 array for a kernel to fill."""
-    return np.empty(shape, np.float32)
+    """A float32 array for a kernel to fill. In a large one, no vector straddles a cache line."""
+    size = math.prod(shape)
+    if size < _ALIGNED_FROM:
+        return np.empty(shape, np.float32)
+    room = np.empty(size + LANES, np.float32)
+    skip = -ctypes.addressof(ctypes.c_char.from_buffer(room)) % (4 * LANES)
+    return np.ndarray(shape, np.float32, room, skip)
+
+
+def floats(*shape: int) -> np.ndarray:
+    """`scratch`, filled with zeros."""
+    array = scratch(*shape)
+    array.fill(0.0)
+    return array
 
 
 def to_planar(vectors: np.ndarray, shift: int = 0) -> tuple[Planar, bool]:
