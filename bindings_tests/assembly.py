@@ -13,6 +13,7 @@ from shamans_fast.kernels import (
     fourier,
     gram,
     likelihood,
+    lobes,
     onsets,
     planar,
     updates,
@@ -34,6 +35,8 @@ KERNELS = [
     onsets.onset_weights,
     likelihood.tile_misfits,
     likelihood.tile_likelihoods,
+    lobes.sharpened_power,
+    lobes.overlaps,
 ]
 if platform.machine().lower() in ("aarch64", "arm64"):
     PACKED, SCALAR = r"\bf(?:mla|mls|mul)(?:\.4s|\s+v\d+\.4s)", r"\bf(?:n?madd|n?msub|mul)\s+s\d+"

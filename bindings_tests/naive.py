@@ -100,6 +100,11 @@ def cholesky(sums, loading):
     return np.linalg.cholesky(scaled + loading * np.eye(size))
 
 
+def sharpened_power(fits, weight):
+    lobes = fits - fits.min(axis=1, keepdims=True)
+    return weight @ (lobes**2 / (lobes.max(axis=1, keepdims=True) + 1e-9))
+
+
 def onset_weights(spectra, purities, tuning):
     """Weights and steadiness. Weights below `least_weight` are left in."""
     levels = np.sort(np.abs(spectra) ** 2, axis=1)

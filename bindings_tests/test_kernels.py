@@ -16,7 +16,7 @@ from shamans_fast._methods.weights import OnsetWeigher
 from shamans_fast._planar import floats, to_planar
 from shamans_fast._stft import stft
 from shamans_fast._workers import SERIAL
-from shamans_fast.kernels import covariance, peaks, planar, updates
+from shamans_fast.kernels import covariance, lobes, peaks, planar, updates
 from shamans_fast.kernels.simd import LANES, padded
 
 # (channels, bins, frames, directions)
@@ -223,7 +223,7 @@ def test_moments(case, unit):
     assert_allclose(moments.trace, np.trace(sums, axis1=1, axis2=2).real, rtol=1e-5)
     assert_allclose(moments.purity, naive.purity(sums), rtol=1e-5)
 
-    forms = quadratic_forms(moments.sums, packed(steering), steering.shape[2])
+    forms = quadratic_forms(moments.sums, packed(steering))[:, : steering.shape[2]]
     assert_allclose(forms, naive.quadratic_forms(sums, steering), rtol=2e-5)
 
     factors = np.zeros_like(moments.sums)
@@ -231,6 +231,24 @@ def test_moments(case, unit):
     found, diagonal = lower_matrices(factors, len(sums)), np.eye(sums.shape[1], dtype=bool)
     found[:, diagonal] = 1 / found[:, diagonal]
     assert_allclose(found, naive.cholesky(sums, 0.2), atol=1e-5)
+
+
+def test_sharpened_power(case):
+    _, steering, rng = case
+    n_bins, _, count = steering.shape
+    fits, weight = 1 + rng.random((n_bins, count)), rng.random(n_bins)
+    power, best = floats(padded(count)), floats(n_bins)
+    lobes.sharpened_power(widened(fits), weight.astype(np.float32), count, power, best)
+    assert_allclose(power[:count], naive.sharpened_power(fits, weight), atol=1e-5)
+    assert_allclose(best, fits.max(axis=1), rtol=1e-6)
+
+
+def test_overlaps(case):
+    _, steering, rng = case
+    rows, columns = (rng.integers(steering.shape[axis], size=9) for axis in (0, 2))
+    out = np.empty(9)
+    lobes.overlaps(packed(steering), rows, columns, out)
+    assert_allclose(out, naive.gram(steering, steering, 2).sum(axis=2)[rows, columns], rtol=1e-5)
 
 
 def test_onset_weights(case):

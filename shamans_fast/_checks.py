@@ -21,7 +21,7 @@ MIN_RATE, MAX_RATE = 100, 1_000_000
 
 def integer(name: str, value: Any, low: int, high: int) -> int:
     """`value` as an int in [low, high]."""
-    if not isinstance(value, numbers.Integral) or isinstance(value, bool):
+    if not isinstance(value, int | numbers.Integral) or isinstance(value, bool):
         raise InputError(f"{name}={value!r} is not an integer; give one from {low} to {high}")
     if not low <= int(value) <= high:
         raise InputError(f"{name}={value} is out of range; give an integer from {low} to {high}")

@@ -23,8 +23,8 @@ def stft(
         samples = samples.copy()
     n_frames = count_frames(len(samples), n_fft)
     spectra = scratch(len(bins), len(channels), 2, padded(n_frames))
-    work = scratch(2, n_fft, 2, LANES)
-    fourier.stft(samples, channels, n_frames, *_plan(n_fft), bins.start, work, spectra)
+    work = scratch(n_fft - n_fft // 2, 2 * LANES), scratch(2, n_fft, 2, LANES)
+    fourier.stft(samples, channels, n_frames, *_plan(n_fft), bins.start, *work, spectra)
     return Planar(spectra, n_frames)
 
 

@@ -18,11 +18,13 @@ def _fastest_pra(times: dict[str, float]) -> float:
 
 
 def reference() -> str:
-    times = interleaved({**stft_calls(), "pra SRP, as shipped": as_shipped()}, 12)
+    calls = {**stft_calls(), "pra SRP, as shipped": as_shipped()}
+    times, once = interleaved(calls, 8, 15), interleaved(calls, 15, 1)
     best = _fastest_pra(times)
     ratios = [
         ("default over the fastest pra method", best / times["default"], 2.5),
         ("default, prepared, over the same", best / times["default, prepared"], "–"),
+        ("default over the same, caches cold", _fastest_pra(once) / once["default"], "–"),
         ("default over pra SRP as shipped", times["pra SRP, as shipped"] / times["default"], "–"),
         ("default over NumPy SRP-PHAT", times["NumPy SRP-PHAT"] / times["default"], "–"),
         ("paper over NumPy paper", times["NumPy paper"] / times["paper"], 6),
@@ -34,7 +36,7 @@ def reference() -> str:
         ),
     ]
     for fs in 16_000, 48_000:
-        heard = interleaved(audio_calls(fs), 10)
+        heard = interleaved(audio_calls(fs), 5, 15)
         times[f"default, {fs // 1000} kHz audio"] = heard["default"]
         ratios.append(
             (

@@ -38,8 +38,8 @@ class Moments:
         return self._summary[1, : self._n_bins]
 
 
-def quadratic_forms(matrices: np.ndarray, steering: np.ndarray, n_directions: int) -> np.ndarray:
-    """aᴴQa, as (bins, directions)."""
+def quadratic_forms(matrices: np.ndarray, steering: np.ndarray) -> np.ndarray:
+    """aᴴQa, as (bins, padded directions)."""
     forms = scratch(len(steering), steering.shape[3])
     covariance.quadratic_forms(np.ascontiguousarray(matrices, np.float32), steering, forms)
-    return forms[:, :n_directions]
+    return forms

@@ -40,7 +40,7 @@ class Music(Method):
         noise = axes[:, :, :-size]
         projector = (noise @ noise.conj().transpose(0, 2, 1)).transpose(1, 2, 0)
         parts = np.stack([projector.real, projector.imag], axis=2)
-        distance = quadratic_forms(parts, self.steering, len(self.grid)).astype(float)
+        distance = quadratic_forms(parts, self.steering)[:, : len(self.grid)].astype(float)
         distance[self._unheard] = 1.0
         spectra = 1.0 / np.maximum(distance[powers[:, -1] > 0], _LEAST_DISTANCE)
         if self.options.normalize:

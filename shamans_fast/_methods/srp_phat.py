@@ -29,7 +29,8 @@ class SrpPhat(Method):
     def solve(
         self, summary: np.ndarray, context: Context, n_src: int | None, workers: Workers
     ) -> Estimate:
-        power = quadratic_forms(summary, self.steering, len(self.grid)).sum(axis=0, dtype=float)
+        forms = quadratic_forms(summary, self.steering)[:, : len(self.grid)]
+        power = forms.sum(axis=0, dtype=float)
         most = self.n_channels * np.trace(summary[:, :, 0]).sum()
         return Estimate(np.maximum(power, 1e-12 * most) / max(most, 1.0))
 

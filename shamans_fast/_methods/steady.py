@@ -9,6 +9,8 @@ import math
 import numpy as np
 
 from .._grid import Grid
+from .._planar import floats, scratch
+from ..kernels import lobes
 from ..kernels.peaks import spread_peaks
 from .moments import Moments, quadratic_forms
 from .picking import local_maxima
@@ -22,14 +24,13 @@ def steady_evidence(
     steering: np.ndarray, grid: Grid, moments: Moments, steadiness: np.ndarray, tuning: Tuning
 ) -> np.ndarray:
     """Evidence per direction, from the moments of the bins' unit vectors."""
-    fits = quadratic_forms(moments.sums, steering, len(grid))
+    fits = quadratic_forms(moments.sums, steering)
     steadiness = steadiness + _TRACE
     # Squaring sharpens each frequency's lobes, so that two sources do not merge into one.
-    lobes = fits - fits.min(axis=1, keepdims=True)
-    scale = steadiness / (lobes.max(axis=1) + 1e-9)
-    lobes *= lobes
-    power = np.einsum("f,fl->l", scale, lobes).astype(float)
-    n_steady = float(np.einsum("f,f", steadiness, moments.trace))
+    sharpened, best_fit = floats(fits.shape[1]), scratch(len(fits))
+    lobes.sharpened_power(fits, steadiness, len(grid), sharpened, best_fit)
+    power = sharpened[: len(grid)].astype(float)
+    n_steady = float((steadiness * moments.trace).sum())
 
     # Enough to be found when asked for, too little to be counted: diffuse noise peaks too.
     height = power - (power.min() - _TRACE * n_steady)
@@ -37,15 +38,15 @@ def steady_evidence(
     mass = height * (tuning.faint_weight * n_steady / (height.max() + chance + 1e-30))
 
     least_fit = tuning.direct_margin + (1.0 - tuning.direct_margin) / steering.shape[1]
-    rows = np.flatnonzero((steadiness > 0.5) & (fits.max(axis=1) > least_fit * moments.trace))
+    rows = np.flatnonzero((steadiness > 0.5) & (best_fit > least_fit * moments.trace))
     if len(rows):
         peaks = local_maxima(power, grid)
-        at_peaks = fits[rows][:, peaks]
+        at_peaks = fits[rows[:, None], peaks]
         # A frequency goes to the highest peak that fits it well: a side lobe may fit it better.
         best = peaks[(at_peaks >= _WELL * at_peaks.max(axis=1, keepdims=True)).argmax(axis=1)]
-        direct = _beyond_diffuse(
-            steering[rows], best, fits[rows, best], moments.trace[rows], len(grid), tuning
-        )
+        diffuse = np.empty(len(rows))
+        lobes.overlaps(steering, rows, best, diffuse)
+        direct = _beyond_diffuse(fits[rows, best], diffuse / len(grid), moments.trace[rows], tuning)
         mass += tuning.direct_weight * np.bincount(best, direct * steadiness[rows], len(grid))
     evidence = np.zeros(len(grid))
     spread_peaks(power, mass, grid._graph, evidence)
@@ -53,17 +54,8 @@ def steady_evidence(
 
 
 def _beyond_diffuse(
-    steering: np.ndarray,
-    best: np.ndarray,
-    fits: np.ndarray,
-    frames: np.ndarray,
-    n_directions: int,
-    tuning: Tuning,
+    fits: np.ndarray, diffuse: np.ndarray, frames: np.ndarray, tuning: Tuning
 ) -> np.ndarray:
-    """What fits its `best` direction far better than a diffuse field would is direct sound."""
-    aimed = steering[np.arange(len(best)), :, :, best]
-    conjugate = aimed[..., ::-1] * np.array([-1, 1], np.float32)
-    parts = (np.einsum("fmp,fmpl->fl", probe, steering) for probe in (aimed, conjugate))
-    diffuse = sum((part * part).sum(axis=1) for part in parts) / n_directions
+    """What fits a direction far better than a diffuse field would is direct sound."""
     bar = (diffuse + tuning.direct_margin * (1.0 - diffuse)) * frames + 0.5 * np.sqrt(frames)
     return np.maximum(fits - bar, 0.0)

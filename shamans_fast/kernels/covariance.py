@@ -42,20 +42,17 @@ def outer_sums(
                 power += squared_modulus(vectors, row, i, start)
             gain = inverse(power) if unit else splat(1.0)
             for i in range(n_channels):
-                store_complex(
-                    conjugate(load_complex(vectors, row, i, start)), gain, scaled, 0, i, start
-                )
+                store_complex(load_complex(vectors, row, i, start), gain, scaled, 0, i, start)
         for i in range(n_channels):
             for j in range(i + 1):
-                summed = zero, zero
+                re_re, im_im, re_im, im_re = zero, zero, zero, zero
                 for start in range(0, count, LANES):
-                    first, second = (
-                        load_complex(vectors, row, i, start),
-                        load_complex(scaled, 0, j, start),
-                    )
-                    summed = multiply_add(summed, first, second)
-                write(kept * read(sums, i, j, 0, row) + total(summed[0]), sums, i, j, 0, row)
-                write(kept * read(sums, i, j, 1, row) + total(summed[1]), sums, i, j, 1, row)
+                    a_re, a_im = load_complex(vectors, row, i, start)
+                    b_re, b_im = load_complex(scaled, 0, j, start)
+                    re_re, im_im = re_re + a_re * b_re, im_im + a_im * b_im
+                    re_im, im_re = re_im + a_re * b_im, im_re + a_im * b_re
+                write(kept * read(sums, i, j, 0, row) + total(re_re + im_im), sums, i, j, 0, row)
+                write(kept * read(sums, i, j, 1, row) + total(im_re - re_im), sums, i, j, 1, row)
     for start in range(0, n_bins, LANES):
         trace, squares = zero, zero
         for i in range(n_channels):

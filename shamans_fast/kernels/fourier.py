@@ -4,7 +4,9 @@ import numpy as np
 
 from .jit import kernel
 from .planar import Complex, load_complex, multiply_add, store_complex
-from .simd import LANES, load, macro, read, splat, store, write
+from .simd import LANES, exceeds, load, macro, read, splat, store, write
+
+_LANE_NUMBERS = np.arange(LANES, dtype=np.float32)
 
 
 @kernel
@@ -16,39 +18,45 @@ def stft(
     twiddles: np.ndarray,
     radices: np.ndarray,
     first_bin: int,
+    halves: np.ndarray,
     work: np.ndarray,
     spectra: np.ndarray,
 ) -> None:
     """Transform half-overlapping frames of (samples, width) audio, each less its mean.
 
     `twiddles` is (n_fft, 2), the parts of exp(-2πik / n_fft); `radices` multiply to n_fft;
-    `work` is (2, n_fft, 2, LANES). Two channels share each complex Stockham transform.
+    the scratch is `halves` (n_fft - n_fft // 2, 2 * LANES) and `work` (2, n_fft, 2, LANES).
+    Two channels share each complex Stockham transform.
     """
     n_fft, hop = len(window), len(window) // 2
     n_bins, n_channels, _, _ = spectra.shape
     stop_bin = first_bin + n_bins
     for start in range(0, n_frames, LANES):
         lanes = LANES if start + LANES <= n_frames else n_frames - start
+        is_frame = exceeds(splat(lanes), load(_LANE_NUMBERS, 0))
         for first in range(0, n_channels, 2):
             second = first + 1 if first + 1 < n_channels else first
             for part in range(2):
+                # Each half frame is gathered once, and serves two lanes.
                 channel = read(channels, second if part else first)
-                mean = splat(0.0)
-                for i in range(n_fft):
-                    if lanes == LANES:
-                        _gather(samples, start * hop + i, hop, channel, work, i, part)
-                    else:
-                        store(0.0, work, 0, i, part, 0)
-                        for lane in range(lanes):
-                            value = read(samples, (start + lane) * hop + i, channel)
-                            write(value, work, 0, i, part, lane)
+                for i in range(len(halves) if lanes < LANES else 0):
+                    store(0.0, halves, i, 0)
+                    write(0.0, halves, i, LANES)
+                for lane in range(lanes + 1):
+                    for i in range(len(halves)):
+                        write(read(samples, (start + lane) * hop + i, channel), halves, i, lane)
                 # Measuring from the first sample makes a constant frame exactly silent.
-                origin = load(work, 0, 0, part, 0)
-                for i in range(n_fft):
-                    mean += load(work, 0, i, part, 0) - origin
+                origin, mean = load(halves, 0, 0), splat(0.0)
+                for i in range(hop):
+                    mean += (load(halves, i, 0) - origin) + (load(halves, i, 1) - origin)
+                if len(halves) > hop:
+                    mean += load(halves, hop, 1) - origin
                 mean = mean / n_fft + origin
-                for i in range(n_fft):
-                    store((load(work, 0, i, part, 0) - mean) * read(window, i), work, 0, i, part, 0)
+                for half in range(2):
+                    for i in range(len(halves) if half else hop):
+                        value = (load(halves, i, half) - mean) * is_frame
+                        at = half * hop + i
+                        store(value * read(window, at), work, 0, at, part, 0)
 
             side, done = 0, 1
             for stage in range(len(radices)):  # Join `radix` transforms of length `done`.
@@ -76,14 +84,6 @@ def stft(
                 value = load_complex(work, side, k, 0)
                 mirror = load_complex(work, side, n_fft - k if k else 0, 0)
                 _separate(value, mirror, spectra, k - first_bin, first, second, start)
-
-
-@macro(0)
-def _gather(
-    samples: np.ndarray, at: int, hop: int, channel: int, work: np.ndarray, i: int, part: int
-) -> None:
-    for lane in range(LANES):
-        write(read(samples, at + lane * hop, channel), work, 0, i, part, lane)
 
 
 @macro(2)
