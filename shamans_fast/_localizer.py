@@ -40,12 +40,12 @@ class Localizer:
     def __call__(self, x: ArrayLike, n_src: int | None = None) -> Result:
         """Locate `n_src` sources in `x`, or as many as there are. See `localize`."""
         n_src = self._setup.checked_count(n_src)
-        recording = Recording(x, self._setup)
         grid, mics = self._setup.grid, self._setup.mics
-        if not recording.microphones:
-            return Result(*silence(len(grid)), None, grid, mics)
-        method = self._method_for(recording.microphones)
         with Workers(self._options.threads) as workers:
+            recording = Recording(x, self._setup, workers)
+            if not recording.microphones:
+                return Result(*silence(len(grid)), None, grid, mics)
+            method = self._method_for(recording.microphones)
             estimate = method.analyse(recording, n_src, workers)
         return Result(*method.pick(estimate.scores, n_src), estimate.alpha, grid, mics)
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
+from ._workers import SERIAL, Workers
 from .errors import InputError
 from .kernels.planar import pack
 from .kernels.simd import LANES, padded
@@ -82,21 +83,25 @@ def safe_shift(peak: float) -> int:
     return 0 if _SAFE_PEAKS[0] <= peak <= _SAFE_PEAKS[1] else -math.frexp(peak)[1]
 
 
-def finite_peak(name: str, values: np.ndarray) -> float:
+def finite_peak(name: str, values: np.ndarray, workers: Workers = SERIAL) -> float:
     """The largest absolute real or imaginary part. NaN and infinity are refused."""
     slowest = max(range(values.ndim), key=lambda i: abs(values.strides[i]) * (values.shape[i] > 1))
     rows = values.swapaxes(0, slowest)
-    stride = max(1, _SCAN_VALUES * len(rows) // max(values.size, 1))
-    peak = 0.0
-    for start in range(0, len(rows) if values.size else 0, stride):
+    peak = max(workers.over(lambda part: _peak(rows[part]), len(rows))) if values.size else 0.0
+    if peak == math.inf:
+        where = np.unravel_index(np.argmin(np.isfinite(values)), values.shape)
+        raise InputError(
+            f"{name} holds {values[where]} at index {tuple(map(int, where))}; "
+            "remove or replace NaN and infinity"
+        )
+    return peak
+
+
+def _peak(rows: np.ndarray) -> float:
+    peak, stride = 0.0, max(1, _SCAN_VALUES * len(rows) // rows.size)
+    for start in range(0, len(rows), stride):
         block = rows[start : start + stride].ravel("K")
         parts = block.view(block.real.dtype)
         high, low = float(parts.max()), float(parts.min())
-        if not (math.isfinite(high) and math.isfinite(low)):
-            where = np.unravel_index(np.argmin(np.isfinite(values)), values.shape)
-            raise InputError(
-                f"{name} holds {values[where]} at index {tuple(map(int, where))}; "
-                "remove or replace NaN and infinity"
-            )
-        peak = max(peak, high, -low)
+        peak = math.inf if math.isnan(high) else max(peak, high, -low)
     return peak

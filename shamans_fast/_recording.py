@@ -11,6 +11,7 @@ from ._channels import check_channels
 from ._planar import Planar, finite_peak, safe_shift, to_planar
 from ._setup import Setup
 from ._stft import count_frames, stft
+from ._workers import SERIAL, Workers
 from .errors import InputError
 
 # About 4 s: enough to estimate a noise floor, and short enough to follow one that changes.
@@ -25,7 +26,7 @@ class Recording:
     `microphones` are the live ones, as counted in the steering vectors; none means silence.
     """
 
-    def __init__(self, x: ArrayLike, setup: Setup) -> None:
+    def __init__(self, x: ArrayLike, setup: Setup, workers: Workers = SERIAL) -> None:
         given = _checks.numeric_array("x", x, allow_complex=True)
         self._setup = setup
         self._is_audio = given.dtype.kind != "c"
@@ -41,7 +42,7 @@ class Recording:
         self.chunks = self._split()
         self._channels = wanted = setup.channels[self._signal.shape[-1]]
         self._only = self._plain_spectra()
-        self._shift = 0 if self._only else safe_shift(finite_peak("x", given))
+        self._shift = 0 if self._only else safe_shift(finite_peak("x", given, workers))
         self.log2_gain = self._shift + full_scale_bits(given.dtype)
 
         health = check_channels(self._signal, wanted)

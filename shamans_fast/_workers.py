@@ -1,14 +1,13 @@
 """Python threads round the serial kernels. They live for one call, so forking stays safe."""
 
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from typing import Any
 
 
 class Workers:
-    """Context manager that maps work over `count` threads; with one, it starts none."""
+    """Context manager that shares work over `count` threads; with one, it starts none."""
 
     def __init__(self, count: int = 1) -> None:
         self.count = count
@@ -20,19 +19,6 @@ class Workers:
     def __exit__(self, *_: object) -> None:
         if self._pool is not None:
             self._pool.shutdown(cancel_futures=True)
-
-    def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
-        """Results in order. Only a few are pending at a time, which bounds the memory."""
-        if self._pool is None:
-            yield from map(function, items)
-            return
-        pending: deque[Future[Any]] = deque()
-        for item in items:
-            pending.append(self._pool.submit(function, item))
-            if len(pending) > 2 * self.count:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
 
     def over(self, function: Callable[[slice], Any], length: int) -> list[Any]:
         """Call `function` on one slice of range(length) per thread."""

@@ -5,10 +5,12 @@ from functools import partial
 import numpy as np
 
 from shamans_fast import Grid, localize
+from shamans_fast._workers import Workers
 
 from ..accuracy.ablation import VARIANTS, ablated
 from ..baselines import PRA_METHODS
 from ..report import table
+from .kernels import spin
 from .timing import interleaved, peak_megabytes
 from .workload import N_SRC, as_shipped, audio, audio_calls, bare, steering, stft_calls
 
@@ -74,10 +76,16 @@ def scale() -> str:
     return table("Large jobs", ["", "measured", "target"], rows)
 
 
+def _arithmetic(threads: int) -> None:
+    with Workers(threads) as workers:
+        workers.over(lambda part: spin(30_000_000 * (part.stop - part.start), 0.5), 2)
+
+
 def threads() -> str:
-    long = np.tile(audio(n_mics=8).astype(np.float32), (60, 1))
+    long = np.tile(audio(n_mics=8).astype(np.float32), (150, 1))
     jobs = {
-        "2 minutes of 8 channels": partial(localize, long, steering(n_mics=8), N_SRC),
+        "the machine's ceiling: arithmetic alone": _arithmetic,
+        "5 minutes of 8 channels": partial(localize, long, steering(n_mics=8), N_SRC),
         "30 s on 2,000 directions": partial(
             localize, np.tile(audio(), (15, 1)), steering(Grid.hemisphere(2000)), N_SRC
         ),
@@ -88,7 +96,7 @@ def threads() -> str:
     }
     rows = []
     for name, job in jobs.items():
-        times = interleaved({str(n): partial(job, threads=n) for n in (1, 2)}, 5, 1)
+        times = interleaved({str(n): partial(job, threads=n) for n in (1, 2)}, 15, 1)
         rows.append([name, times["1"], times["1"] / times["2"]])
     return table("Two threads (target 1.6)", ["job", "ms on one", "speed-up"], rows)
 

@@ -83,8 +83,8 @@ def _repeatable(kernel: Any, arguments: tuple[Any, ...]) -> Callable[[], object]
     return call
 
 
-@numba.njit
-def _spin(rounds: int, scale: float) -> float:
+@numba.njit(nogil=True)
+def spin(rounds: int, scale: float) -> float:
     a, b, c, d, e = splat(1.0), splat(2.0), splat(3.0), splat(4.0), splat(5.0)
     for _ in range(rounds):
         a, b, c, d, e = (
@@ -107,7 +107,7 @@ def _read_through(values: np.ndarray) -> float:
 
 def kernels() -> str:
     rounds, block = 100_000, np.ones(1 << 20, np.float32)
-    limits = {"spin": partial(_spin, rounds, 0.5), "read": partial(_read_through, block)}
+    limits = {"spin": partial(spin, rounds, 0.5), "read": partial(_read_through, block)}
     times = interleaved({**limits, **{name: case.call for name, case in cases().items()}}, 30)
     rate, bandwidth = rounds * 5 * LANES / times["spin"], block.nbytes / times["read"]
     rows = []

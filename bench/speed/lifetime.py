@@ -24,6 +24,7 @@ localize(x, SteeringVectors.from_device("respeaker-hat-4"), 1)
 """
 # Numba's own cost of running any cached function at all.
 _EMPTY_KERNEL = "import numba\n@numba.njit(cache=True)\ndef nothing(): pass\nnothing()\n"
+_WITH_BYTECODE = {"PYTHONDONTWRITEBYTECODE": ""}  # As any installed package has.
 
 
 def start_up() -> str:
@@ -33,7 +34,7 @@ def start_up() -> str:
         def run(*arguments: str, cache: str = "warm") -> None:
             subprocess.run(
                 [sys.executable, *arguments],
-                env={**os.environ, "NUMBA_CACHE_DIR": f"{folder}/{cache}"},
+                env={**os.environ, **_WITH_BYTECODE, "NUMBA_CACHE_DIR": f"{folder}/{cache}"},
                 check=True,
             )
 

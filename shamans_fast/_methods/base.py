@@ -67,13 +67,16 @@ class Method(ABC):
 
     def analyse(self, recording: Recording, n_src: int | None, workers: Workers) -> Estimate:
         context = self.recording_context(recording)
-        # Threads take a chunk each, or share the only one.
-        across, within = (workers, SERIAL) if len(recording.chunks) > 1 else (SERIAL, workers)
-        summaries = across.map(
-            lambda frames: self.summarise(recording.spectra(frames), context, within),
-            recording.chunks,
-        )
-        return self.solve(reduce(np.add, summaries), context, n_src, workers)
+        chunks = recording.chunks
+        # Threads take a run of chunks each, or share the only one.
+        across, within = (workers, SERIAL) if len(chunks) > 1 else (SERIAL, workers)
+
+        def summarise(run: slice) -> np.ndarray:
+            spectra = map(recording.spectra, chunks[run])
+            return reduce(np.add, (self.summarise(part, context, within) for part in spectra))
+
+        summary = reduce(np.add, across.over(summarise, len(chunks)))
+        return self.solve(summary, context, n_src, workers)
 
     def live(self, n_steps: int, step_frames: int) -> Live:
         """Fresh state for a window of `n_steps` steps of at most `step_frames` frames."""
