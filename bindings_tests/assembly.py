@@ -16,6 +16,7 @@ from shamans_fast.kernels import (
     lobes,
     onsets,
     planar,
+    tangent,
     updates,
 )
 
@@ -27,8 +28,8 @@ KERNELS = [
     gram.gram,
     updates.multiplicative_updates,
     updates.mixture_updates,
-    updates.curvature,
-    updates.linearised_updates,
+    tangent.curvature,
+    tangent.linearised_updates,
     covariance.outer_sums,
     covariance.quadratic_forms,
     covariance.cholesky,

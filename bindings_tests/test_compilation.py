@@ -79,7 +79,7 @@ def test_a_call_compiles_only_what_it_uses_and_nothing_after_warmup():
     script = """
 import sys, numba.extending, numpy as np
 from shamans_fast import *
-from shamans_fast.kernels import likelihood, updates
+from shamans_fast.kernels import likelihood, tangent
 def loaded():
     modules = [m for name, m in sys.modules.items() if name.startswith("shamans_fast.kernels.")]
     kernels = [k for m in modules for k in vars(m).values() if numba.extending.is_jitted(k)]
@@ -93,7 +93,7 @@ frozen = x.astype("f4"); frozen.setflags(write=False)
 spectra = (x[:353 * 20].reshape(20, 353, 6) + 1j).T
 for method in "shamans", "paper", "srp-phat", "music":
     warmup(method)
-    assert method != "shamans" or not updates.curvature.signatures
+    assert method != "shamans" or not tangent.curvature.signatures
     before = loaded()
     for given in x, frozen, (x * 99).astype(">i2").T, x * 1e20, spectra, spectra.astype("c8"):
         localize(given, svs, 2, method=method)

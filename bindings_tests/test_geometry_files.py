@@ -92,6 +92,7 @@ def test_units(tmp_path):
         (rows("{},{}").replace("0.03,0", "0.03,O", 1), "line 1, column 2"),
         ("x,y,z\n" + rows("{},{},{}").replace(".", ","), "semicolons"),
         ("x,y,z\n" + rows("{},,{}"), "line 2, column 2"),
+        (rows("m{n},{},{},{}") + "Total,0,0,0.1\n", "line 5, 'Total'"),
         ("azimuth,elevation,r\n" + rows("{},{},{}"), "names angles"),
         ("x (ft),y (ft)\n" + rows("{},{}"), "'ft'"),
         ('{"array": 1}', "no list of positions"),

@@ -16,7 +16,7 @@ from shamans_fast._methods.weights import OnsetWeigher
 from shamans_fast._planar import floats, to_planar
 from shamans_fast._stft import stft
 from shamans_fast._workers import SERIAL
-from shamans_fast.kernels import covariance, lobes, peaks, planar, updates
+from shamans_fast.kernels import covariance, lobes, peaks, planar, tangent, updates
 from shamans_fast.kernels.simd import LANES, padded
 
 # (channels, bins, frames, directions)
@@ -195,7 +195,7 @@ def test_curvature_and_linearised_updates(problem):
     psi, target, _, start = problem
     matrix, measure = widened(psi, (-1, -2)), widened(start)
     upper = floats(len(measure), len(measure))
-    updates.curvature(
+    tangent.curvature(
         matrix, widened(target), measure, upper, np.empty_like(matrix[0]), floats(LANES)
     )
     exact = naive.curvature(psi.reshape(-1, len(start)), target.ravel(), start)
@@ -204,7 +204,7 @@ def test_curvature_and_linearised_updates(problem):
 
     numerator = exact @ start
     terms = widened(np.stack([numerator, 1.02 * numerator]))
-    updates.linearised_updates(hessian, 0.001, 6, terms, measure, np.empty_like(measure))
+    tangent.linearised_updates(hessian, 0.001, 6, terms, measure, np.empty_like(measure))
     expected = naive.linearised_updates(exact, numerator, 1.02 * numerator + 0.001, start, 6)
     assert_allclose(measure, widened(expected), rtol=2e-5)
 

@@ -31,7 +31,7 @@ def scratch(*shape: int) -> np.ndarray:
     if size < _ALIGNED_FROM:
         return np.empty(shape, np.float32)
     room = np.empty(size + LANES, np.float32)
-    skip = -ctypes.addressof(ctypes.c_char.from_buffer(room)) % (4 * LANES)
+    skip = -ctypes.addressof(ctypes.c_char.from_buffer(room.data)) % (4 * LANES)
     return np.ndarray(shape, np.float32, room, skip)
 
 

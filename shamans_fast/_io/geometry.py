@@ -25,7 +25,7 @@ class Geometry(NamedTuple):
 
 
 def read_geometry(path: FilePath) -> Geometry:
-    """Read a geometry file. Its content tells the format, whatever its name."""
+    """Read a geometry file. Its content tells the format, unless it is named .json."""
     file = existing_file(path, MAX_TEXT_BYTES)
     with reading(path, "microphone positions", "give one row of x, y, z per microphone"):
         if file.read_bytes().startswith(b"\x93NUMPY"):
@@ -37,7 +37,8 @@ def read_geometry(path: FilePath) -> Geometry:
             raise InputError("this is a binary file; give CSV, text, JSON, .npy, XML or ODAS .cfg")
         if start == "<":
             return _from_acoular(text)
-        if start == "{" or (start == "[" and file.suffix.lower() not in (".csv", ".tsv")):
+        suffix = file.suffix.lower()
+        if start == "{" or suffix == ".json" or (start == "[" and suffix not in (".csv", ".tsv")):
             return _from_json(json.loads(text))
         if re.search(r"\bmics\s*[=:]\s*\(", text):
             return _from_odas(text)

@@ -12,12 +12,18 @@ _UNITS = {
     "mm": r"mm|millimet(er|re)s?",
     "in": r"in|inch(es)?",
 }
+_SUMMARY = r"(grand |sub)?(totals?|sum|mean|average):?"
 _ANGLES = {"az", "azimuth", "el", "elevation", "theta", "phi", "angle"}
 
 
 def positions_from_table(text: str) -> tuple[list[list[float]], str | None]:
     """The coordinates in row order, and the unit that the header names, if it does."""
     rows = table_rows(text)
+    if len(rows) > 1 and rows[-1][1] and re.fullmatch(_SUMMARY, rows[-1][1][0].lower()):
+        raise InputError(
+            f"line {rows[-1][0]}, {rows[-1][1][0]!r}, sums the table up and is no microphone; "
+            "delete it, or start it with #"
+        )
     for at, (_, cells) in enumerate(rows):
         if _count_numbers(cells) >= 2 and cells[0] != "#":
             break

@@ -13,7 +13,7 @@ import numpy as np
 from .._options import Options
 from .._planar import floats, scratch
 from .._workers import Workers
-from ..kernels import updates
+from ..kernels import tangent, updates
 from ..kernels.simd import LANES
 from .stable import uniform_measure, unless_one
 
@@ -53,7 +53,7 @@ class Descent:
             stretch = min(stretch, left)
             before = self._measure.copy(), self._terms.copy()
             state = self._terms, self._measure, scratch(self._width)
-            updates.linearised_updates(hessian, self._sparsity, stretch, *state)
+            tangent.linearised_updates(hessian, self._sparsity, stretch, *state)
             strayed = self._evaluate_against_tangent() * stretch / _TOLERANCE
             if strayed > 2.0 and stretch > 1:  # A single update starts from exact terms.
                 self._measure, self._terms = before
@@ -104,7 +104,7 @@ class Descent:
         def part(bins: slice) -> np.ndarray:
             upper = floats(self._width, self._width)
             work = np.empty_like(self._psi[0]), scratch(LANES)
-            updates.curvature(self._psi[bins], self._target[bins], self._measure, upper, *work)
+            tangent.curvature(self._psi[bins], self._target[bins], self._measure, upper, *work)
             return upper
 
         upper = reduce(np.add, self._workers.over(part, len(self._psi)))

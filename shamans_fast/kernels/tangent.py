@@ -1,0 +1,73 @@
+"""The β = 1 update along its tangent, which needs no pass over the matrix."""
+
+import numpy as np
+
+from .elementary import TINY
+from .jit import kernel
+from .passes import Four, apply_terms, forward, total_mass
+from .simd import LANES, Vector, load, macro, maximum, read, splat, store
+
+
+@macro(4)
+def _add_outer(sums: Four, row: Vector, scaled: np.ndarray, i: int, j: int) -> Four:
+    return tuple(old + row * read(scaled, i, j + k) for k, old in enumerate(sums))
+
+
+@macro(0)
+def _add_to(sums: Four, hessian: np.ndarray, j: int, start: int) -> None:
+    for k, part in enumerate(sums):
+        store(load(hessian, j + k, start) + part, hessian, j + k, start)
+
+
+@kernel
+def curvature(
+    matrix: np.ndarray,
+    target: np.ndarray,
+    measure: np.ndarray,
+    hessian: np.ndarray,
+    scaled: np.ndarray,
+    lanes: np.ndarray,
+) -> None:
+    """Add how fast the β = 1 numerator falls with the measure to the upper part of `hessian`.
+
+    That is matrixᵀ diag(target / model²) matrix. `scaled` is scratch like matrix[0].
+    """
+    n_rows, n_columns = scaled.shape
+    zero = splat(0.0)
+    for group in range(len(matrix)):
+        for first in range(0, n_rows, LANES):
+            model = maximum(forward(matrix, group, first, measure, lanes), TINY)
+            store(load(target, group, first) / model / model, lanes, 0)
+            for i in range(LANES):
+                for start in range(0, n_columns, LANES):
+                    row = load(matrix, group, first + i, start)
+                    store(row * read(lanes, i), scaled, first + i, start)
+        for start in range(0, n_columns, LANES):
+            for j in range(0, start + LANES, 4):
+                sums = zero, zero, zero, zero
+                for i in range(n_rows):
+                    sums = _add_outer(sums, load(matrix, group, i, start), scaled, i, j)
+                _add_to(sums, hessian, j, start)
+
+
+@kernel
+def linearised_updates(
+    hessian: np.ndarray,
+    sparsity: float,
+    n_iter: int,
+    terms: np.ndarray,
+    measure: np.ndarray,
+    change: np.ndarray,
+) -> None:
+    """β = 1 updates that carry the numerator in `terms` along its tangent, without the matrix."""
+    for _ in range(n_iter):
+        for start in range(0, len(measure), LANES):
+            store(load(measure, start), change, start)
+        apply_terms(terms, splat(sparsity), total_mass(measure), measure)
+        for start in range(0, len(measure), LANES):
+            store(load(measure, start) - load(change, start), change, start)
+        for start in range(0, len(measure), LANES):
+            fall = splat(0.0)
+            for column in range(len(measure)):
+                fall += load(hessian, column, start) * read(change, column)
+            store(load(terms, 0, start) - fall, terms, 0, start)
