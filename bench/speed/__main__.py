@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from .calls import ablation, reference, scale, threads
 from .growth import growth
 from .kernels import kernels
-from .lifetime import start_up, stream
+from .lifetime import start_up, steerer, stream
 
 OUT = Path("bench/out")
 # Numba's settings for x86 processors with less than this one has.
@@ -35,7 +35,7 @@ def targets() -> str:
 
 PARTS = {
     part.__name__: part
-    for part in (reference, kernels, scale, threads, stream, start_up, ablation, targets)
+    for part in (reference, kernels, scale, threads, stream, start_up, steerer, ablation, targets)
 }
 PARTS["growth"] = partial(growth, OUT)
 

@@ -68,6 +68,26 @@ def start_up() -> str:
     return table("Start-up", ["", "seconds", "target"], rows)
 
 
+_FIT = """
+import resource
+from bench.material import sphere
+from shamans_fast import Grid
+from shamans_fast.steerer import NeuralSteerer
+NeuralSteerer.fit(sphere(48_000)(Grid.sphere(32))).render(Grid.sphere(1000))
+print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+"""
+
+
+def steerer() -> str:
+    started, cores = time.perf_counter(), {"OMP_NUM_THREADS": "2"}
+    kilobytes = subprocess.check_output([sys.executable, "-c", _FIT], env=os.environ | cores)
+    rows = [
+        ("seconds, with the imports", time.perf_counter() - started, "≤ 60"),
+        ("peak resident memory (GB)", int(kilobytes) / 1e6, "< 2"),
+    ]
+    return table("Fitting 32 directions of 6 microphones", ["", "measured", "target"], rows)
+
+
 def _resident_megabytes() -> float:
     return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
 
