@@ -18,9 +18,9 @@ from .workload import audio, steering
 
 _FIRST_RESULT = """
 import numpy as np
-from shamans_fast import SteeringVectors, localize
-x = np.random.default_rng(0).standard_normal((32000, 4))
-localize(x, SteeringVectors.from_device("respeaker-hat-4"), 1)
+from shamans_fast import Grid, SteeringVectors, localize
+x = np.random.default_rng(0).standard_normal((32000, 6))
+localize(x, SteeringVectors.free_field(0.046 * Grid.circle(6).vectors, 16000, Grid.%s), 3)
 """
 # Numba's own cost of running any cached function at all.
 _EMPTY_KERNEL = "import numba\n@numba.njit(cache=True)\ndef nothing(): pass\nnothing()\n"
@@ -41,15 +41,16 @@ def start_up() -> str:
         cold = []
         for cache in "first", "second", "warm":
             started = time.perf_counter()
-            run("-c", _FIRST_RESULT, cache=cache)
+            run("-c", _FIRST_RESULT % "circle(60)", cache=cache)
             cold.append(time.perf_counter() - started)
         programs = {
             "numba": ("-c", "import numba"),
             "empty": (f"{folder}/empty.py",),
-            "ours": ("-c", _FIRST_RESULT),
+            "ours": ("-c", _FIRST_RESULT % "circle(60)"),
+            "3-D": ("-c", _FIRST_RESULT % "hemisphere(300)"),
         }
         times = interleaved(
-            {name: lambda a=arguments: run(*a) for name, arguments in programs.items()}, 5, 1
+            {name: lambda a=arguments: run(*a) for name, arguments in programs.items()}, 9, 1
         )
     rows = [
         ("`import numba`", times["numba"] / 1e3, "–"),
@@ -63,6 +64,7 @@ def start_up() -> str:
             (times["ours"] - times["numba"]) / 1e3,
             "≤ 1",
         ),
+        ("the same on a hemisphere", (times["3-D"] - times["numba"]) / 1e3, "–"),
         ("the first-ever compile", float(np.median(cold)) - times["ours"] / 1e3, "< 15"),
     ]
     return table("Start-up", ["", "seconds", "target"], rows)

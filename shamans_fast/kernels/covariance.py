@@ -17,7 +17,7 @@ from .planar import (
     squared_modulus,
     store_complex,
 )
-from .simd import LANES, load, maximum, read, splat, sqrt, store, total, write
+from .simd import LANES, load, maximum, prefetch, read, splat, sqrt, store, total, write
 
 
 @kernel
@@ -49,6 +49,9 @@ def outer_sums(
                 for start in range(0, count, LANES):
                     a_re, a_im = load_complex(vectors, row, i, start)
                     b_re, b_im = load_complex(scaled, 0, j, start)
+                    if j == 0:
+                        prefetch(vectors, row + 1, i, 0, 2 * start)
+                        prefetch(vectors, row + 1, i, 0, 2 * start + LANES)
                     re_re, im_im = re_re + a_re * b_re, im_im + a_im * b_im
                     re_im, im_re = re_im + a_re * b_im, im_re + a_im * b_re
                 write(kept * read(sums, i, j, 0, row) + total(re_re + im_im), sums, i, j, 0, row)

@@ -7,7 +7,20 @@ import numpy as np
 from .elementary import TINY
 from .jit import helper, kernel
 from .planar import squared_modulus
-from .simd import LANES, exceeds, load, maximum, minimum, read, smallest, splat, store, total, write
+from .simd import (
+    LANES,
+    exceeds,
+    load,
+    maximum,
+    minimum,
+    prefetch,
+    read,
+    smallest,
+    splat,
+    store,
+    total,
+    write,
+)
 
 HISTORY = LANES
 _BISECTIONS = 7
@@ -68,6 +81,8 @@ def onset_weights(
             loudest, others = splat(0.0), splat(0.0)
             for channel in range(n_channels):
                 level = squared_modulus(spectra, row, channel, start)
+                prefetch(spectra, row + 1, channel, 0, start)
+                prefetch(spectra, row + 1, channel, 1, start)
                 others, loudest = others + minimum(level, loudest), maximum(level, loudest)
             store(others + loudest * loudest_counts, power, row, first + start)
         if not shift:  # What sounded before the start is unknown, so the first frame is no onset.

@@ -13,6 +13,7 @@ from .simd import (
     macro,
     maximum,
     minimum,
+    prefetch,
     read,
     smallest,
     splat,
@@ -90,6 +91,8 @@ def pack(parts: np.ndarray, steps: tuple[int, int, int], count: int, out: np.nda
                 at = row * steps[0] + i * steps[1] + start * steps[2]
                 lanes = count - start if count - start < LANES else LANES
                 if lanes == LANES and steps[2] == 2:
+                    for line in range(0, 2 * LANES, 8):
+                        prefetch(parts, at + steps[0] + line)
                     store_complex(load_pairs(parts, at), 1.0, out, row, i, start)
                     continue
                 store_complex((splat(0.0), splat(0.0)), 1.0, out, row, i, start)

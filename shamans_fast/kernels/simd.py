@@ -59,14 +59,14 @@ class _Value:
         first = self.builder.insert_element(_FLOATS(ir.Undefined), scalar, ir.IntType(32)(0))
         return self.builder.shuffle_vector(first, first, _INTS(None))
 
-    def address(self, index: tuple[Any, ...]) -> Any:
+    def address(self, index: tuple[Any, ...], is_inside: bool = True) -> Any:
         assert (self.kind.layout, self.kind.ndim) == ("C", len(index))
         field, builder = self.context.data_model_manager[self.kind].get, self.builder
         shape, offset = field(builder, self.code, "shape"), self.cast(index[0], types.intp)
         for axis in range(1, len(index)):
             scaled = builder.mul(offset, builder.extract_value(shape, axis))
             offset = builder.add(scaled, self.cast(index[axis], types.intp))
-        return builder.gep(field(builder, self.code, "data"), [offset], inbounds=True)
+        return builder.gep(field(builder, self.code, "data"), [offset], inbounds=is_inside)
 
     def vector_address(self, index: tuple[Any, ...]) -> Any:
         assert self.kind.dtype == types.float32
@@ -185,6 +185,17 @@ def load_pairs(array: Any, at: Any) -> tuple[Vector, Vector]:
         builder.shuffle_vector(both, both, _INTS([*range(i, 2 * LANES, 2)])) for i in (0, 1)
     )
     return array.new(even), array.new(odd)
+
+
+@macro(0)
+def prefetch(array: Any, *index: Any) -> None:
+    """Ask for the cache line at `index`, which may lie past the array's end."""
+    if isinstance(array, _Value):
+        word, builder = ir.IntType(32), array.builder
+        address = builder.bitcast(array.address(index, is_inside=False), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(hint, [address, word(0), word(2), word(1)])  # To read, into L2, as data.
 
 
 def read(array: Any, *index: Any) -> Any:
