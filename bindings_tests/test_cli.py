@@ -103,6 +103,21 @@ def test_fit_then_locate(located, method):
     assert_finds(located("take.wav", "--array", "array.npz"))
 
 
+def test_fit_picks_the_microphones_of_a_wider_stream(located, capsys):
+    def widen(array):
+        return np.insert(array, 0, 0, axis=-1)
+
+    SteeringVectors(widen(SVS.values), SVS.grid, FS, SVS.n_fft).save("wide.npz")
+    soundfile.write("wide.wav", widen(clean()), FS)
+    fit = ["fit", "wide.npz", "-o", "array.npz", "--method", "nearest"]
+    assert main(fit) == 0
+    assert "silent in channels [0]" in capsys.readouterr().err
+    assert main([*fit, "--channels", "1-6"]) == 0
+    assert not capsys.readouterr().err
+    for file in "wide.wav", "take.wav":
+        assert_finds(located(file, "--array", "array.npz"))
+
+
 def test_a_sofa_file_as_the_array(located, folder):
     from test_measurements import write_sofa
 

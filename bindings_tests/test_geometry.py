@@ -100,6 +100,24 @@ def test_rotation_adds_to_the_azimuth():
     assert_finds(localize(clean(), SteeringVectors.free_field(RING, FS, rotation=25)), [72, 225])
 
 
+def test_turning_a_preset_changes_nothing_else():
+    plain, turned = (SteeringVectors.from_device("respeaker-usb-4", rotation=r) for r in (0, 37))
+    assert_allclose(turned.values, plain.values, atol=1e-9)
+    assert_allclose((turned.grid.azimuth - plain.grid.azimuth) % 360, 37, atol=1e-6)
+
+
+@pytest.mark.parametrize("scale", [100, 0.001])
+def test_likely_wrong_units_get_a_warning(scale):
+    with pytest.warns(InputWarning, match="check units"):
+        SteeringVectors.free_field(RING * scale, FS)
+
+
+def test_likely_radians_get_a_warning():
+    with pytest.warns(InputWarning, match="like radians"):
+        Grid.from_angles(np.linspace(0, np.pi, 19))
+    assert len(Grid.arc(0, 5, 6)) == 6
+
+
 @pytest.mark.parametrize(("rotation", "ends"), [(0, [0, 180]), (90, [270, 90]), (30, [30, 210])])
 def test_a_line_searches_half_a_circle(rotation, ends):
     svs = SteeringVectors.free_field(LINE, FS, rotation=rotation)

@@ -203,3 +203,9 @@ def test_a_large_grid():
     assert_finds(localize(talkers(elevation=30), svs), AZIMUTHS)
     with pytest.raises(InputError, match=r"GiB.*default method"):
         Localizer(svs, method="paper")
+
+
+@pytest.mark.parametrize("options", [{"method": "paper"}, {"refine": False}], ids=str)
+def test_a_fitted_measure_counts_talkers_and_no_noise(options):
+    assert_finds(localize(clean(), SVS, **options))
+    assert not len(localize(np.random.default_rng(0).standard_normal((32000, 6)), SVS, **options))

@@ -4,9 +4,10 @@ import json
 
 import numpy as np
 import pytest
+import soundfile
 from scenes import assert_finds
 
-from shamans_fast import SteeringVectors, localize
+from shamans_fast import Grid, SteeringVectors, localize
 from shamans_fast._cli import main
 from shamans_fast.sim import accuracy
 
@@ -34,25 +35,19 @@ def test_respeaker():
 
 
 def test_the_six_channel_stream_on_the_command_line(data, capsys):
-    assert (
-        main(
-            [
-                "locate",
-                str(data / "respeaker/usb6ch_2src.wav"),
-                "--array",
-                "respeaker-usb-4",
-                "-n",
-                "2",
-                "--json",
-            ]
-        )
-        == 0
-    )
-    assert_finds(
-        [s["azimuth"] for s in json.loads(capsys.readouterr().out)["sources"]],
-        [180, 315],
-        within=10,
-    )
+    file = str(data / "respeaker/usb6ch_2src.wav")
+    assert main(["locate", file, "--array", "respeaker-usb-4", "-n", "2", "--json"]) == 0
+    sources = json.loads(capsys.readouterr().out)["sources"]
+    assert_finds([source["azimuth"] for source in sources], [180, 315], within=10)
+
+
+def test_a_broad_source_counts_once_however_the_grid_lies(data):
+    audio, grid = soundfile.read(data / "respeaker/usb6ch_2src.wav")[0], Grid.hemisphere(300)
+    counts = [
+        len(localize(audio, SteeringVectors.from_device("respeaker-usb-4", grid=grid, rotation=r)))
+        for r in range(0, 360, 40)
+    ]
+    assert counts.count(2) >= 8
 
 
 def test_surrey_office():

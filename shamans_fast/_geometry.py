@@ -9,6 +9,7 @@ from .errors import InputError
 
 METRES_PER_UNIT = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254}
 _MAX_WIDTH = 10.0
+_USUAL_WIDTHS = (0.001, 2.0)  # A small array in centimetres passes for one of a few metres.
 _MAX_COORDINATE = 1e9
 _COINCIDENT = 1e-6  # metres
 _THIN = 0.01  # An array thinner than this share of its length is a line or a plane.
@@ -39,6 +40,12 @@ def place(mics: ArrayLike, units: str, rotation: float, allow_large: bool) -> np
         raise InputError(
             f"the array is {distances.max():g} m wide, so its positions are probably not in "
             "metres; set units to 'mm' or 'cm', or allow_large if it really is that wide"
+        )
+    low, high = _USUAL_WIDTHS
+    if 0 < distances.max() < low or (distances.max() > high and not allow_large):
+        _checks.warn(
+            f"the array is {distances.max():.3g} m wide, which is unusual; check units"
+            + (", or set allow_large if it is right" if distances.max() > high else "")
         )
     coincident = np.argwhere(np.triu(distances < _COINCIDENT, k=1))
     if len(coincident):

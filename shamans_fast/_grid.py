@@ -62,6 +62,12 @@ class Grid(Frozen):
                 f"an elevation of {steepest:g} is past the pole; "
                 "give degrees up from the x-y plane, from -90 to 90"
             )
+        turns = around.astype(float) / (2 * np.pi)
+        if turns.size > 3 and np.ptp(turns) > 0.25 and np.abs(turns).max() < 1.01 and steepest < 2:
+            _checks.warn(
+                f"the azimuths span only {around.min():.3g} to {around.max():.3g}, like radians; "
+                "give degrees, or use Grid.arc for so narrow a grid"
+            )
         return cls(unit_vectors(around, up).reshape(-1, 3))
 
     @classmethod
@@ -78,7 +84,7 @@ class Grid(Frozen):
                 f"an arc from {start} to {stop} degrees ends where it starts; "
                 "use Grid.circle for a whole turn"
             )
-        return cls.from_angles(start + np.linspace(0.0, span, _count(n)))
+        return cls(unit_vectors(start + np.linspace(0.0, span, _count(n))))
 
     @classmethod
     def hemisphere(cls, n: int = 300) -> "Grid":

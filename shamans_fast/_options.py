@@ -78,7 +78,7 @@ _VALIDATORS: dict[str, Callable[[Any], Any]] = {
 def parse_options(given: dict[str, Any]) -> Options:
     """Check keyword options. None stands for the default."""
     for name in given.keys() - _DEFAULTS.keys():
-        close = difflib.get_close_matches(name, _DEFAULTS, n=1)
+        close = difflib.get_close_matches(name, [*_DEFAULTS, "n_src"], n=1)
         cure = f"did you mean {close[0]}?" if close else f"choose from {', '.join(_DEFAULTS)}"
         raise _UnknownOptionError(f"the option {name!r} is unknown; {cure}")
     values = {name: _VALIDATORS[name](value) for name, value in given.items() if value is not None}

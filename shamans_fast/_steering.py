@@ -178,11 +178,9 @@ class SteeringVectors(Frozen):
         Table-top boards search a hemisphere of 300 directions, since talkers sit above them.
         """
         device = DEVICES[_checks.choice("device", name, DEVICES)]
-        if grid is None and device.table_top:
-            grid = Grid.hemisphere(300)
-        elif grid is None:  # The half circle that the device faces turns with it.
-            facing = _checks.number("rotation", rotation)
-            grid = Grid.arc(facing - 90.0, facing + 90.0, 31)
+        if grid is None:  # It turns with the device, so that `rotation` changes only azimuths.
+            own = Grid.hemisphere(300) if device.table_top else Grid.arc(-90.0, 90.0, 31)
+            grid = Grid(_geometry.turn(own.vectors, rotation))
         rate = device.fs if fs is None else fs
         svs = cls.free_field(device.mics, rate, grid, n_fft, rotation=rotation)
         return replace(

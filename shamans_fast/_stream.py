@@ -71,6 +71,7 @@ class Stream:
                 "grid, past the limit of 1 GiB; use a shorter window or a coarser grid"
             )
         self._buffer = np.empty((step_samples + setup.n_fft, setup.n_microphones))
+        self._silence = silence(len(setup.grid))
         self.reset()
 
     def reset(self) -> None:
@@ -124,7 +125,7 @@ class Stream:
 
     def _finish_step(self) -> Result:
         setup, audio = self._setup, self._buffer[: self._held]
-        sources, alpha = silence(len(setup.grid)), None
+        sources, alpha = self._silence, None
         if n_frames := count_frames(self._held, setup.n_fft):
             self._follow_level_and_health(audio)
             if len(self._channels) > 1:

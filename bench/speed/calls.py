@@ -65,12 +65,16 @@ def scale() -> str:
     lengths = interleaved(minutes, 3, 1)
     rows = [
         ("2,000 directions (ms)", grids["2000"], "–"),
-        ("their time over that of 200", grids["2000"] / grids["200"], "≤ 12"),
-        ("their speed-up over the fastest pra method", _fastest_pra(grids) / grids["2000"], "> 1"),
-        ("their peak memory (MB)", peak_megabytes(large["default"]), "< 200"),
+        ("time for 2,000 / time for 200", grids["2000"] / grids["200"], "≤ 12"),
+        (
+            "2,000 directions: speed-up over the fastest pra method",
+            _fastest_pra(grids) / grids["2000"],
+            "> 1",
+        ),
+        ("2,000 directions: peak memory (MB)", peak_megabytes(large["default"]), "< 200"),
         ("10 minutes of 8 channels (ms)", lengths["10"], "–"),
-        ("their time over that of 1 minute", lengths["10"] / lengths["1"], "≤ 11"),
-        ("their peak memory beyond the input (MB)", peak_megabytes(minutes["10"]), "< 200"),
+        ("time for 10 minutes / time for 1", lengths["10"] / lengths["1"], "≤ 11"),
+        ("10 minutes: peak memory beyond the input (MB)", peak_megabytes(minutes["10"]), "< 200"),
         ("reference workload's peak memory (MB)", peak_megabytes(stft_calls()["default"]), "–"),
     ]
     return table("Large jobs", ["", "measured", "target"], rows)
@@ -84,7 +88,7 @@ def _arithmetic(threads: int) -> None:
 def threads() -> str:
     long = np.tile(audio(n_mics=8).astype(np.float32), (150, 1))
     jobs = {
-        "the machine's ceiling: arithmetic alone": _arithmetic,
+        "for comparison, bare arithmetic": _arithmetic,
         "5 minutes of 8 channels": partial(localize, long, steering(n_mics=8), N_SRC),
         "30 s on 2,000 directions": partial(
             localize, np.tile(audio(), (15, 1)), steering(Grid.hemisphere(2000)), N_SRC
@@ -94,10 +98,9 @@ def threads() -> str:
             localize, *bare(steering(Grid.circle(400)), audio()), N_SRC, method="paper"
         ),
     }
-    rows = []
-    for name, job in jobs.items():
-        times = interleaved({str(n): partial(job, threads=n) for n in (1, 2)}, 15, 1)
-        rows.append([name, times["1"], times["1"] / times["2"]])
+    calls = {f"{name} {n}": partial(job, threads=n) for name, job in jobs.items() for n in (1, 2)}
+    times = interleaved(calls, 15, 1)
+    rows = [[name, times[f"{name} 1"], times[f"{name} 1"] / times[f"{name} 2"]] for name in jobs]
     return table("Two threads (target 1.6)", ["job", "ms on one", "speed-up"], rows)
 
 

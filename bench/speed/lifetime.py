@@ -55,12 +55,12 @@ def start_up() -> str:
     rows = [
         ("`import numba`", times["numba"] / 1e3, "–"),
         (
-            "beyond that, an empty cached Numba function",
+            "after the import: an empty cached Numba function",
             (times["empty"] - times["numba"]) / 1e3,
             "–",
         ),
         (
-            "beyond that import, the first result with a warm cache",
+            "after the import: our first result, cache warm",
             (times["ours"] - times["numba"]) / 1e3,
             "≤ 1",
         ),

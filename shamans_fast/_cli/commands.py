@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from .. import _checks
 from .._devices import DEVICES
 from .._grid import Grid
 from .._io.audio import AudioFiles
@@ -78,6 +79,10 @@ def fit(arguments: argparse.Namespace) -> None:
             f"the saved file is for {measured.fs} Hz, and serves other rates as it is; "
             "leave --fs out"
         )
+    if arguments.channels is not None:
+        measured = inputs.only_microphones(measured, arguments.channels)
+    if silent := np.flatnonzero(~measured.values.any(axis=(0, 1))).tolist():
+        _checks.warn(f"the responses are silent in channels {silent}; pick others with --channels")
     grid = _covered_by(measured.grid) if arguments.grid is None else arguments.grid
     if arguments.method == "steerer":
         from ..steerer import NeuralSteerer

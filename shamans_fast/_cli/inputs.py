@@ -48,16 +48,34 @@ def parse_channels(text: str) -> list[int]:
     return channels
 
 
+def _check_channels_exist(channels: list[int], width: int) -> None:
+    if max(channels) >= width:
+        raise InputError(
+            f"--channels names channel {max(channels)}, but the input has 0 to {width - 1}; "
+            "count from 0"
+        )
+
+
+def only_microphones(measured: SteeringVectors, channels: list[int]) -> SteeringVectors:
+    """The `--channels` of measurements. The result still takes the whole stream."""
+    width = measured.values.shape[2]
+    _check_channels_exist(channels, width)
+    places = measured.channel_map or range(width)
+    return replace(
+        measured,
+        values=measured.values[:, :, channels],
+        mics=None if measured.mics is None else measured.mics[channels],
+        channel_map=tuple(places[i] for i in channels),
+        stream_channels=measured.stream_channels or width,
+    )
+
+
 def pick_channels(
     audio: np.ndarray, channels: list[int] | None, svs: SteeringVectors
 ) -> np.ndarray:
     """The `--channels` of (samples, width) audio, if they are what the array takes."""
     if channels is not None:
-        if max(channels) >= audio.shape[1]:
-            raise InputError(
-                f"--channels names channel {max(channels)}, "
-                f"but the input has 0 to {audio.shape[1] - 1}; count from 0"
-            )
+        _check_channels_exist(channels, audio.shape[1])
         audio = audio[:, channels]
     widths = sorted({svs.values.shape[2], svs.stream_channels or svs.values.shape[2]})
     if audio.shape[1] not in widths:

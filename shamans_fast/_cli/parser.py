@@ -141,4 +141,5 @@ def _add_fit_arguments(parser: argparse.ArgumentParser) -> None:
     add("--grid", type=parse_grid, help=f"{_GRID_HELP} (default: what the measurements cover)")
     add("--fs", "--rate", type=int, help="sample rate of the result (default: the measurements')")
     add("--window", type=float, metavar="S", help="seconds of direct path to keep (default: 0.003)")
+    add("--channels", type=parse_channels, help="the microphones, if the responses hold more")
     add("--seed", type=int, default=0)

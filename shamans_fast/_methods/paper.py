@@ -16,18 +16,21 @@ from .picking import Sources, centre_of_mass, highest_peaks
 
 _MAX_PSI_BYTES = 1 << 30
 _ITERATIONS = 500
+_TOP_DIRECTIONS = 12
 
 
 class MeasureMethod(Method):
-    """A method whose scores are a spatial measure; strength is a peak's share of it."""
+    """A method whose scores are a spatial measure; strength is a peak's share of its top."""
 
-    default_threshold = 0.08
+    default_threshold = 0.055
 
     def recording_context(self, recording: Recording) -> Context:
         return Context(self.options.alpha or recording_alpha(recording), recording.log2_gain)
 
     def pick(self, scores: np.ndarray, n_src: int | None) -> Sources:
-        share = scores / max(scores.sum(), 1e-300)
+        # A share of the whole measure would shrink with the grid's size and with the noise.
+        top = max(np.sort(scores)[-_TOP_DIRECTIONS:].sum(), 1e-300)
+        share = np.maximum(scores - np.median(scores), 0.0) / top
         return highest_peaks(scores, share, self.grid, n_src, self.threshold, centre_of_mass)
 
 

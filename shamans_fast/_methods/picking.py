@@ -16,6 +16,8 @@ _REACH = (math.cos(math.radians(8.9)), math.cos(math.radians(14.0)))
 _ECHO_REACH = (math.sin(math.radians(7.0)), math.cos(math.radians(40.0)))
 _ECHO = 0.1
 _SHOULDER = 0.5  # The flank of a peak may hide a second source, and competes with this much.
+# Real sources spread. A peak this much weaker than another this near is a piece of it.
+_FRAGMENT, _FRAGMENT_REACH = 0.15, math.radians(20.0)
 _SPARE_PEAKS = 6  # A peak that is lower, but broader, may hold more mass.
 _MOST_COUNTED = 16
 
@@ -50,12 +52,22 @@ def heaviest_peaks(measure: np.ndarray, grid: Grid, n_src: int | None, threshold
             spectrum[owner == echo] *= _ECHO
     rows.sort(key=lambda row: -row[3])
     spectrum /= spectrum.max()
-    table = np.array(
-        rows[:n_src] if n_src else [row for row in rows if row[3] >= threshold]
-    ).reshape(-1, 5)
+    table = np.array(rows[:n_src] if n_src else _counted(rows, threshold)).reshape(-1, 5)
     return _filled(
         Sources(table[:, :3], table[:, 4].astype(np.int64), table[:, 3], spectrum), grid, n_src
     )
+
+
+def _counted(rows: list[list[float]], threshold: float) -> list[list[float]]:
+    """The rows of (x, y, z, mass, index), heaviest first, that are sources of their own."""
+    counted: list[list[float]] = []
+    for row in rows:
+        if row[3] >= threshold and not any(
+            row[3] < _FRAGMENT * other[3] and math.dist(row[:3], other[:3]) < _FRAGMENT_REACH
+            for other in counted
+        ):
+            counted.append(row)
+    return counted
 
 
 def _echoes(centres: np.ndarray, mass: np.ndarray) -> np.ndarray:
