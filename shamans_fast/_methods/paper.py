@@ -30,7 +30,7 @@ class MeasureMethod(Method):
     def pick(self, scores: np.ndarray, n_src: int | None) -> Sources:
         # A share of the whole measure would shrink with the grid's size and with the noise.
         top = max(np.sort(scores)[-_TOP_DIRECTIONS:].sum(), 1e-300)
-        share = np.maximum(scores - np.median(scores), 0.0) / top
+        share = np.maximum(scores - np.median(scores), 1e-6 * scores) / top
         return highest_peaks(scores, share, self.grid, n_src, self.threshold, centre_of_mass)
 
 
