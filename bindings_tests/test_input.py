@@ -10,7 +10,7 @@ import pytest
 import scipy.signal
 from scenes import FS, METHODS, RING, SVS, assert_finds, clean, complex_noise, talkers
 
-from shamans_fast import Grid, SteeringVectors, localize
+from shamans_fast import Grid, Localizer, SteeringVectors, localize
 from shamans_fast.errors import InputError, InputWarning
 
 SAME_AUDIO = {
@@ -263,3 +263,9 @@ def test_no_finite_input_gives_nan(seed):
     assert np.all((result.spectrum >= 0) & (result.spectrum <= 1))
     assert np.all((result.strength >= 0) & (result.strength <= 1))
     np.testing.assert_allclose(np.linalg.norm(result.vectors, axis=1), 1)
+
+
+@pytest.mark.parametrize("name", ["n_src", "num_src"])
+def test_a_count_among_the_options_is_told_where_it_goes(name):
+    with pytest.raises(InputError, match=r"Localizer\(svs\)\(x, n_src\)"):
+        Localizer(SVS, **{name: 2})

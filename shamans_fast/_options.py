@@ -80,6 +80,8 @@ def parse_options(given: dict[str, Any]) -> Options:
     for name in given.keys() - _DEFAULTS.keys():
         close = difflib.get_close_matches(name, [*_DEFAULTS, "n_src"], n=1)
         cure = f"did you mean {close[0]}?" if close else f"choose from {', '.join(_DEFAULTS)}"
+        if close == ["n_src"]:
+            cure = "pass the count as in localize(x, svs, n_src) or Localizer(svs)(x, n_src)"
         raise _UnknownOptionError(f"the option {name!r} is unknown; {cure}")
     values = {name: _VALIDATORS[name](value) for name, value in given.items() if value is not None}
     options = Options(**values)
