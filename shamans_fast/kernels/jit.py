@@ -64,6 +64,11 @@ class _HelperLibrary(_KernelLibrary):
                 function.linkage = "available_externally"
 
 
+class _StageLibrary(_KernelLibrary):
+    def _optimize_final_module(self) -> None:
+        """A stage is optimised once, with its driver."""
+
+
 class _KernelCompiler(Compiler):
     library_class = _KernelLibrary
 
@@ -77,6 +82,10 @@ class _HelperCompiler(_KernelCompiler):
     library_class = _HelperLibrary
 
 
+class _StageCompiler(_KernelCompiler):
+    library_class = _StageLibrary
+
+
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile on first call: serial, without the GIL, and cached on disk where possible."""
     # Numba names the cache file after the function, and watches only the function's own file.
@@ -88,6 +97,11 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         with suppress(RuntimeError, OSError):  # No folder is writable.
             compiled._cache = _ForgivingCache(function)
     return compiled
+
+
+def stage(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a step of a driver, as a function of its own inside each kernel that calls it."""
+    return register_jitable(pipeline_class=_StageCompiler, **_OPTIONS)(function)
 
 
 def helper(function: Callable[..., Any]) -> Callable[..., Any]:

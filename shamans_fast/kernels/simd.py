@@ -184,6 +184,13 @@ def load_pairs(array: Any, at: Any) -> tuple[Vector, Vector]:
     return array.new(even), array.new(odd)
 
 
+def shuffle(a: Vector, b: Vector, lanes: list[int]) -> Vector:
+    """These lanes of a and b, laid end to end. Only for macros, since `lanes` is a constant."""
+    if isinstance(a, _Value):
+        return a.new(a.builder.shuffle_vector(a.cast(a), a.cast(b), _INTS(lanes)))
+    return splat(np.concatenate([splat(a), splat(b)])[lanes])
+
+
 @macro(0)
 def prefetch(array: Any, *index: Any) -> None:
     """Ask for the cache line at `index`, which may lie past the array's end."""
