@@ -13,7 +13,14 @@ from .scenes import Scene, draw_scene
 
 _BLOCK = 250
 _ONSET_SCENES = 3000
-_KINDS = {"plain": 12_000, "busy": 18_000, "buzzing": 18_750, "wide": 19_500}  # Up to these seeds.
+_KINDS = {  # Each up to this seed.
+    "plain": 12_000,
+    "busy": 18_000,
+    "buzzing": 18_750,
+    "wide": 19_500,
+    "faint": 23_000,
+    "standing": 25_000,
+}
 
 
 def _kind(seed: int) -> str:

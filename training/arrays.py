@@ -54,7 +54,7 @@ def pattern_gains(lobes: np.ndarray, directions: np.ndarray) -> np.ndarray:
 
 
 def draw_array(rng: np.random.Generator) -> Array:
-    kinds = [_board, _line, _on_sphere, _frame, _solid, _ambisonic]
+    kinds = [board, _line, _on_sphere, _frame, _solid, _ambisonic]
     array = rng.choice(kinds, p=[0.62, 0.1, 0.14, 0.06, 0.06, 0.02])(rng)
     if array.grid == "default":
         chosen = {"line": ["arc"], "flat": ["circle", "hemisphere", "hemisphere", "fine circle"]}
@@ -73,7 +73,7 @@ def _ring(rng: np.random.Generator, count: int, radius: float) -> np.ndarray:
     return radius * np.column_stack([np.cos(angles), np.sin(angles), np.zeros(count)])
 
 
-def _board(rng: np.random.Generator) -> Array:
+def board(rng: np.random.Generator) -> Array:
     count = int(rng.choice([3, 4, 5, 6, 8, 12, 16], p=[0.06, 0.42, 0.04, 0.28, 0.16, 0.02, 0.02]))
     radius = log_uniform(rng, 0.027, 0.06) if rng.random() < 0.8 else log_uniform(rng, 0.06, 0.2)
     radius = log_uniform(rng, 0.2, 1.0) if rng.random() < 0.02 else radius

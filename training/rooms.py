@@ -57,6 +57,13 @@ def draw_room(rng: np.random.Generator, margin: float) -> Room:
     return Room(size, rt60, walls, position, table, clutter)
 
 
+def at_head_height(rng: np.random.Generator, room: Room) -> Room:
+    """On a stand, where the floor's echo and the ceiling's may come together."""
+    is_midway = rng.random() < 0.4
+    height = room.size[2] / 2 + rng.normal(0, 0.03) if is_midway else rng.uniform(1.1, 1.8)
+    return room._replace(position=np.array([*room.position[:2], height]), table=None)
+
+
 def early_arrivals(
     rng: np.random.Generator, room: Room, offset: np.ndarray, facing: np.ndarray
 ) -> Arrivals:

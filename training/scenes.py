@@ -8,7 +8,7 @@ import scipy.fft
 from shamans_fast import Grid
 
 from . import rooms, sounds
-from .arrays import FS, Array, draw_array, log_uniform, wide_array
+from .arrays import FS, Array, board, draw_array, log_uniform, wide_array
 
 LEAD = 4000  # The room is already ringing when a clip begins.
 TICK = 800  # Samples between the points of a source's path.
@@ -32,11 +32,14 @@ class Scene(NamedTuple):
 
 def draw_scene(seed: int, kind: str) -> Scene:
     """`kind` is "plain"; "busy", with more flaws and hard surfaces, and things going on further
-    off; "buzzing", with mains pulses in all channels; or "wide", with an array of metres.
+    off; "buzzing", with mains pulses in all channels; "wide", with an array of metres; "faint",
+    with sources under noise, clicks or each other; or "standing", with a board at head height.
     """
-    is_busy, is_buzzing, is_wide = (kind == name for name in ("busy", "buzzing", "wide"))
+    is_busy, is_buzzing, is_wide, is_faint, is_standing = (
+        kind == name for name in ("busy", "buzzing", "wide", "faint", "standing")
+    )
     rng = np.random.default_rng([seed, 11])
-    told = wide_array(rng) if is_wide else draw_array(rng)
+    told = wide_array(rng) if is_wide else board(rng) if is_standing else draw_array(rng)
     flaws = rng.choice([1.0, 1.0, 2.5, 4.0] if is_busy else [0.0, 1.0, 1.0, 2.5])
     errors = rng.normal(0, 0.0007 * flaws, told.mics.shape) * (told.body != "patterns")
     array = told._replace(
@@ -44,6 +47,9 @@ def draw_scene(seed: int, kind: str) -> Scene:
     )
     room = rooms.draw_room(rng, 0 if told.body == "patterns" else np.abs(told.mics).max())
     room = room._replace(rt60=0.0) if is_wide and rng.random() < 0.6 else room
+    if is_standing or (is_faint and rng.random() < 0.4):
+        room = rooms.at_head_height(rng, room)
+    cover = rng.choice(["noise", "clicks", "talk"], p=[0.55, 0.22, 0.23]) if is_faint else None
     ticks = int(rng.choice([5, 10, 20, 30, 40, 60, 80], p=[0.04, 0.05, 0.11, 0.1, 0.3, 0.2, 0.2]))
     length = LEAD + ticks * TICK
     size = 2 * scipy.fft.next_fast_len(length // 2 + 2100, True)
@@ -51,6 +57,8 @@ def draw_scene(seed: int, kind: str) -> Scene:
 
     n_talkers = rng.choice(7, p=_BUSY_TALKERS if is_busy else _TALKERS)
     n_talkers *= not (is_buzzing and rng.random() < 0.4)
+    if is_faint:
+        n_talkers = rng.choice(4, p=[0, 0, 0.6, 0.4] if cover == "talk" else [0.3, 0.3, 0.25, 0.15])
     n_steady = rng.choice(4, p=[0.87, 0.11, 0.02, 0] if n_talkers else [0.25, 0.35, 0.25, 0.15])
     n_steady *= not is_buzzing
     passing = rng.choice([sounds.speech, sounds.knocks, sounds.notes], p=[0.89, 0.06, 0.05])
@@ -67,6 +75,8 @@ def draw_scene(seed: int, kind: str) -> Scene:
             rng.uniform(-5, 30) if is_steady and n_talkers else 0
         )
         decibels -= 15 * (rng.random() < 0.04)
+        if cover == "talk":
+            decibels = 0 if sources else -rng.uniform(9, 17)
         speed = (
             rng.choice([-1, 1])
             * log_uniform(rng, 8, 100)
@@ -90,13 +100,19 @@ def draw_scene(seed: int, kind: str) -> Scene:
     if is_busy and sources and rng.random() < 0.75:
         mixture += _bustle(rng, array, room, length, frequencies) * np.float32(level)
         snr = rng.uniform(3, 30)
+    if is_faint:
+        snr = rng.uniform(-17, 0) if cover == "noise" else rng.uniform(12, 35)
     mixture += _ambience(rng, array, frequencies, size) * np.float32(level * 10 ** (-snr / 20))
     mixture *= _mismatch(rng, array, frequencies, flaws)
     audio = scipy.fft.irfft(mixture, size)[:, LEAD:length].T
     if is_buzzing:
         decibels = rng.uniform(-25, 5) if sources else rng.uniform(0, 40)
         audio += sounds.buzz(rng, len(audio))[:, None] * (audio.std() * 10 ** (decibels / 20))
-    audio += _electronics(rng, audio.shape) * audio.std()
+    level_of_sound = audio.std()
+    if cover == "clicks":
+        clicks = rng.standard_t(rng.uniform(1.0, 1.8), audio.shape).clip(-1e4, 1e4)
+        audio += clicks * (level_of_sound * 10 ** (-rng.uniform(5, 25) / 20))
+    audio += _electronics(rng, audio.shape) * level_of_sound
     return Scene(
         told, (audio * (1000 / np.abs(audio).max())).astype(np.float16, order="C"), sources
     )
