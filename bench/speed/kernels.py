@@ -7,9 +7,9 @@ from functools import cache, partial
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
-import numba
 import numpy as np
 
+from shamans_fast.kernels.jit import Kernel, kernel
 from shamans_fast.kernels.layout import LANES, scratch
 from shamans_fast.kernels.onsets import N_CUES
 from shamans_fast.kernels.records import (
@@ -113,7 +113,7 @@ def cases() -> dict[str, Case]:
     with ExitStack() as stack:
         for module in [m for name, m in sys.modules.items() if name.startswith("shamans_fast.")]:
             for name, value in list(vars(module).items()):
-                if isinstance(value, numba.core.dispatcher.Dispatcher):
+                if isinstance(value, Kernel):
                     stack.enter_context(patch.object(module, name, partial(spy, value)))
         for method in "default", "paper", "music":
             stft_calls()[method]()
@@ -146,7 +146,7 @@ def _repeatable(kernel: Any, own: tuple[Any, ...]) -> Callable[[], object]:
     return call
 
 
-@numba.njit(nogil=True)
+@kernel
 def spin(rounds: int, scale: float) -> float:
     a, b, c, d, e = splat(1.0), splat(2.0), splat(3.0), splat(4.0), splat(5.0)
     for _ in range(rounds):
@@ -160,7 +160,7 @@ def spin(rounds: int, scale: float) -> float:
     return total(a + b + c + d + e)
 
 
-@numba.njit
+@kernel
 def _read_through(values: np.ndarray) -> float:
     a, b = splat(0.0), splat(0.0)
     for start in range(0, len(values), 2 * LANES):

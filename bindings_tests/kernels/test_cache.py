@@ -31,7 +31,7 @@ def compilations(tmp_path, monkeypatch):
         spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
         monkeypatch.setitem(sys.modules, "sample", module)
         assert module.twice(value) == 2 * value
-        return len(module.twice.stats.cache_misses)
+        return len(module.twice.jitted().dispatcher.stats.cache_misses)
 
     return run
 

@@ -11,7 +11,8 @@ SMALL_JOB = (
     "from shamans_fast import *; Localizer(SteeringVectors.from_device('ps-eye'), method='music')\n"
 )
 COUNT_COMPILED = (
-    "from shamans_fast.kernels.planar import normalize; print(len(normalize.stats.cache_misses))"
+    "from shamans_fast.kernels.planar import normalize\n"
+    "print(len(normalize.jitted().dispatcher.stats.cache_misses))"
 )
 
 
@@ -81,23 +82,25 @@ def test_an_install_with_no_writable_cache_folder(install):
 
 def test_a_call_compiles_only_what_it_uses_and_nothing_after_warmup():
     script = """
-import sys, numba.extending, numpy as np
+import sys, numpy as np
 from shamans_fast import *
-from shamans_fast.kernels import tangent, tiles
+from shamans_fast.kernels import jit, tangent, tiles
+def signatures(kernel):
+    return kernel.jitted().dispatcher.signatures
 def loaded():
     modules = [m for name, m in sys.modules.items() if name.startswith("shamans_fast.kernels.")]
-    kernels = [k for m in modules for k in vars(m).values() if numba.extending.is_jitted(k)]
-    return {(kernel.__name__, signature) for kernel in kernels for signature in kernel.signatures}
+    kernels = [k for m in modules for k in vars(m).values() if isinstance(k, jit.Kernel)]
+    return {(kernel.__name__, signature) for kernel in kernels for signature in signatures(kernel)}
 assert not loaded()
 warmup("srp-phat")
-assert not tiles.add_tiles.signatures
+assert not signatures(tiles.add_tiles)
 svs = SteeringVectors.from_device("respeaker-usb-4", 44100)
 x = np.random.default_rng(0).standard_normal((9000, 6))
 frozen = x.astype("f4"); frozen.setflags(write=False)
 spectra = (x[:353 * 20].reshape(20, 353, 6) + 1j).T
 for method in "shamans", "paper", "srp-phat", "music":
     warmup(method)
-    assert method != "shamans" or not tangent.curvature.signatures
+    assert method != "shamans" or not signatures(tangent.curvature)
     before = loaded()
     for given in x, frozen, (x * 99).astype(">i2").T, x * 1e20, spectra, spectra.astype("c8"):
         localize(given, svs, 2, method=method)

@@ -65,12 +65,13 @@ def main():
     shamans_fast.warmup("paper")
     shamans_fast.warmup("music", noise=True)
     for kernel in KERNELS + SCALAR_KERNELS:
-        code = kernel.inspect_asm(kernel.signatures[0])
+        compiled = kernel.jitted().dispatcher
+        code = compiled.inspect_asm(compiled.signatures[0])
         packed, scalar = len(re.findall(PACKED, code)), len(re.findall(SCALAR, code))
         print(f"{kernel.__name__:24}{packed:4} vector and {scalar} scalar multiplications")
         assert packed > scalar or kernel in SCALAR_KERNELS, "the kernel is not vectorised"
         assert not re.search(r"\b_?(sin|cos|pow|log|exp)2?f?\b", code), "the kernel calls libm"
-        assert kernel.targetoptions["nogil"]
+        assert compiled.targetoptions["nogil"]
     print(f"numba {numba.__version__}, {platform.machine()}", file=sys.stderr)
 
 

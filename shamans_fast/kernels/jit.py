@@ -1,109 +1,81 @@
-"""The one place that sets how kernels are compiled and cached."""
+"""The decorators of compiled code. They leave Numba unimported until a call needs it."""
 
-import hashlib
 from collections.abc import Callable
-from contextlib import suppress
-from pathlib import Path
-from typing import Any
+from functools import update_wrapper
+from typing import TYPE_CHECKING, Any
 
-import numba
-from numba.core.caching import FunctionCache
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
-from numba.extending import register_jitable
+from . import sources  # noqa: F401
 
-_SOURCES = sorted(Path(__file__).parent.glob("*.py"))
-_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:12]
-# Kernels allocate nothing, so reference counting (_nrt) would only cost time.
-# Full fastmath would assume away NaN and reorder the rounding trick in `simd.nearest`.
-_OPTIONS: dict[str, Any] = {
-    "error_model": "numpy",
-    "fastmath": {"contract"},
-    "_nrt": False,
-    "no_cfunc_wrapper": True,
-}
+if TYPE_CHECKING:
+    from .compiler import Jitted
+
+_Function = Callable[..., Any]
+
+# Those that `compiler` has yet to register.
+NEW_STAGES: list[_Function] = []
+NEW_HELPERS: list[_Function] = []
 
 
-class _ForgivingCache(FunctionCache):
-    """A cache that is torn, or on a full disk, costs a compilation and no more."""
+class Kernel:
+    """A function that runs as machine code, without the GIL. It takes no keywords."""
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            return super().load_overload(sig, target_context)
-        except Exception:  # Unpickling a damaged file can raise anything.
-            self._drop_index()
-            return None
+    __name__: str
 
-    def save_overload(self, sig: Any, data: Any) -> None:
-        try:
-            super().save_overload(sig, data)
-        except Exception:
-            # The index is written first, and may now name a file that holds other code.
-            self._drop_index()
+    def __init__(self, function: _Function) -> None:
+        update_wrapper(self, function)
+        self.py_func = function
 
-    def _drop_index(self) -> None:
-        with suppress(OSError):
-            Path(self._cache_file._index_path).unlink()
+    def __call__(self, *args: Any) -> Any:
+        return self.jitted().dispatcher(*args)
 
+    def bind(self, *leading: Any) -> "Bound":
+        """A cheaper call for arguments that stay. Their arrays must keep their type and flags."""
+        return Bound(self, leading)
 
-class _KernelLibrary(JITCodeLibrary):
-    """Numba optimises all code several times over. Once, as a whole kernel, gives the same.
+    def jitted(self) -> "Jitted":
+        if "_jitted" not in self.__dict__:
+            from .compiler import Jitted
 
-    A Numba that renames the private methods overridden here and below only compiles slower.
-    """
+            self.__dict__.setdefault("_jitted", Jitted(self.py_func))  # One thread's wins.
+        return self.__dict__["_jitted"]
 
-    def _optimize_functions(self, ll_module: Any) -> None:
-        pass
+    @property
+    def _numba_type_(self) -> Any:
+        """Lets one kernel call another."""
+        return self.jitted().dispatcher._numba_type_
 
-
-class _HelperLibrary(_KernelLibrary):
-    def _optimize_final_module(self) -> None:
-        """A helper is only ever inlined, and with this linkage gets no machine code of its own."""
-        for function in self._final_module.functions:
-            if not function.is_declaration and function.linkage.name == "external":
-                function.linkage = "available_externally"
+    def __reduce__(self) -> str:
+        return self.__name__
 
 
-class _StageLibrary(_KernelLibrary):
-    def _optimize_final_module(self) -> None:
-        """A stage is optimised once, with its driver."""
+class Bound:
+    """A kernel with its leading arguments. A copy is bound to copies of them."""
+
+    def __init__(self, kernel: Kernel, leading: tuple[Any, ...]) -> None:
+        self.kernel, self.leading = kernel, leading
+        self._jitted: _Function | None = None
+
+    def __call__(self, *rest: Any) -> Any:
+        if self._jitted is None:
+            self._jitted = self.kernel.jitted().bind(self.leading)
+        return self._jitted(*rest)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Bound, (self.kernel, self.leading)
 
 
-class _KernelCompiler(Compiler):
-    library_class = _KernelLibrary
-
-    def compile_extra(self, func: Callable[..., Any]) -> Any:
-        self.state.library = self.library_class(self.state.targetctx.codegen(), func.__qualname__)
-        self.state.library.enable_object_caching()
-        return super().compile_extra(func)
-
-
-class _HelperCompiler(_KernelCompiler):
-    library_class = _HelperLibrary
-
-
-class _StageCompiler(_KernelCompiler):
-    library_class = _StageLibrary
-
-
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def kernel(function: _Function) -> Kernel:
     """Compile on first call: serial, without the GIL, and cached on disk where possible."""
-    # Numba names the cache file after the function, and watches only the function's own file.
-    # With every kernel file in the name, an edit to an inlined helper cannot leave stale code.
-    function.__qualname__ += f"_{_DIGEST}"
-    options = {"nogil": True, "pipeline_class": _KernelCompiler, **_OPTIONS}
-    compiled: Any = numba.njit(**options)(function)
-    if _SOURCES and compiled is not function:  # It is, with the JIT off.
-        with suppress(RuntimeError, OSError):  # No folder is writable.
-            compiled._cache = _ForgivingCache(function)
-    return compiled
+    return Kernel(function)
 
 
-def stage(function: Callable[..., Any]) -> Callable[..., Any]:
+def stage(function: _Function) -> _Function:
     """Compile a step of a driver, as a function of its own inside each kernel that calls it."""
-    return register_jitable(pipeline_class=_StageCompiler, **_OPTIONS)(function)
+    NEW_STAGES.append(function)
+    return function
 
 
-def helper(function: Callable[..., Any]) -> Callable[..., Any]:
+def helper(function: _Function) -> _Function:
     """Compile a piece of a kernel. It is inlined wherever a kernel calls it."""
-    return register_jitable(forceinline=True, pipeline_class=_HelperCompiler, **_OPTIONS)(function)
+    NEW_HELPERS.append(function)
+    return function
