@@ -26,3 +26,45 @@ def add_scaled(arrays, gain):
 def driver(arrays, gain):
     add_scaled(arrays, gain)
     return total(load(arrays.target, 0))
+
+
+class Swapped(NamedTuple):
+    target: np.ndarray
+    source: np.ndarray
+
+
+class Plan(NamedTuple):
+    arrays: Pair
+    table: np.ndarray
+    steps: tuple
+    is_on: bool
+
+
+@kernel
+def echo(plan, small, count, nothing, shift=5):
+    """Hands back something of every kind of argument."""
+    corner = plan.table[plan.table.shape[0] - 1, 1]
+    flags = plan.is_on, nothing is None
+    return small, flags, corner, (plan.steps[1], plan.table.size, count + shift), plan.steps[0]
+
+
+@kernel
+def wait_for(flags):
+    """Sets the first flag, and spins until another thread sets the second."""
+    flags[0] = 1.0
+    for _ in range(1 << 34):
+        if total(load(flags, 0)) > 1.0:
+            return True
+        store(load(flags, LANES) + 1.0, flags, flags.shape[0] - LANES)
+    return False
+
+
+@kernel
+def refuse(count):
+    if count:
+        raise ValueError
+
+
+@kernel
+def real_part(number):
+    return number.real

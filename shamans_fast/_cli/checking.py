@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import calibration
 from .._arrays.steering import SteeringVectors
 from ..errors import InputError
 from . import inputs, recordings
@@ -34,6 +33,8 @@ def add_commands(command: Callable[[str, object, str], argparse.ArgumentParser])
 
 
 def check(arguments: argparse.Namespace) -> int:
+    from .. import calibration  # Slow to import, and other commands do not need it.
+
     audio, svs, fs = _read(arguments)
     report = calibration.check(audio, svs, fs=fs, channels=arguments.channels)
     print(json.dumps({"ok": report.ok, **asdict(report)}) if arguments.json else report)
@@ -41,6 +42,8 @@ def check(arguments: argparse.Namespace) -> int:
 
 
 def calibrate(arguments: argparse.Namespace) -> None:
+    from .. import calibration
+
     check_array_output(arguments.output, [*arguments.files, arguments.array])
     audio, svs, fs = _read(arguments)
     lines: list[str] = []

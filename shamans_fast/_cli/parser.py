@@ -8,6 +8,7 @@ from .._methods.options import METHOD_NAMES
 from ..errors import InputError
 from . import commands, measuring
 from .array_flags import add_array_arguments
+from .compiling import compile_kernels
 from .inputs import GRID_HELP, parse_grid
 from .recordings import add_raw_arguments
 from .track import track
@@ -45,6 +46,7 @@ def make_parser() -> argparse.ArgumentParser:
 
     _add_track_arguments(command("track", track, "follow sources; print a JSON line per step"))
     measuring.add_commands(command)
+    command("compile", compile_kernels, "build the kernels now, so that later runs start faster")
     return parser
 
 

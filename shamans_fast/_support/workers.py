@@ -1,7 +1,6 @@
 """Python threads round the serial kernels. They live for one call, so forking stays safe."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from typing import Any
 
@@ -11,7 +10,11 @@ class Workers:
 
     def __init__(self, count: int = 1) -> None:
         self.count = count
-        self._pool = ThreadPoolExecutor(count) if count > 1 else None
+        self._pool = None
+        if count > 1:
+            from concurrent.futures import ThreadPoolExecutor  # Slow to import.
+
+            self._pool = ThreadPoolExecutor(count)
 
     def __enter__(self) -> "Workers":
         return self
