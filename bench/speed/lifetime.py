@@ -5,10 +5,13 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
+from functools import partial
 from itertools import cycle, islice
 from pathlib import Path
 
 import numpy as np
+import soundfile
 
 from shamans_fast import SteeringVectors, Stream
 
@@ -25,18 +28,51 @@ localize(x, SteeringVectors.free_field(0.046 * Grid.circle(6).vectors, 16000, Gr
 # Numba's own cost of running any cached function at all.
 _EMPTY_KERNEL = "import numba\n@numba.njit(cache=True)\ndef nothing(): pass\nnothing()\n"
 _WITH_BYTECODE = {"PYTHONDONTWRITEBYTECODE": ""}  # As any installed package has.
+# A child's own ru_maxrss starts from that of the large process which forked it.
+_PRINT_PEAK = "\nprint(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+_COMMAND = "from shamans_fast._cli import main; assert not main()"
+
+
+def _python(arguments: Sequence[str], **settings: str) -> str:
+    environment = os.environ | _WITH_BYTECODE | settings
+    return subprocess.check_output([sys.executable, *arguments], env=environment, text=True)
 
 
 def start_up() -> str:
+    return f"{_first_result()}\n{_locate()}"
+
+
+def _locate() -> str:
+    with tempfile.TemporaryDirectory() as folder:
+        soundfile.write(clip := f"{folder}/clip.wav", _for_preset(), 16_000, "FLOAT")
+        _python(["-c", _COMMAND, "compile"], SHAMANS_FAST_CACHE=folder, SHAMANS_FAST_NATIVE="1")
+        locate = ["-c", _COMMAND + _PRINT_PEAK, "locate", clip, "--array", "respeaker-hat-6"]
+        run = partial(_python, SHAMANS_FAST_CACHE=folder)
+        bare = "`import numpy, soundfile`"
+        programs = {
+            bare: partial(run, ["-c", "import numpy, soundfile" + _PRINT_PEAK]),
+            "`locate`, Numba's cache warm": partial(run, locate, SHAMANS_FAST_NATIVE="0"),
+            "`locate` after `compile`": partial(run, locate, SHAMANS_FAST_NATIVE="1"),
+        }
+        times = interleaved({**programs}, 9, 1)
+        rows = [
+            (name, times[name] / 1e3, times[name] / times[bare], int(call().split()[-1]) * 1024e-6)
+            for name, call in programs.items()
+        ]
+    columns = ["", "seconds", "times the first", "peak memory (MB)"]
+    return table("A new process, on 2 s from `respeaker-hat-6`", columns, rows)
+
+
+def _for_preset() -> np.ndarray:
+    return audio()[:, [2, 3, 4, 5, 0, 1]].astype(np.float32, order="C")
+
+
+def _first_result() -> str:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "empty.py").write_text(_EMPTY_KERNEL)
 
         def run(*arguments: str, cache: str = "warm") -> None:
-            subprocess.run(
-                [sys.executable, *arguments],
-                env={**os.environ, **_WITH_BYTECODE, "NUMBA_CACHE_DIR": f"{folder}/{cache}"},
-                check=True,
-            )
+            _python(arguments, NUMBA_CACHE_DIR=f"{folder}/{cache}", SHAMANS_FAST_NATIVE="0")
 
         cold = []
         for cache in "first", "second", "warm":
@@ -97,7 +133,7 @@ def _resident_megabytes() -> float:
 def stream(seconds: int = 3600) -> str:
     follower, blocks = (
         Stream(SteeringVectors.from_device("respeaker-hat-6")),
-        cycle(np.split(audio()[:, [2, 3, 4, 5, 0, 1]].astype(np.float32, order="C"), 20)),
+        cycle(np.split(_for_preset(), 20)),
     )
     for block in islice(blocks, 600):
         follower.push(block)

@@ -15,6 +15,7 @@ from shamans_fast.kernels import (
     features,
     fourier,
     gram,
+    jit,
     levels,
     network,
     onsets,
@@ -61,9 +62,10 @@ else:
 
 
 def main():
-    shamans_fast.warmup()
-    shamans_fast.warmup("paper")
-    shamans_fast.warmup("music", noise=True)
+    with jit.recording():  # A native library would leave nothing to inspect.
+        shamans_fast.warmup()
+        shamans_fast.warmup("paper")
+        shamans_fast.warmup("music", noise=True)
     for kernel in KERNELS + SCALAR_KERNELS:
         compiled = kernel.jitted().dispatcher
         code = compiled.inspect_asm(compiled.signatures[0])

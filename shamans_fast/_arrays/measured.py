@@ -7,11 +7,8 @@ from numpy.typing import ArrayLike
 
 from .._geometry.grid import Grid
 from .._io.files import FilePath, reading
-from .._io.hark import read_transfer_functions
 from .._io.measurements import Measurements
 from .._io.response_table import read_response_table
-from .._io.sofa import read_sofa
-from .._io.spear import read_spear
 from .._support import checks
 from ..errors import InputError
 from .measurements import DIRECT_WINDOW, steering_values
@@ -74,6 +71,8 @@ class FromMeasurements(SteeringTable):
         `fs` defaults to the file's. `window` is as in `from_impulse_responses`. Needs the `sofa`
         extra.
         """
+        from .._io.sofa import read_sofa  # A reader is imported by the run that needs it.
+
         return cls._measured(read_sofa, path, fs, n_fft, window)
 
     @classmethod
@@ -81,6 +80,8 @@ class FromMeasurements(SteeringTable):
         cls, path: FilePath, fs: float | None = None, n_fft: int | None = None
     ) -> "Self":
         """The SPEAR or EasyCom glasses' Device_ATFs.h5. Needs the `sofa` extra."""
+        from .._io.spear import read_spear
+
         return cls._measured(read_spear, path, fs, n_fft, None)
 
     @classmethod
@@ -91,6 +92,8 @@ class FromMeasurements(SteeringTable):
 
         `mics` is None where the file's positions are placeholders.
         """
+        from .._io.hark import read_transfer_functions
+
         return cls._measured(read_transfer_functions, path, fs, n_fft, None)
 
     @classmethod

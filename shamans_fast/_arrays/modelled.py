@@ -12,7 +12,6 @@ from .._geometry.coverage import Coverage
 from .._geometry.grid import Grid
 from .._geometry.search import search_grid
 from .._io.files import FilePath, reading
-from .._io.geometry import read_geometry
 from .._support import checks
 from ..errors import InputError
 from .acoustics import SPEED_OF_SOUND, free_field_response, rigid_sphere_response
@@ -230,6 +229,8 @@ class FromModels(SteeringTable):
         16 kHz and 343 m/s. Without a `grid`, an ODAS file's facing and spatial filters bound
         the directions.
         """
+        from .._io.geometry import read_geometry  # Its parsers are slow to import.
+
         geometry = read_geometry(path)
         with reading(path, "microphone positions", "give one row of x, y, z per microphone"):
             stated = geometry.units and placing.short_unit(geometry.units)

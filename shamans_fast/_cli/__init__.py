@@ -1,5 +1,6 @@
 """The `shamans-fast` command."""
 
+import gc
 import os
 import sys
 import warnings
@@ -33,4 +34,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     finally:
         if output.has_failed:  # Python would complain again at exit.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    if argv is None:  # The process is about to end, and searching it for cycles only delays that.
+        gc.freeze()
     return status or 0

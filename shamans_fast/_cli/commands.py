@@ -14,7 +14,6 @@ from .._io.audio import AudioFiles
 from .._localizer import localize
 from .._result import Result
 from . import inputs, recordings
-from .near_miss import near_miss
 from .noise import noise_option
 from .output import say, source_table, text_spectrum
 
@@ -62,6 +61,8 @@ def locate(arguments: argparse.Namespace) -> None:
     print(json.dumps(result.to_dict()) if arguments.json else source_table(result))
     _draw(result, arguments.plot, as_text=not arguments.json)
     if not len(result) and arguments.n_src is None:
+        from .near_miss import near_miss
+
         sys.stdout.flush()  # The answer need not wait for the advice.
         if advice := near_miss(audio, svs, options):
             say(advice)

@@ -11,7 +11,6 @@ from .array_flags import add_array_arguments
 from .compiling import compile_kernels
 from .inputs import GRID_HELP, parse_grid
 from .recordings import add_raw_arguments
-from .track import track
 
 
 class _Parser(argparse.ArgumentParser):
@@ -44,10 +43,16 @@ def make_parser() -> argparse.ArgumentParser:
     locate.add_argument("--threads", type=int, help="threads to use (default: 1)")
     locate.add_argument("--json", action="store_true", help="print one JSON object")
 
-    _add_track_arguments(command("track", track, "follow sources; print a JSON line per step"))
+    _add_track_arguments(command("track", _track, "follow sources; print a JSON line per step"))
     measuring.add_commands(command)
     command("compile", compile_kernels, "build the kernels now, so that later runs start faster")
     return parser
+
+
+def _track(arguments: argparse.Namespace) -> None:
+    from .track import track  # With its inputs and views, which would slow every other command.
+
+    track(arguments)
 
 
 def _add_localizer_arguments(parser: argparse.ArgumentParser) -> None:

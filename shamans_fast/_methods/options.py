@@ -1,6 +1,5 @@
 """The options of `localize`, `Localizer` and `Stream`, and their validation."""
 
-import difflib
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Any
@@ -81,6 +80,8 @@ _VALIDATORS: dict[str, Callable[[Any], Any]] = {
 def parse_options(given: dict[str, Any]) -> Options:
     """Check keyword options. None stands for the default."""
     for name in given.keys() - _DEFAULTS.keys():
+        import difflib  # Only a mistake pays for it.
+
         close = difflib.get_close_matches(name, [*_DEFAULTS, "n_src"], n=1)
         cure = f"did you mean {close[0]}?" if close else f"choose from {', '.join(_DEFAULTS)}"
         if close == ["n_src"]:
