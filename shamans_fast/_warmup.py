@@ -70,7 +70,8 @@ def _as_pcm(audio: np.ndarray) -> np.ndarray:
 
 
 def _forms(audio: np.ndarray, n_fft: int) -> list[np.ndarray]:
-    """Audio and an STFT in each precision, since a kernel may be compiled for each."""
+    """Audio and an STFT in each precision and order, since a kernel may be compiled for each."""
     frames = audio[: len(audio) // n_fft * n_fft].reshape(-1, n_fft, audio.shape[1])
     spectra = np.fft.rfft(frames, axis=1).T
-    return [audio, audio.astype(np.float32), _as_pcm(audio), spectra, spectra.astype(np.complex64)]
+    forms = audio, audio.astype(np.float32), _as_pcm(audio), spectra, spectra.astype(np.complex64)
+    return [order(x) for x in forms for order in (np.ascontiguousarray, np.asfortranarray)]
