@@ -1,6 +1,6 @@
 """`localize`, and the `Localizer` that does its set-up once."""
 
-from typing import Any, NamedTuple
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -15,6 +15,7 @@ from ._methods.options import Options, parse_options
 from ._methods.picking import silence
 from ._result import Result
 from ._support import checks
+from ._support.snapshot import Snapshot
 from ._support.workers import Workers
 
 FITS_NOTHING = (
@@ -22,6 +23,7 @@ FITS_NOTHING = (
     "polarity, size or sample rate) or the grid may miss it; "
     "`shamans-fast check` or calibration.check names the fault"
 )
+_MOST_KEPT_BYTES = 16 << 20  # Of a bare array. Its copy and its set-up outlive the call.
 
 
 def prepare(
@@ -32,9 +34,61 @@ def prepare(
     return make_method(steering, setup.space, options), whitening
 
 
-class _Plan(NamedTuple):
-    setup: Setup
-    prepared: tuple[Method, np.ndarray | None]
+class _Plan:
+    """One frame length, and the method for it."""
+
+    def __init__(self, setup: Setup, options: Options) -> None:
+        self.setup, self._options = setup, options
+        self._prepared: tuple[Method, np.ndarray | None] | None = None
+
+    def prepared(self) -> tuple[Method, np.ndarray | None]:
+        if self._prepared is None:  # Threads that race here make equal ones, so need no lock.
+            self._prepared = prepare(self.setup, self._options, [*range(self.setup.n_microphones)])
+        return self._prepared
+
+
+class _Pipeline:
+    """From a recording to a `Result`, for options that are checked already."""
+
+    def __init__(
+        self, svs: SteeringVectors | ArrayLike, options: Options, noise: ArrayLike | None = None
+    ) -> None:
+        def planned(may_lengthen: bool) -> _Plan:
+            return _Plan(with_noise(make_setup(svs, options, may_lengthen), noise), options)
+
+        self.options, self._for_audio = options, planned(True)
+        if self._for_audio.setup.is_lengthened:
+            # An STFT, or a very short clip, comes in the frames that `svs` states. Only the
+            # default method lengthens, and it refuses nothing, so either plan can wait.
+            self._as_stated = planned(False)
+        else:
+            self._as_stated = self._for_audio
+            self._as_stated.prepared()
+        self.grid = self._as_stated.setup.grid
+
+    def __call__(self, x: ArrayLike, n_src: int | None) -> Result:
+        x, options = checks.numeric_array("x", x, allow_complex=True), self.options
+        is_audio = x.dtype.kind != "c" and max(x.shape, default=0) >= self._for_audio.setup.n_fft
+        plan = self._for_audio if is_audio else self._as_stated
+        setup, (method, whitening) = plan.setup, plan.prepared()
+        n_src = setup.checked_count(n_src)
+        with Workers(options.threads) as workers:
+            recording = Recording(x, setup, workers, by_frame=method.by_frame)
+            if not recording.microphones:
+                return Result(*silence(len(setup.grid)), None, setup.grid, setup.mics)
+            if len(recording.microphones) < setup.n_microphones:
+                method, whitening = prepare(setup, options, recording.microphones)
+            recording.whiten(whitening)
+            sources, alpha, fits_nothing = method.locate(recording, n_src, workers)
+        # Whoever chose a band, and found something there, knows of the rest.
+        is_meant = (
+            options.band is not None and sources.strength.max(initial=0.0) >= method.threshold
+        )
+        if complaint := (not is_meant and recording.band_complaint()) or (
+            fits_nothing and FITS_NOTHING
+        ):
+            checks.warn(complaint)
+        return Result(*sources, alpha, setup.grid, setup.mics)
 
 
 class Localizer:
@@ -58,50 +112,40 @@ class Localizer:
     """
 
     def __init__(self, svs: SteeringVectors | ArrayLike, **options: Any) -> None:
-        self._set_up(svs, parse_options(options), options.get("noise"))
-
-    def _set_up(
-        self, svs: SteeringVectors | ArrayLike, options: Options, noise: ArrayLike | None
-    ) -> None:
-        def planned(may_lengthen: bool) -> _Plan:
-            setup = with_noise(make_setup(svs, options, may_lengthen), noise)
-            return _Plan(setup, prepare(setup, options, [*range(setup.n_microphones)]))
-
-        self._options, self._for_audio = options, planned(True)
-        # An STFT, or a very short clip, comes in the frames that `svs` states.
-        self._as_stated = planned(False) if self._for_audio.setup.is_lengthened else self._for_audio
+        self._pipeline = _Pipeline(svs, parse_options(options), options.get("noise"))
 
     def __call__(self, x: ArrayLike, n_src: int | None = None) -> Result:
         """Locate `n_src` sources in `x`, or as many as there are. See `localize`."""
-        x, options = checks.numeric_array("x", x, allow_complex=True), self._options
-        is_audio = x.dtype.kind != "c" and max(x.shape, default=0) >= self._for_audio.setup.n_fft
-        setup, prepared = self._for_audio if is_audio else self._as_stated
-        n_src = setup.checked_count(n_src)
-        with Workers(options.threads) as workers:
-            recording = Recording(x, setup, workers)
-            if not recording.microphones:
-                return Result(*silence(len(setup.grid)), None, setup.grid, setup.mics)
-            is_whole = len(recording.microphones) == setup.n_microphones
-            method, recording.whitening = (
-                prepared if is_whole else prepare(setup, options, recording.microphones)
-            )
-            sources, alpha, fits_nothing = method.locate(recording, n_src, workers)
-        # Whoever chose a band, and found something there, knows of the rest.
-        is_meant = (
-            options.band is not None and sources.strength.max(initial=0.0) >= method.threshold
-        )
-        if complaint := (not is_meant and recording.band_complaint()) or (
-            fits_nothing and FITS_NOTHING
-        ):
-            checks.warn(complaint)
-        return Result(*sources, alpha, setup.grid, setup.mics)
+        return self._pipeline(x, n_src)
 
     def __repr__(self) -> str:
-        count = len(self._as_stated.setup.grid)
-        return f"Localizer(method={self._options.method!r}, {count} directions)"
+        method, count = self._pipeline.options.method, len(self._pipeline.grid)
+        return f"Localizer(method={method!r}, {count} directions)"
 
 
-_last_used: WeakKeyDictionary[SteeringVectors, Localizer] = WeakKeyDictionary()
+class _LastUsed:
+    """The set-ups that `localize` keeps. Each is replaced whole, so threads need no lock."""
+
+    def __init__(self) -> None:
+        self._by_vectors: WeakKeyDictionary[SteeringVectors, _Pipeline] = WeakKeyDictionary()
+        self._bare: tuple[Snapshot, _Pipeline] | None = None
+
+    def pipeline(self, svs: SteeringVectors | ArrayLike, options: Options) -> _Pipeline:
+        if isinstance(svs, SteeringVectors):  # They are frozen, so their last set-up still holds.
+            last = self._by_vectors.get(svs)
+            if last is None or last.options != options:
+                last = self._by_vectors[svs] = _Pipeline(svs, options)
+            return last
+        if type(svs) is not np.ndarray or svs.dtype.kind != "c" or svs.nbytes > _MOST_KEPT_BYTES:
+            return _Pipeline(svs, options)
+        bare = self._bare
+        if bare is None or bare[1].options != options or not bare[0].matches(svs):
+            snapshot = Snapshot(svs)
+            bare = self._bare = snapshot, _Pipeline(snapshot.array, options)
+        return bare[1]
+
+
+_last_used = _LastUsed()
 
 
 def localize(
@@ -126,12 +170,7 @@ def localize(
     sources are counted. `Localizer` lists the options.
     """
     options |= {"method": method, "fs": fs, "band": band, "alpha": alpha}
-    if not isinstance(svs, SteeringVectors) or options.get("noise") is not None:
-        return Localizer(svs, **options)(x, n_src)
-    # Steering vectors are frozen, so the last set-up for them still holds.
-    checked, last = parse_options(options), _last_used.get(svs)
-    if last is None or last._options != checked:
-        last = Localizer.__new__(Localizer)
-        last._set_up(svs, checked, None)
-        _last_used[svs] = last
-    return last(x, n_src)
+    checked = parse_options(options)
+    if checked.noise:
+        return _Pipeline(svs, checked, options["noise"])(x, n_src)
+    return _last_used.pipeline(svs, checked)(x, n_src)

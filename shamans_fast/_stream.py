@@ -174,8 +174,12 @@ class Stream:
         if n_frames := count_frames(self._held, setup.n_fft):
             self._follow_level_and_health(audio)
             if len(self._channels) > 1:
-                spectra = stft(audio, self._channels, setup.n_fft, setup.bins, self._shift)
-                seen = self._live.step(whitened(spectra, self._whitening), self._shift, self._n_src)
+                by_frame = self._prepared[0].by_frame
+                spectra = stft(
+                    audio, self._channels, setup.n_fft, setup.bins, self._shift, by_frame
+                )
+                spectra = whitened(spectra, self._whitening, by_frame)
+                seen = self._live.step(spectra, self._shift, self._n_src)
                 self._n_frames += n_frames
             used = n_frames * (setup.n_fft // 2)
             self._held -= used

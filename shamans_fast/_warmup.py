@@ -9,6 +9,7 @@ from ._geometry.grid import Grid
 from ._input.planar import to_planar
 from ._localizer import Localizer
 from ._stream import Stream
+from .kernels.layout import LANES
 
 
 def warmup(method: str = "shamans", **options: Any) -> None:
@@ -29,4 +30,7 @@ def warmup(method: str = "shamans", **options: Any) -> None:
     Stream(svs, **options).push(bursts)
     if method == "paper":  # Threads finish its updates with a kernel of their own.
         Localizer(svs, **{**options, "threads": 2})(bursts, 1)
-    to_planar(np.ones((1, 1, 1), np.complex64))  # An STFT may come in either precision.
+    for precision in np.complex64, np.complex128:  # An STFT may come in either, and in any order.
+        spectra = np.ones((LANES, 2, 2), precision)
+        to_planar(spectra)
+        to_planar(np.asfortranarray(spectra))

@@ -7,13 +7,14 @@ from numpy.testing import assert_allclose
 from bindings_tests.support import naive
 from bindings_tests.support.scenes import complex_noise
 from shamans_fast._input.planar import to_planar
-from shamans_fast._input.stft import stft
+from shamans_fast._input.stft import stft, stft_and_peak
 from shamans_fast._methods import moments
 from shamans_fast._methods.paper import stable
 from shamans_fast._methods.summing import Context
 from shamans_fast._support.workers import SERIAL
-from shamans_fast.kernels import covariance, planar, tangent, updates
+from shamans_fast.kernels import covariance, frames, planar, tangent, updates
 from shamans_fast.kernels.layout import LANES, floats, padded
+from shamans_fast.kernels.transposition import transposed
 
 # (channels, bins, frames, directions)
 SIZES = [
@@ -59,7 +60,14 @@ def lower_matrices(data, n_bins):
 def test_pack_takes_any_layout(case, dtype):
     spectra = case[0].astype(dtype)
     sparse = np.repeat(spectra, 2, axis=1)[:, ::2]
-    for view in spectra, np.asfortranarray(spectra), sparse, spectra[::-1, :, ::-1]:
+    for view in (
+        spectra,
+        np.asfortranarray(spectra),
+        sparse,
+        spectra[::-1, :, ::-1],
+        spectra.T,
+        sparse.T,
+    ):
         (data, count), is_safe = to_planar(view)
         assert is_safe
         np.testing.assert_array_equal(unpacked(data, count), view.astype("c8"))
@@ -70,6 +78,15 @@ def test_pack_takes_any_layout(case, dtype):
 def test_pack_notices_unsafe_values(case, value):
     case[0][-1, -1, -1] = value
     assert not to_planar(case[0])[1]
+    assert not to_planar(case[0].T)[1]
+
+
+def test_transposed(case):
+    by_bin = to_planar(case[0])[0]
+    by_frame = transposed(by_bin)
+    np.testing.assert_array_equal(unpacked(*by_frame), case[0].T.astype("c8"))
+    np.testing.assert_array_equal(transposed(by_frame).data, by_bin.data)
+    assert transposed(by_frame).length == by_bin.length
 
 
 @pytest.mark.parametrize(
@@ -90,6 +107,42 @@ def test_stft(n_fft, bins, n_frames, channels):
     )
     expected = naive.stft(audio, n_fft, remove_mean=True)[channels][:, bins].transpose(1, 0, 2)
     assert_allclose(unpacked(*stft(audio, np.array(channels), n_fft, bins)), expected, atol=2e-5)
+
+
+@pytest.mark.parametrize("n_fft", [5, 16, 128, 176, 240, 256, 441, 464, 512, 704, 768, 1408])
+def test_stft_by_frame(n_fft):
+    audio = np.random.default_rng(n_fft).standard_normal((3 * n_fft + 1, 6)).astype("f4")
+    channels, bins = np.array([5, 0, 2]), range(n_fft % 3, n_fft // 2 + 1)
+    expected = naive.stft(audio, n_fft, remove_mean=True)[channels][:, bins].transpose(2, 0, 1)
+    found = stft(audio, channels, n_fft, bins, 3, by_frame=True)
+    # Bin 0 has the rounding of the mean, times n_fft / 2.
+    assert_allclose(unpacked(*found) / 8, expected, atol=2e-6 + 2e-7 * n_fft)
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8", "i2", ">f8"])
+@pytest.mark.parametrize("width", [1, 2, 5, 8])
+def test_stft_takes_any_layout(dtype, width):
+    audio = np.random.default_rng(width).integers(-999, 999, (224, width)).astype(dtype)
+    expected = naive.stft(audio, 64, remove_mean=True).transpose(2, 0, 1)
+    for view in audio, np.asfortranarray(audio), np.repeat(audio, 2, axis=0)[::2]:
+        found, peak = stft_and_peak(view, np.arange(width), 64, range(33))
+        assert_allclose(unpacked(*found), expected, atol=1e-6 * abs(expected).max())
+        assert peak == abs(audio).max()
+
+
+@pytest.mark.parametrize("n_fft", [45, 64, 176])
+def test_a_constant_frame_is_exactly_silent(n_fft):
+    audio = np.tile([0.3, -1234.567, 1e-3], (3 * n_fft, 1))
+    assert not stft(audio, np.arange(3), n_fft, range(n_fft // 2 + 1)).data.any()
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf, 1e300])
+@pytest.mark.parametrize("place", [(0, 0), (70, 1), (-1, 2)])
+def test_stft_notices_what_float32_cannot_hold(value, place):
+    audio = np.ones((192, 3))
+    audio[place] = value
+    assert np.isnan(stft_and_peak(audio, np.arange(3), 64, range(9))[1])
 
 
 def test_normalize(case):
@@ -225,5 +278,8 @@ def test_whiten(case):
     expected, data = np.linalg.solve(lower, spectra), packed(spectra)
     lower[:, diagonal] = 1 / lower[:, diagonal]
     factors = widened(np.stack([lower.real, lower.imag]).transpose(2, 3, 0, 1))
+    by_frame = packed(spectra.T)
+    frames.whiten_frames(np.ascontiguousarray(factors), by_frame)
+    assert_allclose(unpacked(by_frame, len(spectra)).T, expected, atol=1e-6 * abs(expected).max())
     covariance.whiten(np.ascontiguousarray(factors), data)
     assert_allclose(unpacked(data, spectra.shape[2]), expected, atol=1e-6 * abs(expected).max())

@@ -13,7 +13,7 @@ from shamans_fast.kernels import (
     characteristic,
     covariance,
     features,
-    fourier,
+    frames,
     gram,
     levels,
     network,
@@ -27,7 +27,8 @@ from shamans_fast.kernels import (
 )
 
 KERNELS = [
-    fourier.stft,
+    frames.stft,
+    frames.whiten_frames,
     planar.normalize,
     planar.inverse_norms,
     characteristic.characteristic_sums,

@@ -6,12 +6,16 @@ import numpy as np
 
 from .._support import checks
 from .setup import Setup
+from .stft import stft_and_peak
 
 _INSIDE = 0.01  # A band with less of the power has missed the sound.
 _TAIL = 0.05  # The advised band leaves out this share of the power at each end.
 _PROBE_FRAMES = 8  # A piece this many frames long resolves what lies under the lowest bin.
 _MOST_PIECES = 64
 _LOWEST_BIN = 2  # Of those that a frame's mean does not disturb.
+_PLAINLY_INSIDE = 2 * _INSIDE  # No rounding, and no bin at an edge, could change that verdict.
+_PLAIN_POWERS = 1e-20, 1e30  # Sums of squares that float32 holds well.
+_ONLY_CHANNEL = np.zeros(1, np.int64)
 
 
 def band_complaint(channel: np.ndarray, setup: Setup) -> str | None:
@@ -19,7 +23,11 @@ def band_complaint(channel: np.ndarray, setup: Setup) -> str | None:
     if not setup.fs:
         return None
     if channel.ndim == 2:
-        sizes = np.abs(channel[:: 1 + len(channel) // _MOST_PIECES])
+        by_bin = np.ascontiguousarray(channel[:: 1 + len(channel) // _MOST_PIECES].T)
+        inside = by_bin[max(setup.bins.start, _LOWEST_BIN) : setup.bins.stop]
+        if _holds_enough(inside, by_bin[_LOWEST_BIN:]):
+            return None
+        sizes = np.abs(by_bin.T)
         power = ((sizes / (sizes.max() or 1.0)) ** 2).sum(axis=0)
         return _complaint(power * (np.arange(len(power)) >= _LOWEST_BIN), 1, setup)
     length = min(_PROBE_FRAMES, len(channel) // setup.n_fft) * setup.n_fft
@@ -30,10 +38,33 @@ def band_complaint(channel: np.ndarray, setup: Setup) -> str | None:
     loudest = min(
         max(stride * int(channel[::stride].argmax()) - length // 2, 0), len(channel) - length
     )
+    if _is_plainly_inside(channel[loudest : loudest + length], setup):
+        return None
     spread = range(0, len(channel) - length + 1, max(length // 2, len(channel) // _MOST_PIECES))
     if _complaint(_power(channel, [loudest], length), length // setup.n_fft, setup) is None:
         return None
     return _complaint(_power(channel, [loudest, *spread], length), length // setup.n_fft, setup)
+
+
+def _is_plainly_inside(piece: np.ndarray, setup: Setup) -> bool:
+    """What `_complaint` mostly finds of one piece, in float32 and with the faster transform."""
+    if piece.itemsize > 8 or len(piece) > checks.MAX_N_FFT:
+        return False
+    bins = range(len(piece) // 2 + 1)
+    parts = stft_and_peak(piece[:, None], _ONLY_CHANNEL, len(piece), bins)[0].data[0, 0]
+    low, high = _edges(len(piece) // setup.n_fft, setup)
+    return _holds_enough(parts[:, max(low, 1) : high].ravel(), parts)
+
+
+def _holds_enough(inside: np.ndarray, whole: np.ndarray) -> bool:
+    part, power = float(np.vdot(inside, inside).real), float(np.vdot(whole, whole).real)
+    return _PLAIN_POWERS[0] < power < _PLAIN_POWERS[1] and part >= _PLAINLY_INSIDE * power
+
+
+def _edges(per_bin: int, setup: Setup) -> tuple[int, int]:
+    """Of the band, among `per_bin` values for each bin of a frame."""
+    low, high = (setup.bins.start - 0.5) * per_bin, (setup.bins.stop - 0.5) * per_bin
+    return max(math.ceil(low), 0), math.ceil(high)
 
 
 def _power(channel: np.ndarray, starts: list[int], length: int) -> np.ndarray:
@@ -47,9 +78,8 @@ def _power(channel: np.ndarray, starts: list[int], length: int) -> np.ndarray:
 
 def _complaint(power: np.ndarray, per_bin: int, setup: Setup) -> str | None:
     """`power` has `per_bin` values for each bin of a frame."""
-    low, high = ((edge - 0.5) * per_bin for edge in (setup.bins.start, setup.bins.stop))
     whole = power.sum()
-    if power[max(math.ceil(low), 0) : math.ceil(high)].sum() >= _INSIDE * whole:
+    if power[slice(*_edges(per_bin, setup))].sum() >= _INSIDE * whole:
         return None
     spacing = setup.fs / setup.n_fft
     first, last = np.searchsorted(power.cumsum(), [_TAIL * whole, (1 - _TAIL) * whole]) * (

@@ -46,12 +46,22 @@ def check_channels(signal: np.ndarray, channels: np.ndarray, has_nulls: bool = F
     probe = signal[:: max(1, len(signal) // _PROBE)]
     if signal.ndim == 3:
         probe = probe[::8, :: max(1, signal.shape[1] // 8)]
+    if _is_plainly_healthy(probe, channels):
+        return Health(tuple(range(len(channels))))
     origin = signal[0, channels, None] if signal.ndim == 2 else 0.0
     health = _judge([probe], origin, channels)
     if len(health.live) == len(channels) and not health.duplicates:
         return health
     stride = max(1, _BLOCK_VALUES // signal[0].size)
     return _judge([signal[i : i + stride] for i in range(0, len(signal), stride)], origin, channels)
+
+
+def _is_plainly_healthy(probe: np.ndarray, channels: np.ndarray) -> bool:
+    """What `_judge` mostly finds, in fewer steps: channels that swing unalike are no copies."""
+    rows = np.multiply(probe.T, 0.5, order="C")
+    swings = np.abs(rows - rows[:, :1] if probe.ndim == 2 else rows.reshape(len(rows), -1))
+    levels = sorted(np.maximum.reduce(swings, axis=1)[channels].tolist())
+    return len(set(levels)) == len(levels) and levels[0] > _DEAD_LEVEL * levels[len(levels) // 2]
 
 
 def _judge(blocks: list[np.ndarray], origin: np.ndarray | float, channels: np.ndarray) -> Health:

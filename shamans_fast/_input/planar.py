@@ -7,8 +7,9 @@ from numpy.lib.stride_tricks import as_strided
 
 from .._support.workers import SERIAL, Workers
 from ..errors import InputError
-from ..kernels.layout import Planar, padded, scratch
+from ..kernels.layout import LANES, Planar, padded, scratch
 from ..kernels.planar import pack
+from ..kernels.transposition import pack_across
 
 # Peaks in this range leave float32 room for squares, sums and 150 dB of dynamics.
 _SAFE_PEAKS = (2.0**-12, 2.0**16)
@@ -16,7 +17,7 @@ _SCAN_VALUES = 1 << 17  # Both passes over a block of this size find it in cache
 
 
 def to_planar(vectors: np.ndarray, shift: int = 0) -> tuple[Planar, bool]:
-    """(bins, channels, count) complex values times 2**shift, and whether their level is safe.
+    """(rows, channels, count) complex values times 2**shift, and whether their level is safe.
 
     It is not where they are all zero, or hold NaN or infinity.
     """
@@ -24,14 +25,15 @@ def to_planar(vectors: np.ndarray, shift: int = 0) -> tuple[Planar, bool]:
     if (
         shift
         or not is_plain
-        or any(step < 0 or step % vectors.itemsize for step in vectors.strides)
+        or min(vectors.strides) < 0
+        or math.gcd(*vectors.strides) % vectors.itemsize
     ):
         wide = np.array(vectors, np.complex128, order="C")
         vectors = rescaled(wide.view(float), shift).view(complex)
-    n_bins, n_channels, count = vectors.shape
+    n_rows, n_channels, count = vectors.shape
     size = vectors.itemsize // 2
-    steps = tuple(step // size for step in vectors.strides)
-    span = 2 + sum(step * (n - 1) for step, n in zip(steps, vectors.shape, strict=True))
+    steps = vectors.strides[0] // size, vectors.strides[1] // size, vectors.strides[2] // size
+    span = 2 + steps[0] * (n_rows - 1) + steps[1] * (n_channels - 1) + steps[2] * (count - 1)
     is_dense = span == 2 * vectors.size and 0 not in steps
     parts = (
         vectors.ravel("K").view(f"f{size}")
@@ -39,9 +41,13 @@ def to_planar(vectors: np.ndarray, shift: int = 0) -> tuple[Planar, bool]:
         else as_strided(vectors.real, (span,), (size,))
     )
     parts.setflags(write=False)  # One kind of array, so one compilation.
-    data = scratch(n_bins, n_channels, 2, padded(count))
-    peak = pack(parts, steps, count, data)
-    return Planar(data, count), _SAFE_PEAKS[0] <= peak <= _SAFE_PEAKS[1]
+    data = scratch(n_rows, n_channels, 2, padded(count))
+    peak = (pack_across if steps[0] == 2 and n_rows >= LANES else pack)(parts, steps, count, data)
+    return Planar(data, count), is_safe(peak)
+
+
+def is_safe(peak: float) -> bool:
+    return _SAFE_PEAKS[0] <= peak <= _SAFE_PEAKS[1]
 
 
 def rescaled(values: np.ndarray, shift: int) -> np.ndarray:
@@ -53,7 +59,7 @@ def rescaled(values: np.ndarray, shift: int) -> np.ndarray:
 
 def safe_shift(peak: float) -> int:
     """The power of two that brings `peak` into float32's comfortable range; mostly 0."""
-    return 0 if _SAFE_PEAKS[0] <= peak <= _SAFE_PEAKS[1] else -math.frexp(peak)[1]
+    return 0 if is_safe(peak) else -math.frexp(peak)[1]
 
 
 def finite_peak(name: str, values: np.ndarray, workers: Workers = SERIAL) -> float:

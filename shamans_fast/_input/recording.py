@@ -10,12 +10,14 @@ from .._support import checks
 from .._support.workers import SERIAL, Workers
 from ..errors import InputError
 from ..kernels.covariance import whiten
+from ..kernels.frames import whiten_frames
 from ..kernels.layout import Planar
+from ..kernels.transposition import transposed
 from .band import band_complaint
 from .channels import check_channels
-from .planar import finite_peak, safe_shift, to_planar
+from .planar import finite_peak, is_safe, safe_shift, to_planar
 from .setup import Setup
-from .stft import count_frames, stft
+from .stft import count_frames, stft, stft_and_peak
 
 # About 4 s: enough to estimate a noise floor, and short enough to follow one that changes.
 _CHUNK_FRAMES = 512
@@ -27,13 +29,19 @@ class Recording:
     """Checked audio or STFT. The spectra are 2**`log2_gain` times those of the input.
 
     `microphones` are the live ones, as counted in the steering vectors; none means silence.
+    `by_frame` is the layout that the method wants.
     """
 
     def __init__(
-        self, x: ArrayLike, setup: Setup, workers: Workers = SERIAL, name: str = "x"
+        self,
+        x: ArrayLike,
+        setup: Setup,
+        workers: Workers = SERIAL,
+        name: str = "x",
+        by_frame: bool = False,
     ) -> None:
         given = checks.numeric_array(name, x, allow_complex=True)
-        self._setup = setup
+        self._setup, self._by_frame = setup, by_frame
         self._is_audio = given.dtype.kind != "c"
         self._signal = oriented_audio(given, setup) if self._is_audio else _stft_view(given, setup)
         self.n_frames = len(self._signal)
@@ -59,44 +67,54 @@ class Recording:
         for complaint in health.complaints(wanted):
             checks.warn(complaint)
         self.microphones = list(health.live)
-        self.whitening: np.ndarray | None = None  # The factors of a known noise.
+        self._whitening: np.ndarray | None = None
         if health.dead:
             self._channels, self._only = wanted[self.microphones], None
 
+    def whiten(self, factors: np.ndarray | None) -> None:
+        """Take the factors of a known noise. Call it once, before `spectra`."""
+        self._whitening = factors
+        self._only = self._only and whitened(self._only, factors, self._by_frame)
+
     def spectra(self, frames: range) -> Planar:
         """The band's bins of the live microphones in one of `chunks`. Not to be modified."""
-        if len(self.chunks) > 1 or self.whitening is not None:
-            return whitened(self._compute(frames), self.whitening)
-        self._only = self._only or self._compute(frames)
-        return self._only
+        spectra = self._only or whitened(self._compute(frames), self._whitening, self._by_frame)
+        if len(self.chunks) == 1:
+            self._only = spectra
+        return spectra
 
     def band_complaint(self) -> str | None:
         return band_complaint(self._signal[..., self._channels[0]], self._setup)
 
     def _plain_spectra(self) -> Planar | None:
-        """A short STFT of ordinary level, checked as it is converted, so as to read it once."""
-        if self._is_audio or len(self.chunks) > 1 or len(self._channels) < self._signal.shape[2]:
+        """A short input of ordinary level, checked as it is converted, so as to read it once."""
+        signal, n_fft, bins = self._signal, self._setup.n_fft, self._setup.bins
+        if len(self.chunks) > 1 or len(self._channels) < signal.shape[-1]:
             return None
-        bins = self._setup.bins
-        unused = [
-            part
-            for part in (self._signal[:, : bins.start], self._signal[:, bins.stop :])
-            if part.size
-        ]
-        spectra, is_safe = to_planar(self._in_band(self.chunks[0]))
-        return spectra if is_safe and all(np.isfinite(part).all() for part in unused) else None
+        if not self._is_audio:
+            spectra, is_plain = to_planar(self._in_band(self.chunks[0]))
+            unused = [signal[:, : bins.start], signal[:, bins.stop :]]
+        elif signal.itemsize <= (8 if signal.dtype.kind == "f" else 2):  # Others seldom are plain.
+            spectra, peak = stft_and_peak(signal, self._channels, n_fft, bins)
+            spectra, is_plain = spectra if self._by_frame else transposed(spectra), is_safe(peak)
+            unused = [signal[(self.n_frames - 1) * (n_fft // 2) + n_fft :]]
+        else:
+            return None
+        is_plain = is_plain and all(np.isfinite(part).all() for part in unused if part.size)
+        return spectra if is_plain else None
 
     def _compute(self, frames: range) -> Planar:
         n_fft, bins = self._setup.n_fft, self._setup.bins
         if self._is_audio:
             hop = n_fft // 2
             audio = self._signal[frames.start * hop : (frames.stop - 1) * hop + n_fft]
-            return stft(audio, self._channels, n_fft, bins, self._shift)
+            return stft(audio, self._channels, n_fft, bins, self._shift, self._by_frame)
         return to_planar(self._in_band(frames), self._shift)[0]
 
     def _in_band(self, frames: range) -> np.ndarray:
         bins = self._setup.bins
-        part = self._signal[frames.start : frames.stop, bins.start : bins.stop].transpose(1, 2, 0)
+        part = self._signal[frames.start : frames.stop, bins.start : bins.stop]
+        part = part.transpose((0, 2, 1) if self._by_frame else (1, 2, 0))
         return (
             part if self._channels.tolist() == [*range(part.shape[1])] else part[:, self._channels]
         )
@@ -107,16 +125,18 @@ class Recording:
         values = max(2 * n_bins, self._setup.n_fft // 2) * n_channels
         frame_bytes = 4 * max(values, n_directions * math.ceil(n_bins / 32))
         longest = min(max(_CHUNK_BYTES // frame_bytes, _MIN_CHUNK_FRAMES), _CHUNK_FRAMES)
+        if self.n_frames <= longest:
+            return [range(self.n_frames)]
         count = math.ceil(self.n_frames / longest)
-        count += count % 2 if count > 1 else 0  # An even number keeps two threads equally busy.
+        count += count % 2  # An even number keeps two threads equally busy.
         edges = [i * self.n_frames // count for i in range(count + 1)]
         return [range(*pair) for pair in pairwise(edges)]
 
 
-def whitened(spectra: Planar, factors: np.ndarray | None) -> Planar:
+def whitened(spectra: Planar, factors: np.ndarray | None, by_frame: bool = False) -> Planar:
     """Whiten a known noise, in place."""
     if factors is not None:
-        whiten(factors, spectra.data)
+        (whiten_frames if by_frame else whiten)(factors, spectra.data)
     return spectra
 
 
@@ -154,7 +174,7 @@ def _stft_view(spectra: np.ndarray, setup: Setup) -> np.ndarray:
     if spectra.ndim != 3:
         raise InputError(f"x is complex with shape {spectra.shape}; give an STFT of {wanted}")
     for order in [(0, 1, 2), (2, 1, 0), (1, 0, 2), (0, 2, 1), (2, 0, 1), (1, 2, 0)]:
-        n_channels, n_bins, _ = (spectra.shape[axis] for axis in order)
+        n_channels, n_bins = spectra.shape[order[0]], spectra.shape[order[1]]
         if n_channels in setup.channels and n_bins == setup.n_input_bins:
             if order == (0, 1, 2):
                 return spectra.T

@@ -77,6 +77,7 @@ class Method(ABC):
     """Prepared for one array, and never changed afterwards."""
 
     default_threshold: float
+    by_frame = False  # Whether it takes spectra as (frames, channels, 2, bins), and not by bin.
 
     def __init__(self, steering: np.ndarray, space: Space, options: Options) -> None:
         self.n_bins, self.n_channels = steering.shape[:2]

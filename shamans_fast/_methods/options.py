@@ -47,6 +47,7 @@ class Options:
 
 
 _DEFAULTS = {field.name: field.default for field in fields(Options)}
+_PLAIN = {name: Options(name) for name in METHOD_NAMES}
 
 
 def _band(value: Any) -> tuple[float, float]:
@@ -87,6 +88,8 @@ def parse_options(given: dict[str, Any]) -> Options:
             cure = "pass the count as in localize(x, svs, n_src) or Localizer(svs)(x, n_src)"
         raise _UnknownOptionError(f"the option {name!r} is unknown; {cure}")
     values = {name: _VALIDATORS[name](value) for name, value in given.items() if value is not None}
+    if values.keys() == {"method"}:
+        return _PLAIN[values["method"]]
     options = Options(**values)
     if options.noise and options.method not in _USING_NOISE:
         raise InputError(

@@ -1,150 +1,249 @@
-"""An STFT with one frame in each lane, which writes planar spectra without a transpose."""
+"""A complex FFT of R x 16 values, in place, with neighbouring values in the lanes.
 
+With n = 16 r + l and k = j + R m, it takes an R-point transform over r, across the vectors; turns
+each value by exp(-2πi j l / 16 R); and takes a 16-point transform over l, across the lanes. Any
+other length becomes a convolution with a chirp (Bluestein), which two such transforms compute.
+
+Several lines are transformed side by side, so that no pass waits for the one before it. A line has
+`LINE_ROWS` rows of `work`, each of 16 R' + 32 values or more, where R' is R padded. The first two
+hold its real and imaginary parts, from column `ORIGIN` on, and the others are scratch.
+"""
+
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from .jit import helper, kernel
-from .lanes import lanes_below
-from .planar import Complex, load_complex, multiply_add, store_complex
-from .simd import LANES, load, macro, read, splat, store, write
+from .jit import helper
+from .planar import Complex
+from .simd import LANES, Vector, load, macro, read, store
+from .transposition import swap_quads, swap_within_quads
+
+LINE_ROWS, _SPARE = 4, 2
+ORIGIN = LANES
+_Four = tuple[Vector, ...]  # Complex values: four real parts, then four imaginary ones.
 
 
 class FourierPlan(NamedTuple):
-    window: np.ndarray  # (n_fft,)
-    twiddles: np.ndarray  # (n_fft, 2): the parts of exp(-2πik / n_fft)
-    radices: np.ndarray  # They multiply to n_fft.
+    """Flat tables, since an index with one axis costs no multiplication."""
 
-
-class FourierWork(NamedTuple):
-    halves: np.ndarray  # (n_fft - n_fft // 2, 2 * LANES): half frames of one channel
-    stages: np.ndarray  # (2, n_fft, 2, LANES): the two sides of a Stockham transform
-
-
-@kernel
-def stft(
-    samples: np.ndarray,
-    channels: np.ndarray,
-    n_frames: int,
-    first_bin: int,
-    plan: FourierPlan,
-    work: FourierWork,
-    spectra: np.ndarray,
-) -> None:
-    """spectra[f, m, t] = Σₙ window[n] (x[t hop + n] - mean) exp(-2πi (first_bin + f) n / n_fft).
-
-    x is column channels[m] of the (samples, width) audio, the mean is the frame's own, and the
-    hop is half a frame. Two channels share each complex transform.
-    """
-    n_fft, stages = len(plan.window), work.stages
-    n_bins, n_channels, _, _ = spectra.shape
-    for start in range(0, n_frames, LANES):
-        lanes = LANES if start + LANES <= n_frames else n_frames - start
-        for first in range(0, n_channels, 2):
-            second = first + 1 if first + 1 < n_channels else first
-            for part in range(2):
-                channel = read(channels, second if part else first)
-                _gather_halves(samples, channel, start, lanes, n_fft // 2, work.halves)
-                _window_frames(work.halves, plan.window, lanes, stages, part)
-            side = _transform(stages, plan, first_bin + n_bins)
-            for k in range(first_bin, first_bin + n_bins):
-                value = load_complex(stages, side, k, 0)
-                mirror = load_complex(stages, side, n_fft - k if k else 0, 0)
-                _separate(value, mirror, spectra, k - first_bin, first, second, start)
-
-
-@helper
-def _gather_halves(
-    samples: np.ndarray, channel: int, start: int, lanes: int, hop: int, halves: np.ndarray
-) -> None:
-    """One half frame per column. Each is gathered once, and serves two lanes."""
-    for i in range(len(halves) if lanes < LANES else 0):
-        store(0.0, halves, i, 0)
-        write(0.0, halves, i, LANES)
-    for lane in range(lanes + 1):
-        for i in range(len(halves)):
-            write(read(samples, (start + lane) * hop + i, channel), halves, i, lane)
-
-
-@helper
-def _window_frames(
-    halves: np.ndarray, window: np.ndarray, lanes: int, stages: np.ndarray, part: int
-) -> None:
-    """Put the frames, less their means, into the real or the imaginary `part` of stages[0]."""
-    hop, is_frame = len(window) // 2, lanes_below(lanes)
-    # Measuring from the first sample makes a constant frame exactly silent.
-    origin, mean = load(halves, 0, 0), splat(0.0)
-    for i in range(hop):
-        mean += (load(halves, i, 0) - origin) + (load(halves, i, 1) - origin)
-    if len(halves) > hop:
-        mean += load(halves, hop, 1) - origin
-    mean = mean / len(window) + origin
-    for half in range(2):
-        for i in range(len(halves) if half else hop):
-            value = (load(halves, i, half) - mean) * is_frame
-            store(value * read(window, half * hop + i), stages, 0, half * hop + i, part, 0)
-
-
-@helper
-def _transform(stages: np.ndarray, plan: FourierPlan, stop_bin: int) -> int:
-    """Transform stages[0], and return the side that holds the result."""
-    n_fft, twiddles, side, done = len(plan.window), plan.twiddles, 0, 1
-    for stage in range(len(plan.radices)):  # Join `radix` transforms of length `done`.
-        radix = read(plan.radices, stage)
-        rest = n_fft // (done * radix)
-        if radix == 4:
-            for k in range(done):
-                for r in range(rest):
-                    _butterfly(stages, side, k * rest, r, rest, done * rest, twiddles)
-        else:
-            for k in range(done * radix):
-                if stop_bin <= k <= done * radix - stop_bin:
-                    continue  # It would feed only bins above the band.
-                for r in range(rest):
-                    source, turn = (k % done) * radix * rest + r, 0
-                    value = load_complex(stages, side, source, 0)
-                    for j in range(1, radix):
-                        turn += k * rest if turn + k * rest < n_fft else k * rest - n_fft
-                        term = load_complex(stages, side, source + j * rest, 0)
-                        value = multiply_add(value, term, _twiddle(twiddles, turn))
-                    store_complex(value, 1.0, stages, 1 - side, k * rest + r, 0)
-        side, done = 1 - side, done * radix
-    return side
+    butterflies: np.ndarray  # Of the R-point transform: radix, column, stride and turn of each
+    roots: np.ndarray  # The two parts of exp(-2πi j / R), for each j
+    columns: np.ndarray  # (R',): where the butterflies leave each j
+    turns: np.ndarray  # 4 complex vectors inside the 16-point transform, and R' before it
+    chirps: np.ndarray  # (6 or 0, 16 R): complex factors before, between and after two transforms
 
 
 @macro(2)
-def _twiddle(twiddles: np.ndarray, turn: int) -> Complex:
-    return splat(read(twiddles, turn, 0)), splat(read(twiddles, turn, 1))
+def fetch(work: np.ndarray, row: int, column: int) -> Complex:
+    return load(work, row, column), load(work, row + 1, column)
 
 
 @macro(0)
-def _butterfly(
-    work: np.ndarray, side: int, turn: int, r: int, rest: int, quarter: int, twiddles: np.ndarray
-) -> None:
-    def turned(j: int) -> Complex:
-        real, imag = load_complex(work, side, 4 * turn + r + j * rest, 0)
-        cos, sin = _twiddle(twiddles, j * turn)
-        return real * cos - imag * sin, real * sin + imag * cos
+def put(value: Complex, work: np.ndarray, row: int, column: int) -> None:
+    for part, values in enumerate(value):
+        store(values, work, row + part, column)
 
-    (a_re, a_im), (c_re, c_im) = load_complex(work, side, 4 * turn + r, 0), turned(2)
+
+@helper
+def transform(plan: FourierPlan, work: np.ndarray, n_lines: int) -> None:
+    """Past a length that needs chirps, the lines may hold anything finite."""
+    butterflies, roots, columns, turns, chirps = plan
+    n_vectors, lines = len(roots) >> 1, range(0, n_lines * LINE_ROWS, LINE_ROWS)
+    pitch = n_vectors if n_vectors > LANES else LANES
+    for step in range(3 if len(chirps) else 1):
+        for start in range(0, chirps.shape[1] if len(chirps) else 0, LANES):
+            for line in lines:
+                _chirp(chirps, step, start, work, line)
+        if step == 2:
+            break
+        for i in range(0, len(butterflies), 4):
+            radix, column = read(butterflies, i), read(butterflies, i + 1)
+            stride, turn = read(butterflies, i + 2), read(butterflies, i + 3)
+            if radix == 4:
+                for line in lines:
+                    values = _butterfly_of_four(work, line, column, stride)
+                    if turn:
+                        values = _turned(values, roots, turn)
+                    _put_four(values, work, line, column, stride)
+            elif radix == 2:
+                for line in lines:
+                    _butterfly_of_two(work, line, column, stride, roots, turn)
+            else:
+                _odd_butterflies(work, n_lines, radix, column, stride, roots, turn)
+        for line in lines:
+            for i in range(len(columns) >> 2):
+                _across_quads(work, line, (i >> 2) * LANES + (i & 3), columns, turns)
+        for line in lines:
+            # Backwards, so that what a part-filled vector spills is overwritten.
+            for i in range((len(columns) >> 2) - 1, -1, -1):
+                column = ORIGIN + (i >> 2) * LANES + (i & 3) * pitch
+                _within_quads(work, line, 4 * LANES * i, column, pitch)
+            for i in range(LANES if n_vectors < LANES else 0):
+                put(fetch(work, line, ORIGIN + i * LANES), work, line, ORIGIN + i * n_vectors)
+
+
+def _product(a: Complex, b: Complex) -> Complex:
+    return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
+
+
+def _root(roots: np.ndarray, turn: int) -> Complex:
+    return read(roots, 2 * turn), read(roots, 2 * turn + 1)
+
+
+def _turn(turns: np.ndarray, i: int) -> Complex:
+    return load(turns, 2 * LANES * i), load(turns, 2 * LANES * i + LANES)
+
+
+def _four_point(values: Sequence[Complex]) -> list[Complex]:
+    (a_re, a_im), (b_re, b_im), (c_re, c_im), (d_re, d_im) = values
     a_re, a_im, c_re, c_im = a_re + c_re, a_im + c_im, a_re - c_re, a_im - c_im
-    (b_re, b_im), (d_re, d_im) = turned(1), turned(3)
     b_re, b_im, d_re, d_im = b_re + d_re, b_im + d_im, b_re - d_re, b_im - d_im
-    outputs = [
+    return [
         (a_re + b_re, a_im + b_im),
         (c_re + d_im, c_im - d_re),
         (a_re - b_re, a_im - b_im),
         (c_re - d_im, c_im + d_re),
     ]
-    for j, value in enumerate(outputs):
-        store_complex(value, 1.0, work, 1 - side, turn + r + j * quarter, 0)
+
+
+def _flat(values: Sequence[Complex]) -> _Four:
+    return tuple(value[part] for part in range(2) for value in values)
+
+
+def _paired(values: _Four) -> list[Complex]:
+    parts = [*values]
+    return [*zip(parts[:4], parts[4:], strict=True)]
+
+
+def _swapped(swap: Callable[[_Four], list[Vector]], values: Sequence[Complex]) -> list[Complex]:
+    parts = _flat(values)
+    return _paired((*swap(parts[:4]), *swap(parts[4:])))
 
 
 @macro(0)
-def _separate(
-    value: Complex, mirror: Complex, out: np.ndarray, row: int, first: int, second: int, start: int
+def _chirp(chirps: np.ndarray, step: int, start: int, work: np.ndarray, line: int) -> None:
+    value = _product(fetch(work, line, ORIGIN + start), fetch(chirps, 2 * step, start))
+    put(value, work, line, ORIGIN + start)
+
+
+@macro(8)
+def _butterfly_of_four(work: np.ndarray, line: int, column: int, stride: int) -> _Four:
+    return _flat(_four_point([fetch(work, line, column + j * stride) for j in range(4)]))
+
+
+@macro(8)
+def _turned(values: _Four, roots: np.ndarray, turn: int) -> _Four:
+    first, *others = _paired(values)
+    return _flat([first, *(_product(x, _root(roots, j * turn)) for j, x in enumerate(others, 1))])
+
+
+@macro(0)
+def _put_four(values: _Four, work: np.ndarray, line: int, column: int, stride: int) -> None:
+    for j, value in enumerate(_paired(values)):
+        put(value, work, line, column + j * stride)
+
+
+@macro(0)
+def _butterfly_of_two(
+    work: np.ndarray, line: int, column: int, stride: int, roots: np.ndarray, turn: int
 ) -> None:
-    """Split one bin of the transform of first + i * second, by the symmetry of real signals."""
-    (real, imag), (mirror_re, mirror_im) = value, mirror
-    store_complex((imag + mirror_im, mirror_re - real), 0.5, out, row, second, start)
-    store_complex((real + mirror_re, imag - mirror_im), 0.5, out, row, first, start)
+    (a_re, a_im), (b_re, b_im) = fetch(work, line, column), fetch(work, line, column + stride)
+    put((a_re + b_re, a_im + b_im), work, line, column)
+    put(_product((a_re - b_re, a_im - b_im), _root(roots, turn)), work, line, column + stride)
+
+
+@helper
+def _odd_butterflies(
+    work: np.ndarray,
+    n_lines: int,
+    radix: int,
+    column: int,
+    stride: int,
+    roots: np.ndarray,
+    turn: int,
+) -> None:
+    """Inputs j and radix - j share a cosine, and so do the outputs: a quarter of the products."""
+    half, circle = (radix >> 1) + 1, len(roots) >> 1
+    unit = circle // radix
+    for line in range(0, n_lines * LINE_ROWS, LINE_ROWS):
+        first = summed = fetch(work, line, column)
+        for j in range(1, half):
+            summed = _fold(
+                summed, work, line, column + j * stride, column + (radix - j) * stride, j
+            )
+        put(summed, work, line, column)
+        for k in range(1, half):
+            sums, angle = _no_terms(first), 0
+            for j in range(1, half):
+                angle += k * unit if angle + k * unit < circle else k * unit - circle
+                sums = _add_terms(sums, work, line, j, roots, angle)
+            _unfold(sums, work, line, column, stride, (k, radix - k), roots, turn)
+
+
+@macro(2)
+def _fold(
+    summed: Complex, work: np.ndarray, line: int, column: int, mirror: int, j: int
+) -> Complex:
+    (a_re, a_im), (b_re, b_im) = fetch(work, line, column), fetch(work, line, mirror)
+    (real, imag), even = summed, (a_re + b_re, a_im + b_im)
+    put(even, work, line + _SPARE, 2 * LANES * j)
+    put((a_re - b_re, a_im - b_im), work, line + _SPARE, 2 * LANES * j + LANES)
+    return real + even[0], imag + even[1]
+
+
+@macro(4)
+def _no_terms(first: Complex) -> tuple[Vector, ...]:
+    real, imag = first
+    return real, imag, real * 0.0, imag * 0.0
+
+
+@macro(4)
+def _add_terms(
+    sums: tuple[Vector, ...], work: np.ndarray, line: int, j: int, roots: np.ndarray, angle: int
+) -> tuple[Vector, ...]:
+    terms = [
+        part * factor
+        for side, factor in enumerate(_root(roots, angle))
+        for part in fetch(work, line + _SPARE, 2 * LANES * j + LANES * side)
+    ]
+    return tuple(old + term for old, term in zip(sums, terms, strict=True))
+
+
+@macro(0)
+def _unfold(
+    sums: tuple[Vector, ...],
+    work: np.ndarray,
+    line: int,
+    column: int,
+    stride: int,
+    outputs: tuple[int, int],
+    roots: np.ndarray,
+    turn: int,
+) -> None:
+    even_re, even_im, odd_re, odd_im = sums
+    values = (even_re - odd_im, even_im + odd_re), (even_re + odd_im, even_im - odd_re)
+    for k, value in zip(outputs, values, strict=True):
+        put(_product(value, _root(roots, k * turn)), work, line, column + k * stride)
+
+
+@macro(0)
+def _across_quads(
+    work: np.ndarray, line: int, j: int, columns: np.ndarray, turns: np.ndarray
+) -> None:
+    """The first half of the 16-point transform, and of a transposition, for j, j + 4 and so on."""
+    values = [
+        _product(fetch(work, line, read(columns, j + quad)), _turn(turns, 4 + j + quad))
+        for quad in range(0, LANES, 4)
+    ]
+    for m, value in enumerate(_four_point(_swapped(swap_quads, values))):
+        turned = _product(value, _turn(turns, m)) if m else value
+        put(turned, work, line + _SPARE, (j + 4 * m) * LANES)
+
+
+@macro(0)
+def _within_quads(work: np.ndarray, line: int, source: int, column: int, pitch: int) -> None:
+    """The second half of both, which leaves j in the lanes."""
+    values = [fetch(work, line + _SPARE, source + i * LANES) for i in range(4)]
+    for m, value in enumerate(_four_point(_swapped(swap_within_quads, values))):
+        put(value, work, line, column + 4 * m * pitch)

@@ -18,7 +18,7 @@ def padded(count: int) -> int:
 
 
 class Planar(NamedTuple):
-    """`length` complex vectors per bin, laid out as the kernels package describes."""
+    """`length` complex vectors per bin or frame, laid out as the kernels package describes."""
 
     data: np.ndarray
     length: int

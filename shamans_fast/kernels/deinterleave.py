@@ -1,0 +1,66 @@
+"""Copying audio of either precision and either order into one float32 row for each channel."""
+
+import numpy as np
+
+from .jit import helper
+from .simd import LANES, Vector, load_pairs, macro, read, shuffle, store, write
+from .transposition import swap_within_quads
+
+GROUP = 4  # Channels are copied in whole groups.
+
+
+@helper
+def deinterleave(
+    audio: np.ndarray,
+    shape: tuple[int, int, int],
+    first: int,
+    count: int,
+    out: np.ndarray,
+    first_row: int,
+) -> None:
+    """out[first_row + c, n] = audio[(first + n) step + c pitch], for n < count and c < width.
+
+    `shape` is (width, step, pitch), and one of the last two is 1. Other samples fill up the
+    vectors and groups.
+    """
+    width, step, pitch = shape
+    group, last = GROUP if pitch == 1 else 1, len(audio) - 1
+    for column in range(0, width, group):
+        for start in range(0, count, LANES):
+            at, row = (first + start) * step + column * pitch, first_row + column
+            if at + (LANES - 1) * step + 2 * LANES > len(audio):
+                for i in range(group * LANES):
+                    source = at + (i & LANES - 1) * step + (i >> 4)
+                    value = read(audio, source if source < last else last)
+                    write(value, out, row + (i >> 4), start + (i & LANES - 1))
+            elif pitch == 1:
+                _copy_group(audio, at, step, out, row, start)
+            else:
+                _copy_run(audio, at, out, row, start)
+
+
+def _run(audio: np.ndarray, at: int) -> Vector:
+    """`load` for either precision. The compiler reads only the lanes that are used."""
+    even, odd = load_pairs(audio, at)
+    return shuffle(even, odd, [i // 2 + i % 2 * LANES for i in range(LANES)])
+
+
+@macro(0)
+def _copy_run(audio: np.ndarray, at: int, out: np.ndarray, row: int, start: int) -> None:
+    store(_run(audio, at), out, row, start)
+
+
+@macro(0)
+def _copy_group(
+    audio: np.ndarray, at: int, step: int, out: np.ndarray, row: int, start: int
+) -> None:
+    def joined(a: Vector, b: Vector, count: int) -> Vector:
+        lanes = [*range(count), *range(LANES, LANES + count)]
+        return shuffle(a, b, lanes * (LANES // len(lanes)))
+
+    def every_fourth(first: int) -> Vector:
+        a, b, c, d = (_run(audio, at + i * step) for i in range(first, LANES, 4))
+        return joined(joined(a, b, 4), joined(c, d, 4), 8)
+
+    for i, samples in enumerate(swap_within_quads([*map(every_fourth, range(4))])):
+        store(samples, out, row + i, start)

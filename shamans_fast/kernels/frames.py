@@ -1,0 +1,160 @@
+"""From audio to spectra by frame: the STFT, and the whitening of a known noise."""
+
+import numpy as np
+
+from .deinterleave import deinterleave
+from .fourier import LINE_ROWS, ORIGIN, FourierPlan, fetch, put, transform
+from .jit import kernel
+from .planar import Complex, load_complex, multiply_subtract, store_complex
+from .simd import (
+    LANES,
+    Vector,
+    exceeds,
+    lane_numbers,
+    largest,
+    load,
+    macro,
+    maximum,
+    minimum,
+    prefetch,
+    read,
+    shuffle,
+    splat,
+    total,
+)
+
+BATCH = 4  # Frames at a time: so few that they stay in the first cache.
+FIRST_CHANNEL = BATCH * LINE_ROWS  # The rows of `work` from here on hold their samples.
+
+
+@kernel
+def stft(
+    singles: np.ndarray,
+    doubles: np.ndarray,
+    shape: tuple[int, int, int],
+    channels: np.ndarray,
+    n_fft: int,
+    bins: tuple[int, int],
+    window: np.ndarray,
+    plan: FourierPlan,
+    work: np.ndarray,
+    spectra: np.ndarray,
+) -> float:
+    """spectra[t, m, f] = 2 Σₙ window[0, n] (x[t hop + n] - mean) exp(-2πi (bins[0] + f) n / n_fft).
+
+    x is channels[m] of the audio, the mean is the frame's own, and the hop is half a frame. The
+    audio is whichever of `singles` and `doubles` is not empty, so that one compilation serves
+    both; see `deinterleave` for its `shape`. window[1] is 1 within a frame, and both rows are 0 in
+    the padding. Returns the peak of x, or NaN if x is not finite.
+    """
+    hop, last, zero = n_fft >> 1, len(channels) - 1, splat(0.0)
+    high = low = poison = zero
+    for line in range(0, FIRST_CHANNEL, LINE_ROWS):
+        for start in range(0, ORIGIN + plan.chirps.shape[1] * (len(plan.chirps) > 0), LANES):
+            put((zero, zero), work, line, start)
+    for first in range(0, len(spectra), BATCH):
+        n_frames = BATCH if first + BATCH <= len(spectra) else len(spectra) - first
+        count = (n_frames - 1) * hop + window.shape[1]
+        if len(singles):
+            deinterleave(singles, shape, first * hop, count, work, FIRST_CHANNEL)
+        else:
+            deinterleave(doubles, shape, first * hop, count, work, FIRST_CHANNEL)
+        for m in range(0, len(channels), 2):  # Two channels share each complex transform.
+            other = m + (m < last)
+            rows = FIRST_CHANNEL + read(channels, m), FIRST_CHANNEL + read(channels, other)
+            for frame in range(n_frames):
+                # Measuring from the first sample makes a constant frame exactly silent.
+                at, seen = frame * hop, (zero, zero, high, low)
+                origin = splat(read(work, rows[0], at)), splat(read(work, rows[1], at))
+                for start in range(0, n_fft, LANES):
+                    seen = _measure(seen, origin, work, rows, at + start, load(window, 1, start))
+                high, low, poison = seen[2], seen[3], poison + (seen[0] + seen[1]) * 0.0
+                put(_mean(seen, origin, 1.0 / n_fft), work, frame * LINE_ROWS, 0)
+            for frame in range(n_frames):
+                line = frame * LINE_ROWS
+                mean = fetch(work, line, 0)
+                for start in range(0, 4 * spectra.shape[3], LANES):
+                    prefetch(spectra, first + frame, m, 0, start)
+                for start in range(0, n_fft, LANES):
+                    _window(work, rows, frame * hop, line, start, mean, load(window, 0, start))
+            transform(plan, work, n_frames)
+            for frame in range(n_frames):
+                line = frame * LINE_ROWS
+                put(fetch(work, line, ORIGIN), work, line, ORIGIN + n_fft)
+                for start in range(0, spectra.shape[3], LANES):
+                    _separate(work, line, n_fft, bins, spectra, (first + frame, m, other), start)
+    return total(poison) + largest(maximum(high, 0.0 - low))
+
+
+@macro(4)
+def _measure(
+    seen: tuple[Vector, ...],
+    origin: Complex,
+    work: np.ndarray,
+    rows: tuple[int, int],
+    at: int,
+    is_inside: Vector,
+) -> tuple[Vector, ...]:
+    """Update two channels' sums, and the highest and lowest samples."""
+    a, b = (load(work, row, at) for row in rows)
+    (a_sum, b_sum, high, low), (a_first, b_first) = seen, origin
+    high, low = maximum(maximum(a, b), high), minimum(minimum(a, b), low)
+    return a_sum + (a - a_first) * is_inside, b_sum + (b - b_first) * is_inside, high, low
+
+
+@macro(2)
+def _mean(seen: tuple[Vector, ...], origin: Complex, share: float) -> Complex:
+    (a_sum, b_sum, _, _), (a_first, b_first) = seen, origin
+    return a_first + splat(total(a_sum)) * share, b_first + splat(total(b_sum)) * share
+
+
+@macro(0)
+def _window(
+    work: np.ndarray,
+    rows: tuple[int, int],
+    at: int,
+    line: int,
+    start: int,
+    mean: Complex,
+    weight: Vector,
+) -> None:
+    a, b = (load(work, row, at + start) - middle for row, middle in zip(rows, mean, strict=True))
+    put((a * weight, b * weight), work, line, ORIGIN + start)
+
+
+@macro(0)
+def _separate(
+    work: np.ndarray,
+    line: int,
+    n_fft: int,
+    bins: tuple[int, int],
+    spectra: np.ndarray,
+    place: tuple[int, int, int],
+    start: int,
+) -> None:
+    """Split the transform of a + ib into those of a and b, by the symmetry of real signals."""
+    (first, stop), (frame, a, b) = bins, place
+    real, imag = fetch(work, line, ORIGIN + first + start)
+    mirror_re, mirror_im = (
+        shuffle(part, part, [*reversed(range(LANES))])
+        for part in fetch(work, line, ORIGIN + n_fft - first - start - (LANES - 1))
+    )
+    is_bin = exceeds(splat(stop - first - start), lane_numbers(real))
+    store_complex((imag + mirror_im, mirror_re - real), is_bin, spectra, frame, b, start)
+    store_complex((real + mirror_re, imag - mirror_im), is_bin, spectra, frame, a, start)
+
+
+@kernel
+def whiten_frames(factors: np.ndarray, spectra: np.ndarray) -> None:
+    """x ← L⁻¹x in place, for spectra by frame.
+
+    `factors` is (channels, channels, 2, padded bins): each bin's L, with its diagonal inverted.
+    """
+    for frame in range(len(spectra)):
+        for i in range(len(factors)):
+            for start in range(0, spectra.shape[3], LANES):
+                rest = load_complex(spectra, frame, i, start)
+                for j in range(i):
+                    solved = load_complex(spectra, frame, j, start)
+                    rest = multiply_subtract(rest, load_complex(factors, i, j, start), solved)
+                store_complex(rest, load(factors, i, i, 0, start), spectra, frame, i, start)
