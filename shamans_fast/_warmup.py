@@ -9,7 +9,8 @@ from ._geometry.grid import Grid
 from ._input.planar import to_planar
 from ._localizer import Localizer
 from ._stream import Stream
-from .kernels.layout import LANES
+from .kernels import tangent
+from .kernels.layout import LANES, floats
 
 
 def warmup(method: str = "shamans", **options: Any) -> None:
@@ -30,6 +31,8 @@ def warmup(method: str = "shamans", **options: Any) -> None:
     Stream(svs, **options).push(bursts)
     if method == "paper":  # Threads finish its updates with a kernel of their own.
         Localizer(svs, **{**options, "threads": 2})(bursts, 1)
+        row = floats(LANES)  # Whether the tangent is ever corrected depends on the sound.
+        tangent.correct_tangent(row, floats(2, LANES), row, row, 1.0, floats(LANES, LANES), row)
     for precision in np.complex64, np.complex128:  # An STFT may come in either, and in any order.
         spectra = np.ones((LANES, 2, 2), precision)
         to_planar(spectra)

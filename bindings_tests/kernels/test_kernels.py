@@ -258,6 +258,24 @@ def test_curvature_and_linearised_updates(problem):
     assert_allclose(measure, widened(expected), rtol=2e-5)
 
 
+def test_tangent_error(problem):
+    rng = np.random.default_rng(0)
+    measure = problem[3] * rng.choice([0, 1e-6, 1], len(problem[3]))
+    predicted, *terms = 0.5 + rng.random((3, len(measure)))
+    found = tangent.tangent_error(widened(predicted), widened(np.array(terms)), widened(measure))
+    assert found == pytest.approx(naive.tangent_error(predicted, *terms, measure), abs=1e-6)
+
+
+def test_correct_tangent(problem):
+    rng, earlier = np.random.default_rng(0), problem[3]
+    predicted, measure, *terms = 0.5 + rng.random((4, len(earlier)))
+    start = rng.random((len(earlier), len(earlier)))
+    hessian, given = widened(start, (-1, -2)), (predicted, np.array(terms), earlier, measure)
+    tangent.correct_tangent(*map(widened, given), 1.5, hessian, floats(len(hessian)))
+    expected = naive.corrected_tangent(start, predicted - terms[0], earlier, measure, 1.5)
+    assert_allclose(hessian, widened(expected, (-1, -2)), rtol=1e-5, atol=1e-6)
+
+
 def test_moments(case):
     spectra, steering, _ = case
     found, sums = moments.outer_sums(packed(spectra)), naive.outer_sums(spectra)

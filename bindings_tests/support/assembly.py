@@ -37,6 +37,8 @@ KERNELS = [
     updates.mixture_updates,
     tangent.curvature,
     tangent.linearised_updates,
+    tangent.tangent_error,
+    tangent.correct_tangent,
     covariance.outer_sums,
     covariance.quadratic_forms,
     covariance.whiten,

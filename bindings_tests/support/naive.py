@@ -111,3 +111,13 @@ def linearised_updates(hessian, numerator, denominator, measure, n_iter):
     for _ in range(n_iter):
         measure = measure * (numerator - hessian @ (measure - start)) / denominator
     return measure
+
+
+def tangent_error(predicted, numerator, denominator, measure):
+    matters = (measure > 1e-4 * measure.max()) | (numerator > 0.999 * denominator)
+    return np.abs(predicted / numerator - 1)[matters & (measure > 0)].max(initial=0.0)
+
+
+def corrected_tangent(hessian, error, earlier, measure, gain):
+    relative = 1 - earlier / measure
+    return hessian + gain * np.outer(relative, error) / (relative @ (measure - earlier))

@@ -9,36 +9,69 @@ import numpy as np
 from .elementary import exp2, log2
 from .jit import helper
 from .layout import TINY
-from .simd import LANES, Vector, load, macro, maximum, minimum, read, splat, store, total, write
+from .simd import (
+    LANES,
+    Vector,
+    load,
+    macro,
+    maximum,
+    minimum,
+    read,
+    shuffle,
+    splat,
+    store,
+    total,
+)
 
 _LOWEST_SHARE = 1e-12  # Of the total. Without a floor, a fading direction goes denormal.
 Four = tuple[Vector, ...]
 
 
-@macro(4)
+@macro(8)
 def _add_rows(
-    sums: Four, matrix: np.ndarray, group: int, row: int, start: int, mass: Vector
-) -> Four:
+    sums: tuple[Vector, ...], matrix: np.ndarray, group: int, row: int, start: int, mass: Vector
+) -> tuple[Vector, ...]:
     return tuple(old + load(matrix, group, row + i, start) * mass for i, old in enumerate(sums))
 
 
-@macro(0)
-def _write_totals(sums: Four, lanes: np.ndarray, first: int) -> None:
-    for i, part in enumerate(sums):
-        write(total(part), lanes, first + i)
+def _folded(a: Vector, b: Vector, size: int, span: int) -> Vector:
+    """Within each `span` lanes, add neighbouring runs of `size`: those of a, then those of b."""
+    lanes = [
+        side + first + run + i
+        for first in range(0, LANES, span)
+        for side in (0, LANES)
+        for run in range(0, span, 2 * size)
+        for i in range(size)
+    ]
+    return shuffle(a, b, lanes) + shuffle(a, b, [lane + size for lane in lanes])
+
+
+@macro(1)
+def _half_totals(sums: tuple[Vector, ...]) -> Vector:
+    """Eight vectors folded into one, with far fewer steps than eight totals take."""
+    parts = [*sums]
+    for size, span in (1, 4), (1, 4), (4, LANES):
+        parts = [_folded(parts[i], parts[i + 1], size, span) for i in range(0, len(parts), 2)]
+    return parts[0]
+
+
+@macro(1)
+def _totals(first_half: Vector, second_half: Vector) -> Vector:
+    return _folded(first_half, second_half, 4, LANES)
 
 
 @helper
 def forward(
     matrix: np.ndarray, group: int, first: int, measure: np.ndarray, lanes: np.ndarray
 ) -> Vector:
-    """matrix @ measure for the rows from `first`."""
-    zero = splat(0.0)
-    for i in range(0, LANES, 4):
-        sums = zero, zero, zero, zero
+    """matrix @ measure for the rows from `first`. It is also left in `lanes`."""
+    earlier = later = zero = splat(0.0)
+    for row in range(first, first + LANES, 8):
+        sums = zero, zero, zero, zero, zero, zero, zero, zero
         for start in range(0, len(measure), LANES):
-            sums = _add_rows(sums, matrix, group, first + i, start, load(measure, start))
-        _write_totals(sums, lanes, i)
+            sums = _add_rows(sums, matrix, group, row, start, load(measure, start))
+        earlier, later = later, _half_totals(sums)
+    store(_totals(earlier, later), lanes, 0)
     return load(lanes, 0)
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from .jit import kernel
 from .layout import TINY
 from .passes import Four, apply_terms, forward, total_mass
-from .simd import LANES, Vector, load, macro, maximum, read, splat, store
+from .simd import LANES, Vector, exceeds, largest, load, macro, maximum, read, splat, store, total
 
 
 @macro(4)
@@ -76,3 +76,51 @@ def linearised_updates(
             for column in range(len(measure)):
                 fall += load(hessian, column, start) * read(change, column)
             store(load(terms, 0, start) - fall, terms, 0, start)
+
+
+@kernel
+def tangent_error(predicted: np.ndarray, terms: np.ndarray, measure: np.ndarray) -> float:
+    """The largest relative error of a predicted numerator, or NaN if one is not finite.
+
+    Directions that have little mass, and are losing it, do not count.
+    """
+    top = worst = poison = splat(0.0)
+    for start in range(0, len(measure), LANES):
+        top = maximum(load(measure, start), top)
+    little = splat(largest(top)) * 1e-4
+    for start in range(0, len(measure), LANES):
+        mass, numerator = load(measure, start), load(terms, 0, start) + TINY
+        holds_on = exceeds(numerator, (load(terms, 1, start) + TINY) * 0.999)
+        matters = maximum(exceeds(mass, little), holds_on) * exceeds(mass, 0.0)
+        error = (load(predicted, start) / numerator - 1.0) * matters
+        worst, poison = maximum(maximum(error, 0.0 - error), worst), poison + error * 0.0
+    return total(poison) + largest(worst)
+
+
+@kernel
+def correct_tangent(
+    predicted: np.ndarray,
+    terms: np.ndarray,
+    earlier: np.ndarray,
+    measure: np.ndarray,
+    gain: float,
+    hessian: np.ndarray,
+    change: np.ndarray,
+) -> None:
+    """Broyden's update, times `gain`, from a stretch that led from `earlier` to `measure`.
+
+    At a gain of 1, `hessian` then predicts that stretch exactly. Directions share the blame by
+    their relative change. `change` is scratch like `measure`.
+    """
+    norm = splat(TINY)
+    for start in range(0, len(measure), LANES):
+        step = load(measure, start) - load(earlier, start)
+        relative = step / (load(measure, start) + TINY)
+        store(relative, change, start)
+        norm += relative * step
+    scale = gain / splat(total(norm))
+    for start in range(0, len(measure), LANES):
+        error = (load(predicted, start) - load(terms, 0, start)) * scale
+        for column in range(len(measure)):
+            corrected = load(hessian, column, start) + error * read(change, column)
+            store(corrected, hessian, column, start)

@@ -2,7 +2,8 @@
 
 At β = 1 the model ΨΥ settles within a few updates, while Υ creeps on for hundreds. The update's
 numerator is then almost linear in Υ, and its tangent costs L² per update instead of F·L².
-Every stretch along the tangent ends in an exact pass, and is undone if it has strayed.
+Every stretch along the tangent ends in an exact pass, and is undone if it has strayed. What
+the pass shows also corrects the tangent, which so follows the path without being made anew.
 """
 
 import math
@@ -16,8 +17,10 @@ from ...kernels.layout import LANES, floats, scratch
 from ..options import Options
 from .stable import uniform_measure, unless_one
 
-_SETTLING_UPDATES = 6
+_SETTLING_UPDATES = 10
 _TOLERANCE = 1e-3  # The numerator's relative error at the end of a stretch, times its length.
+_CORRECTION = 1.5  # The slope at a stretch's end differs more than its chord's does.
+_TELLING_ERRORS = 1e-6, 0.1  # A smaller one is rounding, and a larger one says nothing of slopes.
 
 
 class Descent:
@@ -36,7 +39,8 @@ class Descent:
         self._width = psi.shape[2]
         self._measure = uniform_measure(n_directions, self._width)
         self._weight = np.tile(self._measure, (len(psi), 1))
-        self._floor = floats(len(psi))
+        self._floor, self._lanes = floats(len(psi)), scratch(LANES)
+        self._problem = updates.LinearProblem(psi, target, self._weight)
         self._terms = np.full((2, self._width), -1.0, np.float32)
 
     def run(self, n_iter: int) -> np.ndarray:
@@ -48,12 +52,20 @@ class Descent:
         self._exact_updates(_SETTLING_UPDATES)
         self._evaluate()
         left, stretch, passes, hessian = n_iter - _SETTLING_UPDATES, 2, 0, self._curvature()
+        change = scratch(self._width)
         while left:
             stretch = min(stretch, left)
             before = self._measure.copy(), self._terms.copy()
-            state = self._terms, self._measure, scratch(self._width)
+            state = self._terms, self._measure, change
             tangent.linearised_updates(hessian, self._sparsity, stretch, *state)
-            strayed = self._evaluate_against_tangent() * stretch / _TOLERANCE
+            predicted = self._terms[0].copy()
+            self._evaluate()
+            error = tangent.tangent_error(predicted, self._terms, self._measure)
+            if _TELLING_ERRORS[0] < error < _TELLING_ERRORS[1]:
+                tangent.correct_tangent(
+                    predicted, self._terms, before[0], self._measure, _CORRECTION, hessian, change
+                )
+            strayed = error * stretch / _TOLERANCE if math.isfinite(error) else math.inf
             if strayed > 2.0 and stretch > 1:  # A single update starts from exact terms.
                 self._measure, self._terms = before
             else:
@@ -62,42 +74,39 @@ class Descent:
                 2 if strayed < 1.0 else 1, round(stretch * 0.9 / math.sqrt(strayed + 0.2))
             )
             passes += 1
-            if passes >= 1.5 * tangent_cost and left > 3 * tangent_cost * stretch:
+            if passes >= 4 * tangent_cost and left > 3 * tangent_cost * stretch:
                 hessian, passes = self._curvature(), 0
         return self._measure
 
     def _exact_updates(self, n_iter: int) -> None:
         if self._workers.count == 1 and n_iter:
-            self._pass(slice(None), n_iter, self._terms)
+            self._whole_pass(n_iter)
             return
         for _ in range(n_iter):
             self._evaluate()
             updates.apply_update(self._terms, self._beta, self._sparsity, self._measure)
 
-    def _pass(self, bins: slice, n_iter: int, terms: np.ndarray) -> np.ndarray:
+    def _whole_pass(self, n_iter: int) -> None:
+        state = self._measure, self._floor, self._terms, self._lanes
+        updates.multiplicative_updates(
+            self._problem, unless_one(self._beta), self._sparsity, n_iter, *state
+        )
+
+    def _terms_of(self, bins: slice) -> np.ndarray:
+        terms = self._terms.copy()
         problem = updates.LinearProblem(self._psi[bins], self._target[bins], self._weight[bins])
         state = self._measure, self._floor[bins], terms, scratch(LANES)
-        updates.multiplicative_updates(
-            problem, unless_one(self._beta), self._sparsity, n_iter, *state
-        )
+        updates.multiplicative_updates(problem, unless_one(self._beta), self._sparsity, 0, *state)
         return terms
 
     def _evaluate(self) -> None:
         """The exact terms at the present measure."""
+        if self._workers.count == 1:
+            self._whole_pass(0)
+            return
         n_terms = 1 if self._beta == 1.0 and self._terms[1, 0] >= 0 else 2
-        parts = self._workers.over(
-            lambda bins: self._pass(bins, 0, self._terms.copy()), len(self._psi)
-        )
+        parts = self._workers.over(self._terms_of, len(self._psi))
         self._terms[:n_terms] = reduce(np.add, parts)[:n_terms]
-
-    def _evaluate_against_tangent(self) -> float:
-        """Also return the tangent's relative error, over directions that are not dying out."""
-        predicted = self._terms[0].copy()
-        self._evaluate()
-        numerator, denominator = self._terms + 1e-30
-        matters = (self._measure > 1e-4 * self._measure.max()) | (numerator > 0.999 * denominator)
-        error = float((np.abs(predicted / numerator - 1.0) * (matters & (self._measure > 0))).max())
-        return error if math.isfinite(error) else math.inf
 
     def _curvature(self) -> np.ndarray:
         def part(bins: slice) -> np.ndarray:
@@ -107,4 +116,4 @@ class Descent:
             return upper
 
         upper = reduce(np.add, self._workers.over(part, len(self._psi)))
-        return np.where(np.tri(self._width, dtype=bool), upper.T, upper)
+        return np.ascontiguousarray(np.where(np.tri(self._width, dtype=bool), upper.T, upper))
