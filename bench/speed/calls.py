@@ -1,4 +1,4 @@
-"""Whole calls against their targets."""
+"""Whole calls, beside other programs' and at other sizes."""
 
 from functools import partial
 
@@ -12,7 +12,16 @@ from ..accuracy.ablation import VARIANTS, ablated
 from ..report import table
 from .kernels import spin
 from .timing import interleaved, peak_megabytes
-from .workload import N_SRC, as_shipped, audio, audio_calls, bare, steering, stft_calls
+from .workload import (
+    N_SRC,
+    as_shipped,
+    audio,
+    audio_calls,
+    bare,
+    preset_calls,
+    steering,
+    stft_calls,
+)
 
 
 def _fastest_pra(times: dict[str, float]) -> float:
@@ -24,17 +33,17 @@ def reference() -> str:
     times, once = interleaved(calls, 8, 15), interleaved(calls, 15, 1)
     best = _fastest_pra(times)
     ratios = [
-        ("default over the fastest pra method", best / times["default"], 2.5),
-        ("default, prepared, over the same", best / times["default, prepared"], "–"),
-        ("default over the same, caches cold", _fastest_pra(once) / once["default"], "–"),
-        ("default over pra SRP as shipped", times["pra SRP, as shipped"] / times["default"], "–"),
-        ("default over NumPy SRP-PHAT", times["NumPy SRP-PHAT"] / times["default"], "–"),
-        ("paper over NumPy paper", times["NumPy paper"] / times["paper"], 6),
-        ("srp-phat over pra SRP", times["pra SRP"] / times["srp-phat"], 1),
+        ("default over the fastest pra method", best / times["default"]),
+        ("default, nothing kept, over the same", best / times["default, nothing kept"]),
+        ("default, prepared, over the same", best / times["default, prepared"]),
+        ("default over the same, caches cold", _fastest_pra(once) / once["default"]),
+        ("default over pra SRP as shipped", times["pra SRP, as shipped"] / times["default"]),
+        ("default over NumPy SRP-PHAT", times["NumPy SRP-PHAT"] / times["default"]),
+        ("paper, nothing kept, over NumPy paper", times["NumPy paper"] / times["paper"]),
+        ("srp-phat over pra SRP", times["pra SRP"] / times["srp-phat"]),
         (
             "music over pra's faster MUSIC",
             min(times["pra MUSIC"], times["pra NormMUSIC"]) / times["music"],
-            1,
         ),
     ]
     for fs in 16_000, 48_000:
@@ -44,13 +53,27 @@ def reference() -> str:
             (
                 f"default over the fastest pra method, {fs // 1000} kHz audio",
                 _fastest_pra(heard) / heard["default"],
-                2.5,
             )
         )
     return (
         table("Reference workload", ["call", "ms"], times.items())
         + "\n"
-        + table("Speed-ups", ["", "measured", "target"], ratios)
+        + table("Speed-ups", ["", "measured"], ratios)
+    )
+
+
+def preset() -> str:
+    times = interleaved(preset_calls(), 10, 5)
+    stream = times["stream, step=0.1"]
+    ratios = [
+        ("prepared, over NumPy SRP-PHAT", times["NumPy SRP-PHAT"] / times["prepared"]),
+        ("stream, over the same on each block", times["NumPy SRP-PHAT on each block"] / stream),
+        ("time with step=0.02 / time with step=0.1", times["stream, step=0.02"] / stream),
+    ]
+    return (
+        table("`respeaker-hat-6`, 2 s of audio", ["call", "ms"], times.items())
+        + "\n"
+        + table("Its ratios", ["", "measured"], ratios)
     )
 
 
@@ -64,20 +87,19 @@ def scale() -> str:
     minutes = {str(n): partial(localize, long[: n * 60 * svs.fs], svs, N_SRC) for n in (1, 10)}
     lengths = interleaved(minutes, 3, 1)
     rows = [
-        ("2,000 directions (ms)", grids["2000"], "–"),
-        ("time for 2,000 / time for 200", grids["2000"] / grids["200"], "≤ 12"),
+        ("2,000 directions (ms)", grids["2000"]),
+        ("time for 2,000 / time for 200", grids["2000"] / grids["200"]),
         (
             "2,000 directions: speed-up over the fastest pra method",
             _fastest_pra(grids) / grids["2000"],
-            "> 1",
         ),
-        ("2,000 directions: peak memory (MB)", peak_megabytes(large["default"]), "< 200"),
-        ("10 minutes of 8 channels (ms)", lengths["10"], "–"),
-        ("time for 10 minutes / time for 1", lengths["10"] / lengths["1"], "≤ 11"),
-        ("10 minutes: peak memory beyond the input (MB)", peak_megabytes(minutes["10"]), "< 200"),
-        ("reference workload's peak memory (MB)", peak_megabytes(stft_calls()["default"]), "–"),
+        ("2,000 directions: peak memory (MB)", peak_megabytes(large["default"])),
+        ("10 minutes of 8 channels (ms)", lengths["10"]),
+        ("time for 10 minutes / time for 1", lengths["10"] / lengths["1"]),
+        ("10 minutes: peak memory beyond the input (MB)", peak_megabytes(minutes["10"])),
+        ("reference workload's peak memory (MB)", peak_megabytes(stft_calls()["default"])),
     ]
-    return table("Large jobs", ["", "measured", "target"], rows)
+    return table("Large jobs", ["", "measured"], rows)
 
 
 def _arithmetic(threads: int) -> None:
@@ -101,7 +123,7 @@ def threads() -> str:
     calls = {f"{name} {n}": partial(job, threads=n) for name, job in jobs.items() for n in (1, 2)}
     times = interleaved(calls, 15, 1)
     rows = [[name, times[f"{name} 1"], times[f"{name} 1"] / times[f"{name} 2"]] for name in jobs]
-    return table("Two threads (target 1.6)", ["job", "ms on one", "speed-up"], rows)
+    return table("Two threads", ["job", "ms on one", "speed-up"], rows)
 
 
 def ablation() -> str:

@@ -80,7 +80,9 @@ def _size(name: str, a: tuple[Any, ...]) -> int:
 def _multiply_adds(name: str, a: tuple[Any, ...], result: Any) -> float:
     counts: dict[str, Callable[[], float]] = {
         "pack": lambda: 0,
-        "stft": lambda: a[2] * len(a[1]) * len(a[4].window) * (np.log2(len(a[4].window)) + 2),
+        "pack_across": lambda: 0,
+        "transpose": lambda: 0,
+        "stft": lambda: len(a[-1]) * len(a[3]) * a[4] * (np.log2(a[4]) + 2),
         "outer_sums": lambda: a[0].size * (a[0].shape[1] + 1),
         "listen": lambda: a[0].size * (a[0].shape[1] + 5) + a[5].history.size * 18,
         "trust_bins": lambda: a[6].kappa.size * (TUNING.onset_units * (N_CUES + 1) + 20),

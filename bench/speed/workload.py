@@ -10,8 +10,12 @@ from bindings_tests.support import naive
 from bindings_tests.support.baselines import PRA_METHODS, Pyroomacoustics, pra_stft
 from bindings_tests.support.material import open_air, ring
 from bindings_tests.support.voices import voice
-from shamans_fast import Grid, Localizer, SteeringVectors, localize
+from shamans_fast import Grid, Localizer, SteeringVectors, Stream, _localizer, localize
+from shamans_fast._input.setup import make_setup
+from shamans_fast._methods.options import Options
 from shamans_fast.sim import simulate
+
+from . import baselines
 
 Calls = dict[str, Callable[[], object]]
 N_SRC, ALPHA, BINS = 3, 1.5, range(1, 129)
@@ -34,6 +38,12 @@ def bare(svs: SteeringVectors, signal: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return naive.stft(signal, svs.n_fft)[:, 1:].copy(), svs.values[1:].copy()
 
 
+def afresh(call: Callable[[], object]) -> object:
+    """Make the call with no set-up kept from the one before."""
+    _localizer._last_used = _localizer._LastUsed()
+    return call()
+
+
 def stft_calls(grid: Grid | None = None) -> Calls:
     """Everything that starts from the STFT. pyroomacoustics is always set up beforehand."""
     svs = steering(grid)
@@ -41,8 +51,9 @@ def stft_calls(grid: Grid | None = None) -> Calls:
     whole = naive.stft(audio(), svs.n_fft).copy()
     return {
         "default": partial(localize, x, table, N_SRC),
+        "default, nothing kept": partial(afresh, partial(localize, x, table, N_SRC)),
         "default, prepared": partial(Localizer(table), x, N_SRC),
-        "paper": partial(localize, x, table, N_SRC, method="paper", alpha=ALPHA),
+        "paper": partial(afresh, partial(localize, x, table, N_SRC, method="paper", alpha=ALPHA)),
         "srp-phat": partial(localize, x, table, N_SRC, method="srp-phat"),
         "music": partial(localize, x, table, N_SRC, method="music"),
         **{
@@ -50,7 +61,7 @@ def stft_calls(grid: Grid | None = None) -> Calls:
             for name in PRA_METHODS
         },
         "NumPy SRP-PHAT": partial(naive.srp_phat, x, table),
-        "NumPy paper": partial(naive.paper_spectrum, x, table, ALPHA),
+        "NumPy paper": partial(baselines.paper, x, table, ALPHA),
     }
 
 
@@ -61,6 +72,27 @@ def audio_calls(fs: int) -> Calls:
         doa = Pyroomacoustics(name, svs.values, svs.grid, range(2, 128))
         calls[f"pra {name}"] = lambda doa=doa: doa(pra_stft(signal, svs.n_fft), N_SRC)
     return calls
+
+
+def preset_calls() -> Calls:
+    """Two seconds of float32 audio on `respeaker-hat-6`: whole, and in blocks of 0.1 s."""
+    svs, rng = SteeringVectors.from_device("respeaker-hat-6"), np.random.default_rng(0)
+    voices = [voice(rng, 2.0, svs.fs) for _ in range(N_SRC)]
+    signal = simulate(open_air(svs.mics, svs.fs), voices).audio[: 2 * svs.fs]
+    signal = np.ascontiguousarray(signal, np.float32)
+    srp_phat = baselines.SrpPhat(svs, make_setup(svs, Options()).bins)
+
+    def in_blocks(take: Callable[[np.ndarray], object]) -> Callable[[], object]:
+        blocks = np.split(signal, 20)
+        return lambda: [take(block) for block in blocks]
+
+    return {
+        "prepared": partial(Localizer(svs), signal, N_SRC),
+        "NumPy SRP-PHAT": partial(srp_phat, signal),
+        "stream, step=0.1": in_blocks(Stream(svs, step=0.1).push),
+        "stream, step=0.02": in_blocks(Stream(svs, step=0.02).push),
+        "NumPy SRP-PHAT on each block": in_blocks(srp_phat),
+    }
 
 
 def as_shipped() -> Callable[[], object]:
