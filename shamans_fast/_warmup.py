@@ -10,6 +10,8 @@ from ._geometry.grid import Grid
 from ._localizer import Localizer
 from ._stream import Stream
 from .errors import InputWarning
+from .kernels import tangent
+from .kernels.layout import LANES, floats
 
 
 def warmup(method: str = "shamans", **options: Any) -> None:
@@ -32,6 +34,8 @@ def warmup(method: str = "shamans", **options: Any) -> None:
     Stream(svs, **options).push(bursts)
     if method == "paper":  # Threads finish its updates with a kernel of their own.
         Localizer(svs, **{**options, "threads": 2})(bursts, 1)
+        row = floats(LANES)  # Whether the tangent is ever corrected depends on the sound.
+        tangent.correct_tangent(row, floats(2, LANES), row, row, 1.0, floats(LANES, LANES), row)
 
 
 def rehearse() -> None:

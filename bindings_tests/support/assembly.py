@@ -13,7 +13,7 @@ from shamans_fast.kernels import (
     characteristic,
     covariance,
     features,
-    fourier,
+    frames,
     gram,
     jit,
     levels,
@@ -28,7 +28,8 @@ from shamans_fast.kernels import (
 )
 
 KERNELS = [
-    fourier.stft,
+    frames.stft,
+    frames.whiten_frames,
     planar.normalize,
     planar.inverse_norms,
     characteristic.characteristic_sums,
@@ -37,6 +38,8 @@ KERNELS = [
     updates.mixture_updates,
     tangent.curvature,
     tangent.linearised_updates,
+    tangent.tangent_error,
+    tangent.correct_tangent,
     covariance.outer_sums,
     covariance.quadratic_forms,
     covariance.whiten,
