@@ -8,11 +8,11 @@ import torch
 
 from shamans_fast._methods.default.networks import WEIGHTS, networks
 
-from . import heights, judge, labels, onsets
+from . import judge, labels, onsets
 from .scenes import Scene, draw_scene
 
 _BLOCK = 250
-_ONSET_SCENES = 3000
+_ONSET_STRIDE = 5  # The small network needs only one block in so many.
 _KINDS = {  # Each up to this seed.
     "plain": 12_000,
     "busy": 18_000,
@@ -27,9 +27,9 @@ def _kind(seed: int) -> str:
     return next(kind for kind, stop in _KINDS.items() if seed % max(_KINDS.values()) < stop)
 
 
-def scenes(count: int, cache: Path) -> Iterator[Scene]:
-    for block, first in enumerate(range(0, count, _BLOCK)):
-        path, seeds = cache / f"scenes{block}.pkl", range(first, min(first + _BLOCK, count))
+def scenes(count: int, cache: Path, stride: int = 1) -> Iterator[Scene]:
+    for first in range(0, count, stride * _BLOCK):
+        path, seeds = cache / f"scenes{first // _BLOCK}.pkl", range(first, min(first + _BLOCK, count))
         drawn = pickle.loads(path.read_bytes()) if path.exists() else []
         if len(drawn) < len(seeds):
             drawn = [draw_scene(seed, _kind(seed)) for seed in seeds]
@@ -53,7 +53,7 @@ def main() -> None:
 
     # The installed weights only give the buffers their shapes: no example depends on them.
     rng, current = np.random.default_rng(0), networks()
-    drawn = scenes(min(arguments.scenes, _ONSET_SCENES), arguments.cache)
+    drawn = scenes(arguments.scenes, arguments.cache, _ONSET_STRIDE)
     weights = onsets.fit(
         [part for scene in drawn if (part := onsets.examples(scene, current, rng))]
     )
@@ -61,7 +61,6 @@ def main() -> None:
     drawn = scenes(arguments.scenes, arguments.cache)
     examples = [part for scene in drawn for part in labels.examples(scene, current, rng)]
     weights |= judge.fit(examples, arguments.epochs)
-    weights |= heights.fit(examples, weights)
     np.savez(arguments.output, **weights)
 
 

@@ -4,18 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from torch.nn.functional import binary_cross_entropy_with_logits
+from torch.nn.functional import binary_cross_entropy_with_logits, huber_loss, softplus
 
 from shamans_fast.kernels.layout import LANES
+from shamans_fast.kernels.records import TILE_TRAITS
 
 from .labels import Example
 
 _SHAPES = {
-    "tile_in": (LANES, 32),
-    "tile_out": (32, LANES),
+    "tile_in": (TILE_TRAITS, 32),
+    "tile_out": (32, 32),
     "bin_in": (LANES, LANES),
     "bin_out": (LANES, LANES),
-    "own": (3 * LANES, 48),
+    "own": (4 * LANES, 48),
     "as_self": (48, 32),
     "as_other": (48, 32),
     "pair": (LANES, 32),
@@ -23,7 +24,10 @@ _SHAPES = {
     "verdict": (48, LANES),
 }
 _BATCH = 96
-_STRETCH_UNIT = 0.1
+_STRETCH_UNIT = 0.05
+_WEIGHTS = torch.tensor([1, 0.5, 0.5, 0.5])  # Of the losses.
+_IS_SURFACE = 7  # Among a candidate's own traits.
+_LEVEL_WEIGHT, _DEGREE_UNIT = 2.0, 12.0
 
 
 class Batch(NamedTuple):
@@ -74,14 +78,11 @@ def batch_of(examples: list[Example]) -> Batch:
 class Network(torch.nn.Module):
     """The layers that take traits see them standardised, which `export` folds in."""
 
-    def __init__(self, sample: Batch | None) -> None:
+    def __init__(self, sample: Batch) -> None:
         super().__init__()
         self.layers = torch.nn.ModuleDict(
             {name: torch.nn.Linear(*shape) for name, shape in _SHAPES.items()}
         )
-        self.moments = {}
-        if sample is None:
-            return
         inputs = {
             "tile_in": sample.tiles,
             "bin_in": sample.bins,
@@ -91,8 +92,8 @@ class Network(torch.nn.Module):
         self.moments = {name: (x.mean(dim=0), x.std(dim=0) + 0.05) for name, x in inputs.items()}
         mean, spread = self.moments["own"]
         self.moments["own"] = (
-            torch.cat([torch.ones(2 * LANES), mean]),
-            torch.cat([1.5 * torch.ones(2 * LANES), spread]),
+            torch.cat([torch.ones(3 * LANES), mean]),
+            torch.cat([1.5 * torch.ones(3 * LANES), spread]),
         )
 
     def folded(self, name: str) -> tuple[torch.Tensor, torch.Tensor]:
@@ -106,11 +107,10 @@ class Network(torch.nn.Module):
     def pooled(self, kind: str, batch: Batch) -> torch.Tensor:
         traits, weight, owner = (getattr(batch, kind + part) for part in ("s", "_weight", "_owner"))
         embedded = self.layer(kind + "_out", self.layer(kind + "_in", traits).relu_()).relu_()
-        return torch.log2(
-            1 + torch.zeros(len(batch.own), LANES).index_add_(0, owner, embedded * weight[:, None])
-        )
+        sums = torch.zeros(len(batch.own), embedded.shape[1])
+        return torch.log2(1 + sums.index_add_(0, owner, embedded * weight[:, None]))
 
-    def hidden(self, batch: Batch) -> torch.Tensor:
+    def forward(self, batch: Batch) -> torch.Tensor:
         own = batch.own
         if self.training:
             own = own + 0.1 * torch.randn_like(own) * self.moments["own"][1][-LANES:]
@@ -126,21 +126,7 @@ class Network(torch.nn.Module):
         rivals = torch.zeros(len(state), compared.shape[1]).scatter_reduce(
             0, rows, compared, "amax"
         )
-        return self.layer("joint", torch.cat([state, rivals], dim=1)).relu()
-
-    def forward(self, batch: Batch) -> torch.Tensor:
-        return self.layer("verdict", self.hidden(batch))
-
-    @classmethod
-    def of(cls, weights: dict[str, np.ndarray]) -> "Network":
-        """The reverse of `export`."""
-        network = cls(None)
-        for name, layer in network.layers.items():
-            layer.weight.data, layer.bias.data = (
-                torch.tensor(weights[name][:-1].T),
-                torch.tensor(weights[name][-1]),
-            )
-        return network
+        return self.layer("verdict", self.layer("joint", torch.cat([state, rivals], dim=1)).relu())
 
     def export(self) -> dict[str, np.ndarray]:
         weights = {
@@ -153,24 +139,39 @@ class Network(torch.nn.Module):
         return {name: np.ascontiguousarray(layer) for name, layer in weights.items()}
 
 
-def _losses(verdict: torch.Tensor, targets: torch.Tensor) -> torch.Tensor:
-    known, values = ~targets.isnan(), targets.nan_to_num()
+def _degrees(radius: torch.Tensor) -> torch.Tensor:
+    """The elevation, continued in a straight line past the rim, where its slope is infinite."""
+    inside = radius.clamp(0, 0.995)
+    return torch.rad2deg(inside.acos()) - 570 * (radius - inside).clamp(min=0)
+
+
+def _losses(verdict: torch.Tensor, batch: Batch) -> torch.Tensor:
+    """Of being a source, of moving, of the elevation, and of the order of each pair.
+
+    Near the horizon a flat array's elevation is a guess, and a median would guess the usual seated
+    talker. Squared errors, with level sources weighed up, keep the guess close to those too.
+    """
+    known, values = ~batch.targets.isnan(), batch.targets.nan_to_num()
     odds = binary_cross_entropy_with_logits(verdict[:, :2], values[:, :2], reduction="none")
-    stretch = (verdict[:, 2:3] - values[:, 2:] / _STRETCH_UNIT).abs()
-    return (torch.cat([odds, stretch], dim=1) * known).mean(dim=0)
+    found, wanted = _degrees(values[:, 2] + _STRETCH_UNIT * verdict[:, 2]), _degrees(values[:, 3])
+    errors = huber_loss(found / _DEGREE_UNIT, wanted / _DEGREE_UNIT, reduction="none", delta=1.5)
+    errors = errors * (found > 0).logical_or(wanted > 0.5)  # Past the rim is still level.
+    errors = errors * (1 + (_LEVEL_WEIGHT - 1) * (wanted < 8) * batch.own[:, _IS_SURFACE])
+    lead = (batch.targets[batch.first, 4] - batch.targets[batch.second, 4]).nan_to_num().relu()
+    order = lead * softplus(verdict[batch.second, 0] - verdict[batch.first, 0])
+    each = (torch.column_stack([odds, errors]) * known[:, :3]).sum(dim=0)
+    return torch.cat([each, order.sum()[None] / 2]) / len(verdict)
 
 
 def fit(examples: list[Example], epochs: int) -> dict[str, np.ndarray]:
-    """The judge's entries of the weights file. The last twentieth of the examples only reports."""
+    """The judge's entries of the weights file. One example in 25 only reports."""
     torch.manual_seed(0)
-    rng, n_fitted = np.random.default_rng(0), len(examples) * 19 // 20
-    order = rng.permutation(n_fitted)
-    batches = [
-        batch_of([examples[i] for i in order[at : at + _BATCH]])
-        for at in range(0, n_fitted, _BATCH)
-    ]
-    held_out = batch_of(examples[n_fitted:])
-    network = Network(batch_of(examples[: min(n_fitted, 1000)]))
+    rng, held = np.random.default_rng(0), [e for i, e in enumerate(examples) if i % 500 < 20]
+    fitted = [e for i, e in enumerate(examples) if i % 500 >= 20] or held
+    fitted = [fitted[i] for i in rng.permutation(len(fitted))]
+    batches = [batch_of(fitted[at : at + _BATCH]) for at in range(0, len(fitted), _BATCH)]
+    sample, held_out = batch_of(fitted[:1500]), batch_of(held)
+    network = Network(sample)
     optimizer = torch.optim.AdamW(network.parameters(), weight_decay=0.05, fused=True)
     schedule = torch.optim.lr_scheduler.OneCycleLR(
         optimizer, 8e-3, total_steps=epochs * len(batches), pct_start=0.1
@@ -179,15 +180,12 @@ def fit(examples: list[Example], epochs: int) -> dict[str, np.ndarray]:
         network.train()
         for index in rng.permutation(len(batches)):
             optimizer.zero_grad()
-            (
-                _losses(network(batches[index]), batches[index].targets)
-                @ torch.tensor([1, 0.5, 0.5])
-            ).backward()
+            (_losses(network(batches[index]), batches[index]) @ _WEIGHTS).backward()
             torch.nn.utils.clip_grad_norm_(network.parameters(), 0.5)
             optimizer.step()
             schedule.step()
         if epoch % 5 == 0 or epoch == epochs:
-            _report(epoch, network.eval(), batch_of(examples[:1000]), held_out)
+            _report(epoch, network.eval(), sample, held_out)
     return network.export()
 
 
@@ -196,6 +194,6 @@ def _report(epoch: int, network: Network, fitted: Batch, held_out: Batch) -> Non
     verdict, scenes = network(held_out), held_out.scene
     wrong = (verdict[:, 0] > 0) == (1 - held_out.targets[:, 0])
     right = 1 - len(scenes[wrong].unique()) / len(scenes.unique())
-    seen, unseen = _losses(network(fitted), fitted.targets), _losses(verdict, held_out.targets)
+    seen, unseen = _losses(network(fitted), fitted), _losses(verdict, held_out)
     print(f"judge, epoch {epoch}: losses {seen.numpy().round(4)}", end=", ")
     print(f"held out {unseen.numpy().round(4)}, {right:.1%} of scenes right", flush=True)

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from shamans_fast._methods.default.engine import Engine
-from shamans_fast._methods.default.networks import Networks
+from shamans_fast.kernels.driver import CHUNK
+from shamans_fast.kernels.records import TILE_TRAITS, Networks
 
 from .arrays import FS
 from .listening import Listener, true_places
@@ -14,7 +15,9 @@ from .scenes import TICK, Scene, Source
 
 _ACROSS, _ALONG = 0.22, 0.3  # How far a match may be, across and along the chart's radius.
 _DOUBTFUL = 1.6  # Times that. An unmatched source's nearest candidate is neither right nor wrong.
+_CLOSE = 0.7  # Times that. One this near is as good as any.
 _STEADY_SLACK = 1.4  # A room's standing waves shift a steady source, and it still counts.
+_COUNT_GIVEN = 0.3  # The share of calls.
 _TRAVEL = 0.25  # A source that moves less in a clip is seen in one place.
 
 
@@ -29,7 +32,9 @@ class Example(NamedTuple):
     bin_owner: np.ndarray
     own: np.ndarray  # (candidates, traits)
     pairs: np.ndarray  # (candidates * (candidates - 1), traits)
-    targets: np.ndarray  # (candidates, 3): is a source, moves, the stretch to the true radius
+    # (candidates, 5): is a source; moves; its radius, and the true one; and how well it would do
+    # as one of a given number, from 0 to 1
+    targets: np.ndarray
     n_sources: int
 
 
@@ -43,11 +48,9 @@ def examples(scene: Scene, networks: Networks, rng: np.random.Generator) -> list
         spans.append((start, start + length))
     found = []
     for start, stop in spans:
-        engine, spectra = listener.prepare(scene.audio[start * TICK : stop * TICK])
-        engine.hear(spectra)
-        engine.fit_steady()
-        engine.judge()
-        if count := engine.count:
+        wanted = len(scene.sources) * int(rng.random() < _COUNT_GIVEN)
+        engine, _ = listener.hear(scene.audio[start * TICK : stop * TICK], CHUNK, wanted)
+        if count := len(engine.sightings()):
             sources = [
                 s._replace(
                     path=true_places(listener, scene.array, s.path[start:stop]),
@@ -60,13 +63,13 @@ def examples(scene: Scene, networks: Networks, rng: np.random.Generator) -> list
 
 
 def _example(engine: Engine, count: int, sources: list[Source], hop: int) -> Example:
-    tiles, picks, found = engine.buffers.tiles, engine.buffers.picks, engine.buffers.found
+    tiles, picks, found = engine.state.tiles, engine.state.picks, engine.state.found
     used, rows = tiles.weight[0] > 0, np.flatnonzero(picks.weight)
     hosts = np.flatnonzero(found.pick[:count] >= 0)
     return Example(
-        tiles.traits[used].astype(np.float16),
+        tiles.traits[used, :TILE_TRAITS].astype(np.float16),
         tiles.weight[0, used],
-        engine.buffers.contest.winner[used].astype(np.int8),
+        engine.state.contest.winner[used].astype(np.int8),
         picks.traits[found.pick[hosts]][:, rows]
         .reshape(-1, picks.traits.shape[2])
         .astype(np.float16),
@@ -80,11 +83,11 @@ def _example(engine: Engine, count: int, sources: list[Source], hop: int) -> Exa
 
 
 def _targets(engine: Engine, count: int, sources: list[Source], hop: int) -> np.ndarray:
-    targets = np.full((count, 3), np.nan, np.float32)
-    targets[:, 0] = 0
+    targets = np.full((count, 5), np.nan, np.float32)
+    targets[:, 0] = targets[:, 4] = 0
     if not sources:
         return targets
-    places, timing = engine.buffers.found.place[:count], engine.buffers.found.timing[:count]
+    places, timing = engine.state.found.place[:count], engine.state.found.timing[:count]
     if engine.array.chart.is_projected:
         places = places / np.maximum(np.linalg.norm(places, axis=1, keepdims=True), 1)
     ticks = np.minimum((timing[:, 0] + 1) * hop // TICK, len(sources[0].path) - 1).astype(int)
@@ -98,10 +101,11 @@ def _targets(engine: Engine, count: int, sources: list[Source], hop: int) -> np.
         distance = np.sqrt((distance**2 - outward**2 * (_ACROSS**-2 - _ALONG**-2)).clip(0))
     elif engine.array.chart.is_projected:
         distance *= 1.5
+    closeness = np.clip((_DOUBTFUL - distance) / (_DOUBTFUL - _CLOSE), 0, 1)
     distance /= np.array([[_STEADY_SLACK if source.is_steady else 1] for source in sources])
     evidence = (
-        engine.buffers.found.traits[:count, 0]
-        + 0.05 * engine.buffers.found.traits[:count, 3]
+        engine.state.found.traits[:count, 0]
+        + 0.05 * engine.state.found.traits[:count, 3]
         + 0.01
     )
     cost = np.where(
@@ -111,16 +115,18 @@ def _targets(engine: Engine, count: int, sources: list[Source], hop: int) -> np.
         source, travel = sources[index], np.ptp(sources[index].path, axis=0).max()
         if distance[index, k] < _DOUBTFUL:
             targets[k, 0] = 1 if distance[index, k] < 1 and not source.is_optional else np.nan
+            targets[k, 4] = closeness[index, k]
         if targets[k, 0] != 1:
             continue
         targets[k, 1] = travel > _TRAVEL if travel > _TRAVEL or not travel else np.nan
         if engine.array.chart.is_projected and not travel:
-            targets[k, 2] = np.linalg.norm(truth[index, k]) - np.linalg.norm(places[k])
+            targets[k, 2:4] = np.linalg.norm(places[k]), np.linalg.norm(truth[index, k])
         if travel > _TRAVEL:  # Its other stops are sources too, which motion will link.
             stops = [k]
             for other in np.argsort(-evidence):
                 is_new = np.linalg.norm(places[stops] - places[other], axis=1).min() > _TRAVEL
                 if targets[other, 0] == 0 and distance[index, other] < 1 and is_new:
                     stops.append(other)
+                    targets[other, 4] = np.nan
                     targets[other, :2] = 1 if evidence[other] > 0.15 * evidence[k] else np.nan, 1
     return targets

@@ -5,12 +5,10 @@ import numpy as np
 from shamans_fast._input.setup import make_setup
 from shamans_fast._input.stft import stft
 from shamans_fast._methods.default.array import prepare_array
-from shamans_fast._methods.default.buffers import Buffers
-from shamans_fast._methods.default.engine import Engine, plan_for
-from shamans_fast._methods.default.networks import Networks
+from shamans_fast._methods.default.buffers import plan_for
+from shamans_fast._methods.default.engine import Engine
 from shamans_fast._methods.options import Options
-from shamans_fast.kernels.layout import Planar
-from shamans_fast.kernels.records import HISTORY
+from shamans_fast.kernels.records import Networks
 
 from .arrays import Array
 
@@ -26,11 +24,12 @@ class Listener:
         self._array = prepare_array(self._setup.steering, self._setup.space, knows_levels=True)
         self.chart, self.hop = self._array.chart, array.n_fft // 2
 
-    def prepare(self, audio: np.ndarray) -> tuple[Engine, Planar]:
-        spectra = stft(audio, np.arange(audio.shape[1]), self._setup.n_fft, self._setup.bins)
-        plan = plan_for(self._array, *[spectra.length] * 3)
-        engine = Engine(self._array, Buffers(plan), HISTORY + spectra.length)
-        engine.networks = self._networks
+    def hear(self, audio: np.ndarray, tasks: int, wanted: int = 0) -> tuple[Engine, np.ndarray]:
+        """An engine that has done `tasks`, and the spectra that it was given."""
+        setup, channels = self._setup, np.arange(audio.shape[1])
+        spectra = stft(audio, channels, setup.n_fft, setup.bins, by_frame=True).data
+        engine = Engine(self._array, self._networks, plan_for(self._array, *[len(spectra)] * 3))
+        engine.drive(spectra, tasks, 0.0, len(spectra), wanted)
         return engine, spectra
 
 

@@ -9,20 +9,22 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from bindings_tests.support import naive, naive_default
-from shamans_fast._methods.default.networks import Networks
+from bindings_tests.support import naive_default
+from shamans_fast.kernels.driver import LISTEN
 from shamans_fast.kernels.layout import LANES
-from shamans_fast.kernels.records import HISTORY
+from shamans_fast.kernels.records import BAND, Networks
 from shamans_fast.kernels.tuning import TUNING
 
 from .listening import Listener, true_places
 from .scenes import TICK, Scene
 
 _FRAMES, _TRUE, _OTHERS = 20, 4, 28  # Sampled from each scene, and for each frame.
-_STEPS, _BATCH = 3000, 256
+_STEPS, _BATCH = 5000, 384
 _COST_OF_A_BIN = 0.3
+_SCARCE_SAY = 6.0  # In noise there is little to gain, and that little decides.
 _MOST_TEMPERING = 1.5
-_SCALE = torch.tensor([0.25] * 7 + [0.75, 0.75, 0.25, 4, 4, 8, 1])  # Brings the cues to about 1.
+# Brings the cues to about 1.
+_SCALE = torch.tensor([0.25] * 6 + [0.7, 0.75, 0.75, 0.5, 0.7, 0.25, 3, 3, 6, 1.5, 0.7, 1])
 
 
 class Examples(NamedTuple):
@@ -30,6 +32,7 @@ class Examples(NamedTuple):
     fits: np.ndarray  # (tiles, bins, directions), the true directions first
     ceiling: np.ndarray  # (tiles, bins)
     n_channels: np.ndarray
+    say: np.ndarray
 
 
 def examples(scene: Scene, networks: Networks, rng: np.random.Generator) -> Examples | None:
@@ -37,47 +40,46 @@ def examples(scene: Scene, networks: Networks, rng: np.random.Generator) -> Exam
     if not passing or scene.array.band or scene.array.n_fft != 256:
         return None
     listener = Listener(scene.array, networks)
-    engine, spectra = listener.prepare(scene.audio)
-    engine.listen(spectra, 0.0)
-    response, levels, chart = engine.array.response, engine.buffers.levels, listener.chart
-    n_bins, n_channels = spectra.data.shape[:2]
-    frames = rng.choice(spectra.length, _FRAMES, replace=False)
-    fixed = (
-        row[:n_bins]
-        for row in (levels.floor, levels.mean, response.coherence, engine.buffers.background.purity)
+    engine, spectra = listener.hear(scene.audio, LISTEN)
+    response, state, chart = engine.array.response, engine.state, listener.chart
+    (n_bins, n_channels), levels = response.steering.shape[:2], state.levels
+    frames = rng.choice(len(spectra), _FRAMES, replace=False)
+    known = naive_default.Known(
+        *(row[:n_bins] for row in (levels.floor, levels.mean, levels.steadiness, response.coherence)),
+        state.background.purity[:n_bins],
+        response.evenness,
+        n_channels,
     )
-    cues = naive_default.cues(
-        levels.history[:, HISTORY:][:, : spectra.length], *fixed, n_channels, response.band
-    )
+    level = levels.history[: len(spectra), LANES : LANES + n_bins].T
+    cues = naive_default.cues(level, levels.imbalance[frames, :n_bins].T, known, frames)
 
     paths = np.stack(
         [source.path[(frames + 1) * listener.hop // TICK] for source in passing], axis=1
     )
     apart = (
-        true_places(listener, scene.array, paths)[..., None] - chart.places[:, : chart.n_directions]
+        true_places(listener, scene.array, paths)[..., None] - chart.places[:3, : chart.n_directions]
     )
     nearest = (apart**2).sum(axis=2).argmin(axis=2)[:, np.arange(_TRUE) % len(passing)]
     directions = np.hstack([nearest, rng.integers(chart.n_directions, size=(_FRAMES, _OTHERS))])
-    first, second = (
-        np.linalg.inv(naive_default.from_factors(f, n_bins))
-        for f in (response.factors, engine.buffers.background.factors)
-    )
-    gains = levels.gains[np.arange(n_bins) // response.band, :, None]
-    x = naive.unit(
-        second @ first @ (gains * naive_default.from_planar(spectra.data[..., frames], _FRAMES))
-    )
-    steering = naive.unit(second @ naive_default.from_planar(response.steering, chart.n_directions))
-    fits = (
-        np.abs(x.conj().swapaxes(1, 2) @ steering)[:, np.arange(_FRAMES)[:, None], directions] ** 2
-    )
+    gains = levels.gains[np.arange(n_bins) // BAND, :n_channels, None]
+    x = gains * naive_default.from_planar(spectra[frames], n_bins).T
+    x = naive_default.without_clicks(x, response.evenness)
+    metric = naive_default.from_planar(state.background.metric, n_bins).transpose(2, 0, 1)
+    probes = (metric @ x).conj()
+    steering = naive_default.from_planar(response.steering, chart.n_directions)
+    picked = np.s_[:, np.arange(_FRAMES)[:, None], directions]
+    fits = np.abs((probes.swapaxes(1, 2) @ steering)[picked]) ** 2
+    fits *= state.background.norms[:, directions] / ((probes * x).real.sum(axis=1)[..., None] + 1e-30)
 
     def tiled(values: np.ndarray) -> np.ndarray:
-        whole = np.pad(values, [(0, -n_bins % response.band), (0, 0), (0, 0)])
-        bands = whole.reshape(-1, response.band, *values.shape[1:]).swapaxes(1, 2)
+        whole = np.pad(values, [(0, -n_bins % BAND), (0, 0), (0, 0)])
+        bands = whole.reshape(-1, BAND, *values.shape[1:]).swapaxes(1, 2)
         return bands.reshape(-1, *bands.shape[2:]).astype(np.float16)
 
     ceiling = tiled(np.tile(response.ceiling[:n_bins, None, None], (1, _FRAMES, 1)))
-    return Examples(tiled(cues[:, frames]), tiled(fits), ceiling, np.full(len(ceiling), n_channels))
+    say = 1 + _SCARCE_SAY * known.steadiness.mean() ** 4
+    each = np.ones(len(ceiling), np.float32)
+    return Examples(tiled(cues), tiled(fits), ceiling, n_channels * each, say * each)
 
 
 def fit(parts: list[Examples]) -> dict[str, np.ndarray]:
@@ -111,7 +113,7 @@ def fit(parts: list[Examples]) -> dict[str, np.ndarray]:
             )[:, None]
         )
         lift = scores.softmax(dim=1)[:, :_TRUE].sum(dim=1) * (1 + _OTHERS / _TRUE)
-        gain = torch.log(0.9 * lift + 0.1).mean()
+        gain = (torch.log(0.9 * lift + 0.1) * data.say[rows]).mean()
         if step < _STEPS:
             optimizer.zero_grad()
             (_COST_OF_A_BIN * used.mean() * min(4 * step / _STEPS, 1) - gain).backward()
@@ -124,4 +126,4 @@ def fit(parts: list[Examples]) -> dict[str, np.ndarray]:
     layers[:-1, : TUNING.onset_units] = (hidden.weight * _SCALE).detach().T
     layers[-1, : TUNING.onset_units], layers[-1, -1] = out.weight.detach()[0], out.bias.item()
     scale, *powers = tempering.tolist()
-    return {"onsets": layers, "tempering": np.array([np.exp(scale), *powers])}
+    return {"onsets": layers, "tempering": np.array([np.exp(scale), *powers], np.float32)}

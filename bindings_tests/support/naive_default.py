@@ -5,54 +5,66 @@ levels (bins, frames). Places are (directions, 3). Records are the kernels', wit
 """
 
 from types import SimpleNamespace
+from typing import NamedTuple
 
 import numpy as np
 
 from bindings_tests.support import naive
 from shamans_fast.kernels.layout import SILENT
-from shamans_fast.kernels.levels import ROW_STEP
-from shamans_fast.kernels.records import HISTORY, MOST_CANDIDATES, MOST_PICKS
+from shamans_fast.kernels.response import ROW_STEP
+from shamans_fast.kernels.records import BAND, CONTEXT, MOST_CANDIDATES, MOST_PICKS
 from shamans_fast.kernels.tuning import TUNING
 
 
-def cues(level, floor, mean, coherence, purity, n_channels, band):
-    """(bins, frames, 14): the inputs of the onset network, for frames that nothing precedes."""
-    n_bins, n_frames = level.shape
-    early = np.pad(level, [(0, 0), (8, 0)], "edge")
-    ago = [early[:, 8 - lag :][:, :n_frames] for lag in range(9)]
-    rows = np.arange(n_bins)
-    beside = [
-        (x[np.maximum(rows - 1, 0)] + x[np.minimum(rows + 1, n_bins - 1)]) / 2 for x in ago[:3]
-    ]
-    others = (
-        ago[1],
-        ago[2],
-        np.maximum(*ago[3:5]),
-        np.max(ago[5:], axis=0),
-        floor[:, None],
-        beside[0],
-    )
-    steps = [*(level - other for other in others), beside[0] - beside[2]]
-    rises = [
-        np.clip(ago[i] - np.maximum(*ago[i + 1 : i + 3]), 0, TUNING.widest_cue / 2) for i in (0, 1)
-    ]
-    in_band = rows[:, None] // band == rows // band
-    fixed = (
-        np.minimum(mean - floor, TUNING.widest_cue),
-        coherence,
-        purity,
-        1 / n_channels + 0 * mean,
-        1 + 0 * mean,
-    )
+class Known(NamedTuple):
+    """What the onset network is told of each bin, but for the evenness, which is of each band."""
+
+    floor: np.ndarray
+    mean: np.ndarray
+    steadiness: np.ndarray
+    coherence: np.ndarray
+    purity: np.ndarray
+    evenness: np.ndarray
+    n_channels: int
+
+
+def _band_means(values):
+    """In place of each bin."""
+    means = np.array([part.mean(axis=0) for part in _bands(values)])
+    return means[np.arange(len(values)) // BAND]
+
+
+def cues(level, imbalance, known, frames):
+    """(bins, frames, cues): the inputs of the onset network. `imbalance` is of `frames` alone."""
+    ago, limit = [level[:, np.maximum(frames - lag, 0)] for lag in range(9)], TUNING.widest_cue
+    wider = np.pad(ago[0], [(1, 1), (0, 0)], constant_values=-np.inf)
+    floor, evenness = known.floor[:, None], known.evenness[np.arange(len(level)) // BAND, None]
+    beside = np.maximum(wider[:-2], wider[2:])
+    others = ago[1], ago[2], np.maximum(*ago[3:5]), np.max(ago[5:], axis=0), floor, beside
+    heights = *(ago[i] - np.maximum(*ago[i + 1 : i + 3]) for i in (0, 1)), ago[0] - floor
     columns = [
-        *np.clip(steps, -TUNING.widest_cue, TUNING.widest_cue),
-        *(
-            (in_band / in_band.sum(axis=1, keepdims=True)).astype(level.dtype) @ rise
-            for rise in rises
-        ),
-        *(np.broadcast_to(value[:, None], level.shape) for value in fixed),
+        *(np.clip(ago[0] - other, -limit, limit) for other in others),
+        imbalance * evenness,
+        *(_band_means(np.clip(height, 0, limit / 2)) for height in heights),
+        _band_means(imbalance) * evenness,
+        np.minimum(known.mean - known.floor, limit)[:, None],
+        known.coherence[:, None],
+        known.purity[:, None],
+        1 / known.n_channels,
+        known.steadiness.mean(),
+        evenness,
+        1.0,
     ]
-    return np.stack(columns, axis=-1)
+    return np.stack(np.broadcast_arrays(*columns), axis=-1)
+
+
+def without_clicks(spectra, evenness):
+    power = abs(spectra) ** 2
+    shares = _bands(power / (power.sum(axis=1, keepdims=True) + 1e-30))
+    level = np.log2([part.sum(axis=0) + 16e-6 for part in shares])
+    excess = np.maximum(level - level.mean(axis=1, keepdims=True) - TUNING.channel_slack, 0)
+    damping = 2 ** -np.minimum(excess * evenness[:, None, None], 10)
+    return spectra * damping[np.arange(len(spectra)) // BAND].astype(power.dtype)
 
 
 def from_planar(data, count):
@@ -75,8 +87,8 @@ def _trace(matrices):
     return np.trace(matrices, axis1=1, axis2=2).real
 
 
-def _bands(values, band):
-    return np.split(values, range(band, len(values), band))
+def _bands(values):
+    return np.split(values, range(BAND, len(values), BAND))
 
 
 def _band_levels(power, band):
@@ -338,7 +350,7 @@ def contest(heard, found):
         together=won_before(0, 0),
         before=won_before(1, 2),
         earlier=won_before(3, 10),
-        around=won_before(-HISTORY, HISTORY - 1),
+        around=won_before(-CONTEXT, CONTEXT - 1),
     )
 
 

@@ -58,6 +58,9 @@ class Observation(NamedTuple):
     fits_nothing: bool = False
 
 
+NO_SIGHTINGS, NO_GLIMPSES = np.empty((0, 9)), np.empty((0, 4))
+
+
 class Timing(NamedTuple):
     """Of a stream, in frames."""
 

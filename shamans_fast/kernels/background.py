@@ -1,95 +1,84 @@
-"""What is always there: each bin's levels and covariance, and the whitening that discounts it."""
+"""What is always there: each bin's covariance, and the metric that discounts it."""
 
 import numpy as np
 
-from .covariance import add_products, congruence, factorise
+from .covariance import inner_product, invert, quadratic_row
 from .elementary import exp2
-from .jit import helper, kernel
+from .jit import helper, stage
 from .layout import LANES
-from .levels import find_floor, record_levels
-from .planar import inverse, load_complex, squared_modulus, store_complex
-from .records import Background, Levels, Response
-from .simd import load, read, splat, store
+from .planar import inverse, load_complex, store_complex
+from .records import BAND, Background, Levels, Response
+from .simd import load, read, splat, sqrt, store
 from .tuning import TUNING
 
 
-@kernel
-def listen(
-    spectra: np.ndarray,
-    band: int,
-    first: int,
-    shift: int,
-    kept: float,
-    levels: Levels,
-    background: Background,
+@stage
+def add_to_background(
+    spectra: np.ndarray, kept: float, levels: Levels, background: Background
 ) -> None:
-    """Take in new frames, as `record_levels` places them, and update floors and covariances.
-
-    sums ← kept sums + Σₜ xxᴴ / (‖x‖² + hold floor), with the channels' gains undone in x.
-    """
-    _, n_channels, _, n_frames = spectra.shape
+    """sums ← kept sums + Σₜ xxᴴ / (power + hold floor)."""
+    n_frames, n_channels, _, width = spectra.shape
     rows = background.rows
-    for row in range(len(spectra)):
-        record_levels(spectra, row, row // band, first, shift, levels)
-        find_floor(row, TUNING.floor_share, TUNING.steady_ratio, levels)
-        held = exp2(splat(read(levels.floor, row)), 100.0) * TUNING.hold
-        for start in range(0, n_frames, LANES):
-            power = splat(0.0)
-            for i in range(n_channels):
-                gain = read(levels.gains, row // band, i)
-                store_complex(load_complex(spectra, row, i, start), gain, rows, 0, i, start)
-                power += squared_modulus(rows, 0, i, start)
-            scale = inverse(power + held)
-            for i in range(n_channels):
-                store_complex(load_complex(rows, 0, i, start), scale, rows, 1, i, start)
-        add_products(rows, 0, rows, 1, n_frames, kept, background.sums, row)
-
-
-@kernel
-def whiten_background(response: Response, steadiness: np.ndarray, background: Background) -> None:
-    """R = W sums Wᴴ at trace 1, its purity, and the factors that whiten onsets once more.
-
-    They factor (1 - s) diffuse + s M R + onset_loading WWᴴ, for s = adaptation steadiness:
-    where the background is all there is, it stands in for the model of it.
-    """
-    whitened, mixed = background.whitened, background.matrices
-    n_channels = len(whitened)
-    for start in range(0, whitened.shape[3], LANES):
-        congruence(response.factors, background.sums, start, mixed, whitened)
-        store(_to_unit_trace(whitened, start), background.purity, start)
-        share = load(steadiness, start) * TUNING.adaptation
-        # Whitened, the diffuse field is the identity less its share of sensor noise.
-        sensor_share = TUNING.onset_loading - (1.0 - share) * TUNING.loading
-        for i in range(n_channels):
-            for j in range(i + 1):
-                real, imag = load_complex(whitened, i, j, start)
-                sensor_real, sensor_imag = load_complex(response.sensor_noise, i, j, start)
-                real = (
-                    real * share * n_channels
-                    + sensor_real * sensor_share
-                    + (1.0 - share) * (i == j)
-                )
-                store_complex(
-                    (real, imag * share * n_channels + sensor_imag * sensor_share),
-                    1.0,
-                    mixed,
-                    i,
-                    j,
-                    start,
-                )
-        factorise(mixed, start, splat(1.0), 1e-4, background.factors)
+    for first in range(0, n_frames, len(rows)):
+        count = len(rows) if first + len(rows) < n_frames else n_frames - first
+        for start in range(0, width, LANES):
+            held = exp2(load(levels.floor, start), 100.0) * TUNING.hold
+            for k in range(count):
+                scale = sqrt(inverse(load(levels.power, first + k, start) + held))
+                for i in range(n_channels):
+                    store_complex(load_complex(spectra, first + k, i, start), scale, rows, k, i, 0)
+            _add_outer_products(rows, count, 1.0 if first else kept, background.sums, start)
 
 
 @helper
-def _to_unit_trace(matrices: np.ndarray, start: int) -> np.ndarray:
-    """Scale in place, and return tr(R²)."""
-    trace, squares = splat(0.0), splat(0.0)
-    for i in range(len(matrices)):
-        trace += load(matrices, i, i, 0, start)
-    for i in range(len(matrices)):
+def _add_outer_products(
+    rows: np.ndarray, count: int, kept: float, sums: np.ndarray, start: int
+) -> None:
+    for i in range(len(sums)):
         for j in range(i + 1):
-            store_complex(
-                load_complex(matrices, i, j, start), inverse(trace), matrices, i, j, start
-            )
-            squares += squared_modulus(matrices, i, j, start) * (1 + (j < i))
-    return squares
+            old_re, old_im = load_complex(sums, i, j, start)
+            re_re, im_im, re_im, im_re = old_re * kept, splat(0.0), splat(0.0), old_im * kept
+            for k in range(count):
+                (a_re, a_im), (b_re, b_im) = load_complex(rows, k, i, 0), load_complex(rows, k, j, 0)
+                re_re, im_im = re_re + a_re * b_re, im_im + a_im * b_im
+                re_im, im_re = re_im + a_re * b_im, im_re + a_im * b_re
+            store_complex((re_re + im_im, im_re - re_im), 1.0, sums, i, j, start)
+
+
+@stage
+def fit_metric(response: Response, levels: Levels, background: Background) -> None:
+    """R, its purity, Q = ((1 - s) D + s M R + loading)⁻¹, and the steering vectors' norms in it.
+
+    s rises with steadiness: where the background is all there is, it stands in for the model of it.
+    """
+    covariance, metric, n_channels = background.covariance, background.metric, len(background.sums)
+    for start in range(0, covariance.shape[3], LANES):
+        _normalise(background.sums, levels.gains, start, covariance)
+        store(inner_product(covariance, covariance, start), background.purity, start)
+        least, most = TUNING.adaptation
+        share = load(levels.steadiness, start) * (most - least) + least
+        for i in range(n_channels):
+            for j in range(i + 1):
+                own_re, own_im = load_complex(covariance, i, j, start)
+                diffuse_re, diffuse_im = load_complex(response.diffuse, i, j, start)
+                real = diffuse_re + (own_re * n_channels - diffuse_re) * share
+                imag = (diffuse_im + (own_im * n_channels - diffuse_im) * share) * (j < i)
+                real += TUNING.loading * (i == j)
+                store_complex((real, 0.0 - imag), 1.0, metric, j, i, start)
+                store_complex((real, imag), 1.0, metric, i, j, start)
+        invert(metric, start)
+    for row in range(len(response.steering)):
+        for start in range(0, background.norms.shape[1], LANES):
+            form = quadratic_row(metric, response.steering, row, start)
+            store(inverse(form), background.norms, row, start)
+
+
+@helper
+def _normalise(sums: np.ndarray, gains: np.ndarray, start: int, covariance: np.ndarray) -> None:
+    trace, band = splat(0.0), start // BAND
+    for i in range(len(sums)):
+        trace += load(sums, i, i, 0, start) * (read(gains, band, i) * read(gains, band, i))
+    for i in range(len(sums)):
+        for j in range(i + 1):
+            scale = inverse(trace) * (read(gains, band, i) * read(gains, band, j))
+            store_complex(load_complex(sums, i, j, start), scale, covariance, i, j, start)

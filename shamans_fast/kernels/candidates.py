@@ -3,7 +3,7 @@
 import numpy as np
 
 from .elementary import exp2
-from .jit import helper, kernel
+from .jit import helper, stage
 from .lanes import highest_in
 from .layout import LANES
 from .records import MOST_CANDIDATES, MOST_PICKS, Candidates, Chart, Contest, Picks
@@ -19,7 +19,7 @@ def squared_distances(places: np.ndarray, at: int, start: int) -> Vector:
     return steps[0] * steps[0] + steps[1] * steps[1] + steps[2] * steps[2]
 
 
-@helper
+@stage
 def _spacing(places: np.ndarray, at: int, beyond: float) -> float:
     """The least squared distance from a direction to another that exceeds `beyond`."""
     least = splat(1e3)
@@ -29,7 +29,7 @@ def _spacing(places: np.ndarray, at: int, beyond: float) -> float:
     return smallest(least)
 
 
-@kernel
+@stage
 def gather_candidates(
     chart: Chart, picks: Picks, n_picks: int, contest: Contest, found: Candidates
 ) -> int:
@@ -41,14 +41,18 @@ def gather_candidates(
     for start in range(0, places.shape[1], LANES):
         store(load(contest.measure, start), free, 0, start)
         whole += load(contest.measure, start)
-    least = TUNING.least_share * total(whole) + TUNING.least_mass
+    left = total(whole)
+    least = TUNING.least_share * left + TUNING.least_mass
     for _ in range(MOST_CANDIDATES - MOST_PICKS):
+        if left <= least:
+            break
         top, mass = highest_in(free, 0), splat(0.0)
         reach = reach_of(places, top)
         for start in range(0, places.shape[1], LANES):
             taken = load(free, 0, start) * exceeds(reach, squared_distances(places, top, start))
             mass += taken
             store(load(free, 0, start) - taken, free, 0, start)
+        left -= total(mass)
         if total(mass) > least:
             _enter(count, top, -1, total(mass), found)
             count += 1
@@ -92,11 +96,12 @@ def reach_of(places: np.ndarray, at: int) -> float:
 def squared_apart(places: np.ndarray, i: int, j: int) -> float:
     squares = 0.0
     for axis in range(3):
-        squares += (read(places, axis, i) - read(places, axis, j)) ** 2
+        step = read(places, axis, i) - read(places, axis, j)
+        squares += step * step
     return squares
 
 
-@kernel
+@stage
 def place_candidates(
     chart: Chart, picks: Picks, count: int, contest: Contest, found: Candidates
 ) -> None:

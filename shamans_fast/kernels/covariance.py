@@ -110,30 +110,21 @@ def factorise(
 
 
 @helper
-def congruence(
-    factors: np.ndarray, matrices: np.ndarray, start: int, half: np.ndarray, out: np.ndarray
-) -> None:
-    """out = L⁻¹ Q L⁻ᴴ, for Hermitian Q and the factors L. `half` is scratch, and gets L⁻¹Q."""
-    size = len(factors)
-    for j in range(size):
+def invert(matrices: np.ndarray, start: int) -> None:
+    """In place, by Gauss-Jordan. They are whole and positive definite, so need no pivoting."""
+    size, zero = len(matrices), splat(0.0)
+    for k in range(size):
+        scale = 1.0 / load(matrices, k, k, 0, start)
+        store_complex((splat(1.0), zero), 1.0, matrices, k, k, start)
+        for j in range(size):
+            store_complex(load_complex(matrices, k, j, start), scale, matrices, k, j, start)
         for i in range(size):
-            rest = (
-                load_complex(matrices, i, j, start)
-                if j <= i
-                else conjugate(load_complex(matrices, j, i, start))
-            )
-            for k in range(i):
-                rest = multiply_subtract(
-                    rest, load_complex(factors, i, k, start), load_complex(half, k, j, start)
-                )
-            store_complex(rest, load(factors, i, i, 0, start), half, i, j, start)
-    for i in range(size):
-        for j in range(i + 1):
-            rest = load_complex(half, i, j, start)
-            for k in range(j):
-                other = conjugate(load_complex(factors, j, k, start))
-                rest = multiply_subtract(rest, load_complex(out, i, k, start), other)
-            store_complex(rest, load(factors, j, j, 0, start), out, i, j, start)
+            if i != k:
+                factor = load_complex(matrices, i, k, start)
+                store_complex((zero, zero), 1.0, matrices, i, k, start)
+                for j in range(size):
+                    entry, pivot = load_complex(matrices, i, j, start), load_complex(matrices, k, j, start)
+                    store_complex(multiply_subtract(entry, factor, pivot), 1.0, matrices, i, j, start)
 
 
 @helper
@@ -156,23 +147,6 @@ def solve_row(
         store_complex(rest, read(factors, i, i, 0, row), out, out_row, i, start)
         power += squared_modulus(out, out_row, i, start)
     return power
-
-
-@helper
-def whiten_row(
-    factors: np.ndarray,
-    row: int,
-    source: np.ndarray,
-    source_row: int,
-    count: int,
-    out: np.ndarray,
-    out_row: int,
-) -> None:
-    """`solve_row` for `count` vectors, scaled to unit norm."""
-    for start in range(0, count, LANES):
-        gain = sqrt(inverse(solve_row(factors, row, source, source_row, start, out, out_row)))
-        for i in range(len(factors)):
-            store_complex(load_complex(out, out_row, i, start), gain, out, out_row, i, start)
 
 
 @kernel

@@ -4,56 +4,59 @@ An echo wins tiles only while its source sounds, and by a small margin. A talker
 whole frames, and has moments alone. The features let the judge see that; it learns the rest.
 """
 
+import math
+
 import numpy as np
 
+from .candidates import squared_apart
 from .elementary import log2
-from .jit import helper, kernel
+from .jit import helper, stage
 from .lanes import add_to, clear, highest_in, lanes_below, only_lane, write_row
 from .layout import LANES
-from .records import HISTORY, Candidates, Chart, Contest, Levels, Picks, Response, Tiles
+from .levels import mean_of
+from .records import CONTEXT, OWN_TRAITS, Candidates, Chart, Contest, Levels, Picks, Response, Tiles
 from .simd import exceeds, largest, load, maximum, read, splat, sqrt, store, total, write
 from .tuning import TUNING
 
-_OWN_TRAITS = 6  # Columns of `Tiles.traits` that do not depend on the candidates.
 # `Contest.links[kind, k, j]` sums, over k's tiles, j's score there and the weight that j wins in
-# the same frame, in the two before, and from HISTORY - 1 before to HISTORY after.
+# the same frame, in the two before, and from CONTEXT - 1 before to CONTEXT after.
 _SCORE, _TOGETHER, _BEFORE, _AROUND = range(4)
 # `Contest.moments[k]` sums 1, t, t², δ and tδ over k's tiles, for a step δ from k to their peaks.
 _WEIGHT, _TIME, _SQUARE, _STEP, _DRIFT = 0, 1, 2, 3, 6
 
 
-@kernel
+@stage
 def share_tiles(
     tiles: Tiles, first_frame: int, n_frames: int, count: int, found: Candidates, contest: Contest
 ) -> None:
     """Give each tile to the candidate with the highest likelihood times √(mass + least_mass)."""
-    rows, scores, won = tiles.likelihood[0], contest.scores, contest.won
-    clear(won, n_frames + 2 * HISTORY)
+    rows, scores, won = tiles.score, contest.scores, contest.won
+    clear(won, n_frames + 2 * CONTEXT)
     clear(contest.frame_scores, n_frames)
     clear(contest.surface, count)
     prior = log2(load(found.mass, 0) + TUNING.least_mass) * 0.5 + (lanes_below(count) - 1.0) * 1e3
     for tile in range(len(rows)):
-        weight = read(tiles.weight, 0, tile)
+        weight = read(contest.weight, 0, tile)
         if weight > 0.0 and count:
             store(0.0, scores, tile, 0)
             for k in range(count):
                 write(read(rows, tile, read(found.direction, k)), scores, tile, k)
-            score, frame = log2(load(scores, tile, 0)), read(tiles.frame, tile) - first_frame
+            score, frame = load(scores, tile, 0), read(tiles.frame, tile) - first_frame
             store(score + prior, scores, tile, 0)
             k = highest_in(scores, tile)
             store(score, scores, tile, 0)
             write(k, contest.winner, tile)
             add_to(score, contest.frame_scores, frame, 0)
-            add_to(only_lane(k) * weight, won, HISTORY + frame, 0)
+            add_to(only_lane(k) * weight, won, CONTEXT + frame, 0)
             # A tile that its winner explains badly is an outlier, and must not pull it away.
-            pull = weight * read(rows, tile, read(found.direction, k)) ** 0.5
+            pull = weight * math.sqrt(read(tiles.likelihood, 0, tile, read(found.direction, k)))
             for start in range(0, rows.shape[1], LANES):
-                add_to(log2(load(rows, tile, start)) * pull, contest.surface, k, start)
-    for frame in range(1, n_frames + 2 * HISTORY):
+                add_to(load(rows, tile, start) * pull, contest.surface, k, start)
+    for frame in range(1, n_frames + 2 * CONTEXT):
         add_to(load(won, frame - 1, 0), won, frame, 0)
 
 
-@kernel
+@stage
 def describe_tiles(
     tiles: Tiles, chart: Chart, first_frame: int, count: int, found: Candidates, contest: Contest
 ) -> None:
@@ -61,12 +64,13 @@ def describe_tiles(
     won, links, moments, masses = contest.won, contest.links, contest.moments, load(found.mass, 0)
     clear(moments, count)
     for kind in range(len(links)):
-        clear(links[kind], count)
+        for k in range(count):
+            store(0.0, links, kind, k, 0)
     for tile in range(len(contest.winner)):
-        weight = read(tiles.weight, 0, tile)
+        weight = read(contest.weight, 0, tile)
         if weight > 0.0 and count:
             k, frame = read(contest.winner, tile), read(tiles.frame, tile) - first_frame
-            at, own, score = HISTORY + frame, only_lane(k), load(contest.scores, tile, 0)
+            at, own, score = CONTEXT + frame, only_lane(k), load(contest.scores, tile, 0)
             others, stronger = lanes_below(count) - own, exceeds(masses, read(found.mass, k))
             together = load(won, at, 0) - load(won, at - 1, 0)
             before = load(won, at - 1, 0) - load(won, at - 3, 0)
@@ -75,7 +79,7 @@ def describe_tiles(
             add_to(together * weight, links, _TOGETHER, k, 0)
             add_to(before * weight, links, _BEFORE, k, 0)
             add_to(
-                (load(won, at + HISTORY, 0) - load(won, at - HISTORY, 0)) * weight,
+                (load(won, at + CONTEXT, 0) - load(won, at - CONTEXT, 0)) * weight,
                 links,
                 _AROUND,
                 k,
@@ -102,8 +106,9 @@ def describe_tiles(
                 4.0 * total(earlier * own),
                 4.0 * total(earlier * others),
                 10.0 * distance,
+                mine,
             )
-            write_row(traits, tiles.traits, _OWN_TRAITS, tile)
+            write_row(traits, tiles.traits, OWN_TRAITS, tile)
 
 
 @helper
@@ -116,9 +121,7 @@ def _add_moments(
     places: np.ndarray, peak: int, at: int, frame: int, weight: float, moments: np.ndarray, k: int
 ) -> float:
     """Also returns ‖δ‖. Tiles that peak far from the candidate count for less."""
-    squares = 0.0
-    for axis in range(3):
-        squares += (read(places, axis, peak) - read(places, axis, at)) ** 2
+    squares = squared_apart(places, peak, at)
     near = weight / (1.0 + (squares / TUNING.most_reach**2) ** 2)
     power = 1.0
     for i in range(3):  # Both a power of t and an axis.
@@ -127,10 +130,10 @@ def _add_moments(
         write(read(moments, k, _STEP + i) + near * step, moments, k, _STEP + i)
         write(read(moments, k, _DRIFT + i) + near * (step * frame), moments, k, _DRIFT + i)
         power *= frame
-    return squares**0.5
+    return math.sqrt(squares)
 
 
-@kernel
+@stage
 def describe_candidates(
     response: Response,
     chart: Chart,
@@ -142,11 +145,9 @@ def describe_candidates(
     found: Candidates,
 ) -> None:
     """Fill `found.timing`, `found.traits` and `found.pairs`."""
-    moments, masses, n_bins = contest.moments, load(found.mass, 0), len(levels.history)
-    won, coherence, steadiness = n_frames + HISTORY, splat(0.0), splat(0.0)
-    for start in range(0, n_bins, LANES):
-        coherence += load(response.coherence, start)
-        steadiness += load(levels.steadiness, start)
+    moments, masses, n_bins = contest.moments, load(found.mass, 0), len(response.steering)
+    coherence, steadiness = mean_of(response.coherence, n_bins), mean_of(levels.steadiness, n_bins)
+    won = n_frames + CONTEXT
     for k in range(count):
         weight, pick = read(moments, k, _WEIGHT) + 1e-6, read(found.pick, k)
         time = (read(moments, k, _TIME) + 0.5e-6 * n_frames) / weight
@@ -168,41 +169,46 @@ def describe_candidates(
             30.0 * read(found.mass, k) / (largest(masses) + 1e-6),
             100.0 * explained,
             10.0 * (1.0 - x * x - y * y - z * z) * chart.is_projected,
-            10.0 * (x * x + y * y + z * z) ** 0.5 * chart.is_projected,
+            10.0 * math.sqrt(x * x + y * y + z * z) * chart.is_projected,
             4.0 * z * (not chart.is_projected),
             1.0 * chart.is_surface,
-            1.0 * len(response.factors),
+            1.0 * len(response.diffuse),
             n_frames / 30.0,
-            10.0 * total(coherence) / n_bins,
-            10.0 * total(steadiness) / n_bins,
+            10.0 * coherence,
+            10.0 * steadiness,
             total(masses),
-            50.0 * drift**0.5 / spread,
+            50.0 * math.sqrt(drift) / spread,
             spread / 10.0,
             4.0 * read(found.mass, k),
         )
         write_row(traits, found.traits, 0, k)
     for k in range(count):
         for j in range(count):
-            _describe_pair(k, j, won, contest, found)
+            _describe_pair(k, j, won, chart.is_projected, contest, found)
 
 
 @helper
-def _describe_pair(k: int, j: int, last: int, contest: Contest, found: Candidates) -> None:
+def _describe_pair(k: int, j: int, last: int, is_projected: bool, contest: Contest, found: Candidates) -> None:
     place, links = found.place, contest.links
     x, y, z = read(place, k, 0), read(place, k, 1), read(place, k, 2)
     u, v, w = read(place, j, 0), read(place, j, 1), read(place, j, 2)
-    own_radius, radius = (x * x + y * y + 1e-6) ** 0.5, (u * u + v * v + 1e-6) ** 0.5
+    distance, rise = math.sqrt((x - u) ** 2 + (y - v) ** 2 + (z - w) ** 2), z - w
+    # Bearings and radii are in the array's plane if it has one, and else in the level plane.
+    z, w, rise = z * is_projected, w * is_projected, rise * (not is_projected)
+    own_squares, squares = x * x + y * y + z * z + 1e-6, u * u + v * v + w * w + 1e-6
+    own_radius, radius, along = math.sqrt(own_squares), math.sqrt(squares), x * u + y * v + z * w
+    across = math.sqrt((x * v - y * u) ** 2 + (y * w - z * v) ** 2 + (z * u - x * w) ** 2)
     mine, theirs = (
         1.0 / (read(contest.won, last, k) + 0.1),
         1.0 / (read(contest.won, last, j) + 0.1),
     )
     lag = abs(read(found.timing, k, 0) - read(found.timing, j, 0))
     traits = (
-        10.0 * ((x - u) ** 2 + (y - v) ** 2 + (z - w) ** 2) ** 0.5,
-        20.0 * abs(x * v - y * u) / radius,
-        20.0 * (1.0 - (x * u + y * v) / (own_radius * radius)),
+        10.0 * distance,
+        20.0 * across / radius,
+        20.0 * (1.0 - along / (own_radius * radius)),
         10.0 * (own_radius - radius),
-        10.0 * (z - w),
+        10.0 * rise,
         theirs / mine,
         mine / theirs,
         -read(links, _SCORE, k, j) * mine,
@@ -212,7 +218,7 @@ def _describe_pair(k: int, j: int, last: int, contest: Contest, found: Candidate
         20.0 * read(links, _BEFORE, j, k) * theirs,
         2.0 * read(links, _AROUND, k, j) * mine,
         2.0 * read(links, _AROUND, j, k) * theirs,
-        read(links, _AROUND, k, j) * mine * theirs * last / HISTORY,
+        read(links, _AROUND, k, j) * mine * theirs * last / CONTEXT,
         4.0 * lag / (read(found.timing, k, 1) + read(found.timing, j, 1)),
     )
     write_row(traits, found.pairs, 0, k, j)

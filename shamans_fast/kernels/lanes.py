@@ -4,12 +4,13 @@ import numpy as np
 
 from .jit import helper
 from .layout import LANES
-from .simd import Vector, exceeds, lane_numbers, largest, load, macro, maximum, splat, store, write
+from .records import BAND
+from .simd import Vector, exceeds, lane_numbers, largest, load, macro, maximum, minimum, splat, store, write
 
 
 @macro(1)
 def clamp(value: Vector, low: Vector, high: Vector) -> Vector:
-    return 0.0 - maximum(0.0 - maximum(value, low), 0.0 - high)
+    return minimum(maximum(value, low), high)
 
 
 @macro(1)
@@ -52,3 +53,15 @@ def clear(table: np.ndarray, n_rows: int) -> None:
     for row in range(n_rows):
         for start in range(0, table.shape[1], LANES):
             store(0.0, table, row, start)
+
+
+@helper
+def scale_row(table: np.ndarray, row: int, factor: float) -> None:
+    for start in range(0, table.shape[1], LANES):
+        store(load(table, row, start) * factor, table, row, start)
+
+
+@helper
+def band_stop(first: int, n_bins: int) -> int:
+    """The end of the band that starts at bin `first`."""
+    return first + BAND if first + BAND < n_bins else n_bins

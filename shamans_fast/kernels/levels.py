@@ -3,157 +3,98 @@
 import numpy as np
 
 from .elementary import exp2, log2
-from .jit import helper, kernel
-from .lanes import clamp, lanes_below
+from .jit import helper, stage
+from .lanes import add_to, band_stop, clamp, lanes_below, scale_row
 from .layout import LANES, SILENT, TINY
-from .planar import squared_modulus
-from .records import HISTORY, Levels
-from .simd import (
-    exceeds,
-    largest,
-    load,
-    maximum,
-    minimum,
-    prefetch,
-    read,
-    smallest,
-    splat,
-    sqrt,
-    store,
-    total,
-    write,
-)
+from .planar import inverse, squared_modulus
+from .records import BAND, Levels, Response
+from .simd import exceeds, load, maximum, minimum, read, splat, sqrt, store, total, write
+from .tuning import TUNING
 
-ROW_STEP = 4  # Every fourth bin says enough of the gains.
 _BISECTIONS = 5
 
 
-@kernel
-def level_ranges(steering: np.ndarray, n_directions: int, band: int, out: np.ndarray) -> None:
-    """out[:, b, m] = the least and the most, 0 among them, of log₂|aₘ|² less its channel mean.
-
-    The logarithm is averaged over the band's sampled bins. `steering` is planar, and `out` is
-    (2, B, M), and starts at 0.
-    """
-    n_bins, n_channels, _, _ = steering.shape
-    for first in range(0, n_bins, band):
-        for start in range(0, n_directions, LANES):
-            mean = splat(0.0)
-            for channel in range(n_channels):
-                mean += _band_level(steering, first, band, channel, start) / n_channels
-            for channel in range(n_channels):
-                level = _band_level(steering, first, band, channel, start) - mean
-                write(
-                    smallest(minimum(level, read(out, 0, first // band, channel))),
-                    out,
-                    0,
-                    first // band,
-                    channel,
-                )
-                write(
-                    largest(maximum(level, read(out, 1, first // band, channel))),
-                    out,
-                    1,
-                    first // band,
-                    channel,
-                )
-
-
-@helper
-def _band_level(
-    steering: np.ndarray, first: int, band: int, channel: int, start: int
-) -> np.ndarray:
-    summed, count = splat(0.0), 0
-    for row in range(first, first + band, ROW_STEP):
-        if row < len(steering):
-            summed, count = summed + log2(squared_modulus(steering, row, channel, start)), count + 1
-    return summed / count
-
-
-@kernel
+@stage
 def channel_gains(
-    spectra: np.ndarray, band: int, level_range: np.ndarray, kept: float, levels: Levels
+    spectra: np.ndarray, first_frame: int, kept: float, response: Response, levels: Levels
 ) -> None:
     """The gains that bring each channel's level into the range that some direction explains.
 
-    A channel's level in a band is the mean over the sampled bins of 2 log₂ Σₜ|x|, less the mean
-    of all channels. Earlier sums count `kept` times.
+    A channel's level in a band is the mean over its bins of 2 log₂ Σₜ|x|, less the mean of all
+    channels. Frames overlap, so the even ones do. Earlier sums count `kept` times.
     """
-    n_bins, n_channels, _, n_frames = spectra.shape
-    magnitudes, gains = levels.magnitudes, levels.gains
-    for index in range(len(gains)):
-        mean = 0.0
-        for channel in range(n_channels):
-            level, count = splat(0.0), 0
-            for row in range(index * band, (index + 1) * band, ROW_STEP):
-                if row < n_bins:
-                    summed = splat(0.0)
-                    for start in range(0, n_frames, LANES):
-                        summed += sqrt(squared_modulus(spectra, row, channel, start))
-                    magnitude = kept * read(magnitudes, row, channel) + total(summed) + TINY
-                    write(magnitude, magnitudes, row, channel)
-                    level, count = level + log2(splat(magnitude)), count + 1
-            write(2.0 * largest(level) / count, gains, index, channel)
-            mean += read(gains, index, channel) / n_channels
-        for channel in range(n_channels):
-            level = splat(read(gains, index, channel) - mean)
-            explained = clamp(
-                level, read(level_range, 0, index, channel), read(level_range, 1, index, channel)
-            )
-            write(largest(exp2((explained - level) * 0.5, 10.0)), gains, index, channel)
+    n_frames, n_channels, _, width = spectra.shape
+    magnitudes, gains, n_bins = levels.magnitudes, levels.gains, len(response.steering)
+    for i in range(n_channels):
+        scale_row(magnitudes, i, kept)
+    for frame in range(first_frame & 1, n_frames, 2):
+        for i in range(n_channels):
+            for start in range(0, width, LANES):
+                add_to(sqrt(squared_modulus(spectra, frame, i, start)), magnitudes, i, start)
+    for band in range(len(gains)):
+        mean, stop = 0.0, band_stop(band * BAND, n_bins)
+        for i in range(n_channels):
+            level = splat(0.0)
+            for start in range(band * BAND, stop, LANES):
+                level += log2(load(magnitudes, i, start) + TINY) * lanes_below(n_bins - start)
+            write(2.0 * total(level) / (stop - band * BAND), gains, band, i)
+            mean += read(gains, band, i) / n_channels
+        for start in range(0, n_channels, LANES):
+            level, ranges = load(gains, band, start) - mean, response.level_range
+            explained = clamp(level, load(ranges, 0, band, start), load(ranges, 1, band, start))
+            store(exp2((explained - level) * 0.5, 10.0), gains, band, start)
 
 
-@helper
-def record_levels(
-    spectra: np.ndarray, row: int, band: int, first: int, shift: int, levels: Levels
-) -> None:
-    """Move a row of the history back by `shift` frames, and add the new ones from `first` on."""
-    _, n_channels, _, n_frames = spectra.shape
-    history = levels.history
+@stage
+def record_levels(spectra: np.ndarray, first_frame: int, levels: Levels) -> None:
+    """Enter new frames in the history, and give them their power and imbalance."""
+    n_frames, n_channels, _, width = spectra.shape
     # From four channels up the loudest is left out, so that a click in one is no onset.
-    loudest_counts = 1.0 if n_channels < 4 else 1e-4
-    for start in range(0, first if shift else 0, LANES):
-        store(load(history, row, start + shift), history, row, start)
-    for start in range(0, n_frames, LANES):
-        loudest, others = splat(0.0), splat(0.0)
-        for channel in range(n_channels):
-            gain = splat(read(levels.gains, band, channel))
-            power = squared_modulus(spectra, row, channel, start) * (gain * gain)
-            prefetch(spectra, row + 1, channel, 0, start)
-            prefetch(spectra, row + 1, channel, 1, start)
-            others, loudest = others + minimum(power, loudest), maximum(power, loudest)
-        store(log2(others + loudest * loudest_counts), history, row, first + start)
-    for lag in range(0 if shift else HISTORY // 2):  # What came before the start is unknown.
-        write(read(history, row, first), history, row, first - 1 - lag)
+    loudest_counts = splat(1.0 if n_channels < 4 else 1e-4)
+    for frame in range(n_frames):
+        row = (first_frame + frame) % len(levels.history)
+        for start in range(0, width, LANES):
+            loudest, quietest, others = splat(0.0), splat(1e38), splat(0.0)
+            for i in range(n_channels):
+                gain = splat(read(levels.gains, start // BAND, i))
+                power = squared_modulus(spectra, frame, i, start) * (gain * gain)
+                others += minimum(power, loudest)
+                loudest, quietest = maximum(power, loudest), minimum(power, quietest)
+            store(others + loudest, levels.power, frame, start)
+            imbalance = (loudest - quietest) * inverse(others + loudest) * n_channels
+            store(minimum(imbalance, TUNING.widest_cue / 2), levels.imbalance, frame, start)
+            store(log2(others + loudest * loudest_counts), levels.history, row, LANES + start)
 
 
-@helper
-def find_floor(row: int, share: float, steady_ratio: float, levels: Levels) -> None:
-    """The level below which `share` of a row's sounding frames lie, and their mean power.
+@stage
+def find_floors(n_heard: int, levels: Levels) -> None:
+    """The level below which `floor_share` of a bin's sounding frames lie, and their mean power.
 
     It bisects between the least and the mean, since counting vectorises and sorting does not.
     Steadiness is floor / mean over `steady_ratio`, up to 1.
     """
-    history, sounding, summed, least = levels.history, splat(0.0), splat(0.0), splat(1e3)
-    for start in range(HISTORY, history.shape[1], LANES):
-        level = load(history, row, start)
-        heard = exceeds(level, SILENT)
-        sounding, summed = sounding + heard, summed + exp2(level, 100.0)
-        least = minimum(level + (1.0 - heard) * 1e3, least)
-    count = total(sounding)
-    mean = largest(log2(splat(total(summed) / (count + 1e-3))))
-    low, high = smallest(minimum(least, mean)), mean
-    for _ in range(_BISECTIONS):
-        middle, above = 0.5 * (low + high), splat(0.0)
-        for start in range(HISTORY, history.shape[1], LANES):
-            above += exceeds(load(history, row, start), middle)
-        is_low = total(above) > (1.0 - share) * count
-        low, high = middle if is_low else low, high if is_low else middle
-    ratio = exp2(splat(0.5 * (low + high) - mean), 60.0)
-    write(0.5 * (low + high), levels.floor, row)
-    write(mean, levels.mean, row)
-    write(count, levels.heard, row)
-    write(largest(minimum(ratio / steady_ratio, 1.0)) * (count > 0), levels.steadiness, row)
+    history = levels.history
+    n_rows = n_heard if n_heard < len(history) else len(history)
+    for start in range(0, len(levels.floor), LANES):
+        count, summed, least = splat(0.0), splat(0.0), splat(1e3)
+        for row in range(n_rows):
+            level = load(history, row, LANES + start)
+            is_heard = exceeds(level, SILENT)
+            count, summed = count + is_heard, summed + exp2(level, 100.0)
+            least = minimum(level + (1.0 - is_heard) * 1e3, least)
+        mean = log2(summed / (count + 1e-3))
+        floor, step = (minimum(least, mean) + mean) * 0.5, maximum(mean - least, 0.0) * 0.25
+        for _ in range(_BISECTIONS):
+            above = splat(0.0)
+            for row in range(n_rows):
+                above += exceeds(load(history, row, LANES + start), floor)
+            floor += (exceeds(above, (1.0 - TUNING.floor_share) * count) * 2.0 - 1.0) * step
+            step *= 0.5
+        store(floor, levels.floor, start)
+        store(mean, levels.mean, start)
+        store(count, levels.heard, start)
+        steadiness = minimum(exp2(floor - mean, 60.0) / TUNING.steady_ratio, 1.0)
+        store(steadiness * exceeds(count, 0.0), levels.steadiness, start)
 
 
 @helper
@@ -161,5 +102,14 @@ def total_power(levels: Levels) -> float:
     """The sum of the bins' mean powers."""
     power = splat(0.0)
     for start in range(0, len(levels.mean), LANES):
-        power += exp2(load(levels.mean, start), 100.0) * lanes_below(len(levels.history) - start)
-    return total(power)
+        power += exp2(load(levels.mean, start), 100.0) * exceeds(load(levels.heard, start), 0.0)
+    return total(power) + TINY
+
+
+@helper
+def mean_of(values: np.ndarray, count: int) -> float:
+    """Of a row that is padded with zeros."""
+    summed = splat(0.0)
+    for start in range(0, count, LANES):
+        summed += load(values, start)
+    return total(summed) / count

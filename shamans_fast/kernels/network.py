@@ -13,10 +13,10 @@ With s(x) = sign(x) log₂(1 + |x|) and r(x) = max(x, 0), a candidate k has
 import numpy as np
 
 from .elementary import log2
-from .jit import helper, kernel
+from .jit import helper, stage
 from .lanes import add_to, clear
 from .layout import LANES
-from .records import MOST_CANDIDATES, Candidates, Judge, Picks, Tiles
+from .records import MOST_CANDIDATES, Candidates, Contest, Judge, Picks, Tiles
 from .simd import Vector, exceeds, load, macro, maximum, read, splat, store
 
 # The first rows of the scratch. Each candidate has one row in every later block.
@@ -25,11 +25,11 @@ _SUMS, _STATE, _AS_OTHER = (3 + i * MOST_CANDIDATES for i in range(3))
 _LINEAR = -1e30  # A floor that clips nothing.
 
 
-@kernel
+@stage
 def judge_candidates(
     judge: Judge,
     tiles: Tiles,
-    winner: np.ndarray,
+    contest: Contest,
     picks: Picks,
     count: int,
     work: np.ndarray,
@@ -37,21 +37,21 @@ def judge_candidates(
 ) -> None:
     """Fill `found.verdict`. `work` is (JUDGE_ROWS, JUDGE_WIDTH)."""
     clear(work, len(work))
-    for tile in range(len(winner) if count else 0):
-        weight = read(tiles.weight, 0, tile)
+    for tile in range(len(contest.winner) if count else 0):
+        weight, row = read(contest.weight, 0, tile), _SUMS + read(contest.winner, tile)
         if weight > 0.0:
-            embedded = _embed(load(tiles.traits, tile, 0), judge.tile_in, judge.tile_out, work)
-            add_to(embedded * weight, work, _SUMS + read(winner, tile), 0)
+            for start in 0, LANES:
+                store(_squash(load(tiles.traits, tile, start)), work, _INPUT, start)
+            _embed(judge.tile_in, judge.tile_out, weight, work, row, 0)
     for k in range(count):
         pick = read(found.pick, k)
         for row in range(picks.traits.shape[1] if pick >= 0 else 0):
             if read(picks.weight, row):
-                embedded = _embed(
-                    load(picks.traits, pick, row, 0), judge.bin_in, judge.bin_out, work
-                )
-                add_to(embedded * read(picks.weight, row), work, _SUMS + k, LANES)
-        store(load(found.traits, k, 0), work, _SUMS + k, 2 * LANES)
-        for start in range(0, 3 * LANES, LANES):
+                store(_squash(load(picks.traits, pick, row, 0)), work, _INPUT, 0)
+                weight = read(picks.weight, row)
+                _embed(judge.bin_in, judge.bin_out, weight, work, _SUMS + k, 2 * LANES)
+        store(load(found.traits, k, 0), work, _SUMS + k, 3 * LANES)
+        for start in range(0, 4 * LANES, LANES):
             store(_squash(load(work, _SUMS + k, start)), work, _INPUT, start)
         _dense(judge.own, work, _INPUT, _STATE + k, 0.0)
         _dense(judge.as_other, work, _STATE + k, _AS_OTHER + k, _LINEAR)
@@ -67,7 +67,7 @@ def _squash(x: Vector) -> Vector:
     return log2(1.0 + maximum(x, 0.0 - x)) * (1.0 - 2.0 * exceeds(0.0, x))
 
 
-@helper
+@stage
 def _dense(layer: np.ndarray, work: np.ndarray, source: int, target: int, floor: float) -> None:
     """work[target] = max(work[source] @ layer[:-1] + layer[-1], floor)"""
     n_inputs = len(layer) - 1
@@ -82,11 +82,14 @@ def _dense(layer: np.ndarray, work: np.ndarray, source: int, target: int, floor:
 
 
 @helper
-def _embed(traits: Vector, first: np.ndarray, second: np.ndarray, work: np.ndarray) -> Vector:
-    store(_squash(traits), work, _INPUT, 0)
+def _embed(
+    first: np.ndarray, second: np.ndarray, weight: float, work: np.ndarray, row: int, column: int
+) -> None:
+    """Add what two layers make of the input, times `weight`, to work[row, column:]."""
     _dense(first, work, _INPUT, _HIDDEN, 0.0)
     _dense(second, work, _HIDDEN, _OUTPUT, 0.0)
-    return load(work, _OUTPUT, 0)
+    for start in range(0, second.shape[1], LANES):
+        add_to(load(work, _OUTPUT, start) * weight, work, row, column + start)
 
 
 @helper

@@ -2,123 +2,136 @@
 
 import numpy as np
 
-from .elementary import log2
-from .jit import helper, kernel
-from .lanes import add_to, clamp
+from .jit import helper, stage
+from .lanes import band_stop, clamp
 from .layout import LANES, SILENT
-from .levels import total_power
-from .records import HISTORY, Levels, Onsets, Response
-from .simd import Vector, exceeds, load, macro, maximum, minimum, read, splat, store
+from .levels import mean_of
+from .records import BAND, LAGS, Levels, Onsets, Response
+from .simd import Vector, exceeds, load, macro, maximum, minimum, read, splat, store, total, write
 from .tuning import TUNING
 
-N_CUES = 9  # Those that vary from frame to frame. Four more describe the bin, and one is 1.
+# The rows of the layers: cues of one bin in one frame, of its band in that frame, and of the bin
+# at all times, the last of which is 1. Then come the output's weights.
+N_OWN_CUES, N_BAND_CUES, N_BIN_CUES = 7, 4, 7
+_BIN_CUES = N_OWN_CUES + N_BAND_CUES
+N_CUES = _BIN_CUES + N_BIN_CUES
 
 
-@kernel
+@stage
 def trust_bins(
+    response: Response,
     levels: Levels,
     purity: np.ndarray,
-    response: Response,
-    first: int,
+    first_frame: int,
     n_frames: int,
     layers: np.ndarray,
     onsets: Onsets,
 ) -> None:
     """κ = ceiling z / (1 + z), with z = max(0, b + Σₕ layers[-1, h] max(0, cues · layers[:-1, h])).
 
-    The frames are those from column `first` of the history. `layers` is (N_CUES + 6, LANES), and
-    b is its last entry. A κ under `least_kappa`, or of a silent bin, becomes 0.
+    `layers` is (N_CUES + 1, LANES), and b is its last entry. A κ under `least_kappa`, or of a
+    silent bin, becomes 0. The first frame of all stands in for those before it.
     """
-    history, n_bins, band = levels.history, len(levels.history), response.band
-    overall = log2(splat(total_power(levels) / n_bins))
-    for index in range(onsets.sums.shape[1]):
-        low = index * band
-        high = low + band if low + band < n_bins else n_bins
-        _band_rise(history, low, high, first, n_frames, onsets.rise)
-        for start in range(0, n_frames, LANES):
-            for kind in range(len(onsets.sums)):
-                store(0.0, onsets.sums, kind, index, start)
-        for row in range(low, high):
-            floor, mean = read(levels.floor, row), read(levels.mean, row)
-            spread = minimum(splat(mean - floor), TUNING.widest_cue)
-            fixed = (
-                spread,
-                splat(read(response.coherence, row)),
-                splat(read(purity, row)),
-                splat(1.0 / len(response.factors)),
-            )
-            store(_biases(fixed, layers), onsets.rise, len(onsets.rise) - LANES)
-            below, above = row - (row > 0), row + (row + 1 < n_bins)
-            for start in range(0, n_frames, LANES):
-                level = load(history, row, first + start)
-                cues = _cues(history, row, below, above, first + start, floor, onsets.rise, start)
-                z = splat(read(layers, N_CUES + 5, LANES - 1))
+    history, n_bins = levels.history, len(response.steering)
+    _bin_biases(response, levels, purity, layers, onsets.bin_biases)
+    for frame in range(n_frames):
+        row = (first_frame + frame) % len(history)
+        for lag in range(LAGS + 1):
+            write(row, onsets.rows, lag)
+            if lag < first_frame + frame:
+                row = (row if row else len(history)) - 1
+        _band_biases(response, levels, frame, layers, onsets)
+        for band in range(len(onsets.trust)):
+            trust, evenness = splat(0.0), read(response.evenness, band)
+            for start in range(band * BAND, band_stop(band * BAND, n_bins), LANES):
+                imbalance = load(levels.imbalance, frame, start) * evenness
+                cues = _cues(history, onsets.rows, start, load(levels.floor, start), imbalance)
+                z = splat(read(layers, N_CUES, LANES - 1))
                 for unit in range(TUNING.onset_units):
-                    bias = read(onsets.rise, len(onsets.rise) - LANES + unit)
-                    z += _unit(cues, layers, unit, bias) * read(layers, N_CUES + 5, unit)
-                z = maximum(z, 0.0) * exceeds(level, SILENT)
-                kappa = z / (1.0 + z) * read(response.ceiling, row)
+                    bias = load(onsets.bin_biases, unit, start) + read(onsets.band_biases, band, unit)
+                    z += _unit(cues, layers, unit, bias) * read(layers, N_CUES, unit)
+                z = maximum(z, 0.0) * exceeds(_level(history, onsets.rows, 0, start), SILENT)
+                kappa = z / (1.0 + z) * load(response.ceiling, start)
                 kappa *= exceeds(kappa, TUNING.least_kappa)
-                store(kappa, onsets.kappa, row, start)
-                add_to(kappa, onsets.sums, 0, index, start)
-                add_to(0.0 - log2(1.0 - kappa), onsets.sums, 1, index, start)
-                add_to(kappa * (level - mean), onsets.sums, 2, index, start)
-                add_to(kappa * (level - floor), onsets.sums, 3, index, start)
-                add_to(kappa * (level - overall), onsets.sums, 4, index, start)
+                store(kappa, onsets.kappa, frame, start)
+                trust += kappa
+            write(total(trust), onsets.trust, band, frame)
 
 
 @helper
-def _band_rise(
-    history: np.ndarray, low: int, high: int, first: int, n_frames: int, rise: np.ndarray
+def _bin_biases(
+    response: Response, levels: Levels, purity: np.ndarray, layers: np.ndarray, out: np.ndarray
 ) -> None:
-    """rise[1 + t] = the band's mean of how far frame t is above both frames before it."""
-    for start in range(0, n_frames + 1, LANES):
-        summed, at = splat(0.0), first + start - 1
-        for row in range(low, high):
-            before = maximum(load(history, row, at - 1), load(history, row, at - 2))
-            summed += clamp(load(history, row, at) - before, 0.0, TUNING.widest_cue / 2)
-        store(summed / (high - low), rise, start)
+    n_bins, n_channels, _, _ = response.steering.shape
+    steadiness = splat(mean_of(levels.steadiness, n_bins))
+    for start in range(0, n_bins, LANES):
+        cues = (
+            minimum(load(levels.mean, start) - load(levels.floor, start), TUNING.widest_cue),
+            load(response.coherence, start),
+            load(purity, start),
+            splat(1.0 / n_channels),
+            steadiness,
+            splat(read(response.evenness, start // BAND)),
+            splat(1.0),
+        )
+        for unit in range(len(out)):
+            store(_weighted(cues, layers, _BIN_CUES, unit), out, unit, start)
+
+
+@helper
+def _band_biases(
+    response: Response, levels: Levels, frame: int, layers: np.ndarray, onsets: Onsets
+) -> None:
+    """From a band's mean rise in this frame and the last, level over the floor, and imbalance."""
+    history, rows, n_bins = levels.history, onsets.rows, len(response.steering)
+    for band in range(len(onsets.trust)):
+        rise = last_rise = over_floor = imbalance = splat(0.0)
+        stop = band_stop(band * BAND, n_bins)
+        for start in range(band * BAND, stop, LANES):
+            rise += _rise(history, rows, 0, start)
+            last_rise += _rise(history, rows, 1, start)
+            height = _level(history, rows, 0, start) - load(levels.floor, start)
+            over_floor += clamp(height, 0.0, TUNING.widest_cue / 2)
+            imbalance += load(levels.imbalance, frame, start)
+        summed = (
+            load(layers, N_OWN_CUES, 0) * total(rise)
+            + load(layers, N_OWN_CUES + 1, 0) * total(last_rise)
+            + load(layers, N_OWN_CUES + 2, 0) * total(over_floor)
+            + load(layers, N_OWN_CUES + 3, 0) * (total(imbalance) * read(response.evenness, band))
+        )
+        store(summed * (1.0 / (stop - band * BAND)), onsets.band_biases, band, 0)
 
 
 @macro(1)
-def _biases(fixed: tuple[Vector, ...], layers: np.ndarray) -> Vector:
-    """What the cues that describe the bin add to each hidden unit."""
-    summed = load(layers, N_CUES + 4, 0)
-    for i, cue in enumerate(fixed):
-        summed = summed + cue * load(layers, N_CUES + i, 0)
-    return summed
+def _level(history: np.ndarray, rows: np.ndarray, lag: int, start: int) -> Vector:
+    return load(history, read(rows, lag), start + LANES)
 
 
-@macro(N_CUES)
+@macro(1)
+def _rise(history: np.ndarray, rows: np.ndarray, lag: int, start: int) -> Vector:
+    level, *before = (_level(history, rows, lag + i, start) for i in range(3))
+    return clamp(level - maximum(*before), 0.0, TUNING.widest_cue / 2)
+
+
+@macro(N_OWN_CUES)
 def _cues(
-    history: np.ndarray,
-    row: int,
-    below: int,
-    above: int,
-    at: int,
-    floor: float,
-    rise: np.ndarray,
-    start: int,
+    history: np.ndarray, rows: np.ndarray, start: int, floor: Vector, imbalance: Vector
 ) -> tuple[Vector, ...]:
-    """A level against those of earlier frames, the floor and the next bins, and the band's rise."""
-    level, *before = (load(history, row, at - lag) for lag in range(HISTORY // 2 + 1))
-    beside = [
-        (load(history, below, at - lag) + load(history, above, at - lag)) * 0.5 for lag in (0, 2)
-    ]
+    """A level against those of earlier frames, the floor and the next bins; and the imbalance."""
+    level, *before = (_level(history, rows, lag, start) for lag in range(LAGS + 1))
+    beside = maximum(_level(history, rows, 0, start - 1), _level(history, rows, 0, start + 1))
     distant = maximum(maximum(before[4], before[5]), maximum(before[6], before[7]))
-    others = before[0], before[1], maximum(before[2], before[3]), distant, floor, beside[0]
-    steps = [*(level - other for other in others), beside[0] - beside[1]]
+    others = before[0], before[1], maximum(before[2], before[3]), distant, floor, beside
     limit = TUNING.widest_cue
-    return (
-        *(clamp(step, -limit, limit) for step in steps),
-        load(rise, start + 1),
-        load(rise, start),
-    )
+    return (*(clamp(level - other, -limit, limit) for other in others), imbalance)
 
 
 @macro(1)
-def _unit(cues: tuple[Vector, ...], layers: np.ndarray, unit: int, bias: float) -> Vector:
-    summed = splat(bias)
-    for i, cue in enumerate(cues):
-        summed = summed + cue * read(layers, i, unit)
-    return maximum(summed, 0.0)
+def _weighted(cues: tuple[Vector, ...], layers: np.ndarray, first: int, unit: int) -> Vector:
+    terms = [cue * read(layers, first + i, unit) for i, cue in enumerate(cues)]
+    return sum(terms[1:], terms[0])
+
+
+@macro(1)
+def _unit(cues: tuple[Vector, ...], layers: np.ndarray, unit: int, bias: Vector) -> Vector:
+    return maximum(sum((cue * read(layers, i, unit) for i, cue in enumerate(cues)), bias), 0.0)

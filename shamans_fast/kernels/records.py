@@ -2,6 +2,7 @@
 
 There are F bins in B bands, M microphones, T frames, L directions, N tiles and K candidates. A
 prime, as in L', marks a length that is padded to whole vectors. Arrays are float32 unless noted.
+Spectra are planar by frame, (T, M, 2, F'), so that work is in proportion to the frames however few.
 *Matrices* are (M, M, 2, F'), as `covariance` describes. Levels are base-2 logarithms of power.
 """
 
@@ -11,94 +12,132 @@ import numpy as np
 
 from .layout import LANES
 
-HISTORY = LANES  # Columns of `Levels.history` before its first frame.
+BAND = 2 * LANES  # Bins in a band.
+LAGS = 8  # Frames that an onset is compared with.
+CONTEXT = LANES  # Frames to either side of a tile that the judge hears of.
 MOST_CANDIDATES = LANES
 MOST_PICKS = 4
+OWN_TRAITS, TILE_TRAITS = 9, 20  # Of a tile: those that it has by itself, and all.
 JUDGE_ROWS, JUDGE_WIDTH = 3 + 3 * MOST_CANDIDATES, 5 * LANES  # Of the judge's scratch.
+
+# `State.counts`
+N_HEARD, HEAD, N_PICKS, N_CANDIDATES, N_GLIMPSES, N_COUNTS = range(6)
 
 
 class Response(NamedTuple):
-    """What is fixed for one array and grid. W = factors⁻¹ whitens diffuse and sensor noise."""
+    """What is fixed for one array and grid."""
 
-    steering: np.ndarray  # (F, M, 2, L'): unit vectors along Wa
-    factors: np.ndarray  # Matrices
-    sensor_noise: np.ndarray  # Matrices: WWᴴ
-    floor_matrix: np.ndarray  # Matrices: the traceless part of WWᴴ, of unit norm
+    steering: np.ndarray  # (F, M, 2, L'): unit vectors
+    diffuse: np.ndarray  # Matrices: D = M mean(aaᴴ)
+    floor_matrix: np.ndarray  # Matrices: the traceless part of D, of unit norm
     floor_response: np.ndarray  # (F, L'): its quadratic form in `steering`
-    coherence: np.ndarray  # (F',): tr(D²) / tr(D)² of diffuse sound; 1 where all sounds alike
+    coherence: np.ndarray  # (F',): tr(D²) / tr(D)²; 1 where all directions sound alike
     ceiling: np.ndarray  # (F',): the largest κ, lower where the grid is too coarse
-    level_range: np.ndarray  # (2, B, M): least and most that a direction raises a channel
-    band: int  # Bins in a band.
+    level_range: np.ndarray  # (2, B, M'): least and most that a direction raises a channel
+    evenness: np.ndarray  # (B,): 1 where no direction raises any, as in open air; 0 for a head
 
 
 class Chart(NamedTuple):
-    """The directions as the array hears them: without the axis along which it has no extent."""
+    """The directions as the array hears them: without the `axis` along which it has no extent."""
 
-    places: np.ndarray  # (3, L'), with the padding far away
+    places: np.ndarray  # (4, L'): x, y, z and the depth 1 - ‖place‖, with the padding far away
     n_directions: int
     is_projected: bool
     is_surface: bool  # Not a ring or an arc.
+    axis: tuple[float, float, float]
+    radius: float  # Places lie within this of 0.
+    # A known noise's covariance is never exact, and a ring of directions does not tell what a tall
+    # array hears of diffuse sound. Either leaves a trace that the Ψ fit takes for a faint source.
+    has_rough_floor: bool
+
+
+class Judge(NamedTuple):
+    """Dense layers, each (inputs + 1, outputs') with the bias last; see `network`."""
+
+    tile_in: np.ndarray
+    tile_out: np.ndarray
+    bin_in: np.ndarray
+    bin_out: np.ndarray
+    own: np.ndarray
+    as_self: np.ndarray
+    as_other: np.ndarray
+    pair: np.ndarray
+    joint: np.ndarray
+    verdict: np.ndarray
+
+
+class Networks(NamedTuple):
+    onsets: np.ndarray  # See `onsets`.
+    tempering: np.ndarray  # c, e and m of τ = c (1 + Σκ)^e (M / 4)^m
+    judge: Judge
 
 
 class Levels(NamedTuple):
-    magnitudes: np.ndarray  # (F, M): each channel's sum of |x|, in some of the bins
-    gains: np.ndarray  # (B, M): what undoes the channels' own gains
-    history: np.ndarray  # (F, columns): each bin's level in the recent frames
+    magnitudes: np.ndarray  # (M, F'): each channel's sum of |x|, over every other frame
+    gains: np.ndarray  # (B, M'): what undoes the channels' own gains
+    history: np.ndarray  # (frames, LANES + F' + LANES): a ring of levels, with silent margins
+    power: np.ndarray  # (T, F'): ‖x‖², with the gains undone
+    imbalance: np.ndarray  # (T, F'): the loudest channel's power less the quietest's, over the mean
     floor: np.ndarray  # (F',): the level of the background
     mean: np.ndarray  # (F',): the level of the mean power
     steadiness: np.ndarray  # (F',): 1 where the background is all there is, 0 for clean speech
-    heard: np.ndarray  # (F',): how many columns after the first HISTORY are not silent
+    heard: np.ndarray  # (F',): how many frames of the history are not silent
 
 
 class Background(NamedTuple):
-    sums: np.ndarray  # Matrices: Σ xxᴴ, with loud frames held down
-    whitened: np.ndarray  # Matrices: R = W sums Wᴴ, of trace 1
-    factors: np.ndarray  # Matrices: the second whitening, for onsets
+    sums: np.ndarray  # Matrices: Σ xxᴴ as heard, with loud frames held down
+    covariance: np.ndarray  # Matrices: R, which is that with the gains undone, at trace 1
     purity: np.ndarray  # (F',): tr(R²)
-    matrices: np.ndarray  # Scratch matrices
-    rows: np.ndarray  # (2, M, 2, T') scratch
+    metric: np.ndarray  # Whole matrices: Q, the inverse of what is discounted
+    norms: np.ndarray  # (F, L'): 1 / aᴴQa
+    rows: np.ndarray  # (LANES, M, 2, LANES) scratch
 
 
 class Onsets(NamedTuple):
-    kappa: np.ndarray  # (F, T'): how far to trust each bin, 0 for most
-    rise: np.ndarray  # (T' + 2 LANES,) scratch: a band's mean rise in level, and a bin's biases
-    # (5, B, T'): Σκ, Σ -log₂(1 - κ), and Σκ times the level over the bin's mean, over its floor,
-    # and over the mean of all bins
-    sums: np.ndarray
+    kappa: np.ndarray  # (T, F'): how far to trust each bin, 0 for most
+    trust: np.ndarray  # (B, T): Σκ
+    bin_biases: np.ndarray  # (units, F') scratch
+    band_biases: np.ndarray  # (B, LANES) scratch
+    rows: np.ndarray  # (LAGS + 1,) int64 scratch: where a frame and those before it lie in the ring
 
 
 class Tiles(NamedTuple):
     """A ring of tiles, in no order. Those that are not in use weigh 0."""
 
     likelihood: np.ndarray  # (1, N', L'), each row with a peak of 1; its padding is not 0
+    score: np.ndarray  # (N', L'): its base-2 logarithm
     weight: np.ndarray  # (1, N')
     frame: np.ndarray  # (N',) int64
     peak: np.ndarray  # (N',) int64: the likeliest direction
-    traits: np.ndarray  # (N', LANES): Σκ, fit, coherence, three levels; then see `features`
+    traits: np.ndarray  # (N', 2 LANES): see `tiles`, and then `features`
 
 
 class TileWork(NamedTuple):
-    steering: np.ndarray  # (1, M, 2, L'): one bin's, whitened twice
-    chosen: np.ndarray  # (1, M, 2, T' + LANES): its trusted frames, likewise
-    frames: np.ndarray  # (T' + 2,) int64: which those are
-    slots: np.ndarray  # (T',) int64: each frame's tile in this band, or -1
+    """Scratch for the tiles of one band."""
+
+    frames: np.ndarray  # (T + 1,) int64
+    slots: np.ndarray  # (T,) int64: where they lie in the ring
+    trusted: np.ndarray  # (T + 1,) int64: those of them that trust one bin
+    gains: np.ndarray  # (M',): of one tile
+    probes: np.ndarray  # (T, M, 2, BAND): Qx √(κ / xᴴQx)
 
 
 class Picks(NamedTuple):
     """The steady sources that the Ψ fit has picked; P is MOST_PICKS."""
 
     direction: np.ndarray  # (P,) int64
-    surface: np.ndarray  # (P, L'): what each direction would explain in the pick's place
+    surface: np.ndarray  # (P, L'): each direction's claim to the pick; at it, what it explains
     traits: np.ndarray  # (P, F, LANES)
     weight: np.ndarray  # (F',): how much each bin counts
 
 
 class FitWork(NamedTuple):
-    exponents: np.ndarray  # (F, L'): Î less the floors
-    psi: np.ndarray  # (P, F, L'): the picks' columns of Ψ, less the floors
-    explained: np.ndarray  # (F, L'): the squared amplitude that each direction would get
-    basis: np.ndarray  # (P + 2, L'): one bin's orthogonal columns, residual and norms
-    shared: np.ndarray  # (3, F'): the floor's coefficient, the common-mode fit, the peakiness
+    excess: np.ndarray  # Matrices: R less the floors
+    exponents: np.ndarray  # (F, L'): its quadratic form, which is Î less the floors
+    residual: np.ndarray  # (F, L'): that, less the picks so far
+    norms: np.ndarray  # (F, L'): the squared norms of Ψ's columns, less the same
+    columns: np.ndarray  # (P - 1, F, L'): the picks' columns, orthonormal
+    shared: np.ndarray  # (6, F' + 2 LANES): see `steady`
 
 
 class Candidates(NamedTuple):
@@ -116,11 +155,13 @@ class Candidates(NamedTuple):
 class Contest(NamedTuple):
     """How the candidates share the tiles. Lanes run over the candidates."""
 
+    weight: np.ndarray  # (1, N'): the tiles', or 0 for those that are too old to take part
+    start: np.ndarray  # (L',): what the measure starts from
     measure: np.ndarray  # (L',)
     free: np.ndarray  # (2, L') scratch
     scores: np.ndarray  # (N', K'): log₂ likelihoods
     winner: np.ndarray  # (N',) int64
-    won: np.ndarray  # (frames + 2 * HISTORY, K'): the weight won up to each frame
+    won: np.ndarray  # (frames + 2 CONTEXT, K'): the weight won up to each frame
     frame_scores: np.ndarray  # (frames, K'): summed over the bands
     surface: np.ndarray  # (K', L'): the weighted log₂ likelihoods of each candidate's tiles
     links: np.ndarray  # (4, K', K'): see `features`
@@ -129,16 +170,28 @@ class Contest(NamedTuple):
     lanes: np.ndarray  # (LANES,) scratch
 
 
-class Judge(NamedTuple):
-    """Dense layers, each (inputs + 1, outputs') with the bias last; see `network`."""
+class Report(NamedTuple):
+    """What the method has to say, in float64."""
 
-    tile_in: np.ndarray
-    tile_out: np.ndarray
-    bin_in: np.ndarray
-    bin_out: np.ndarray
-    own: np.ndarray
-    as_self: np.ndarray
-    as_other: np.ndarray
-    pair: np.ndarray
-    joint: np.ndarray
-    verdict: np.ndarray
+    sightings: np.ndarray  # (K', 9): x, y, z, strength, frame, spread, mass, odds and motion
+    glimpses: np.ndarray  # (K', 4): x, y, z and mass
+    # (4,): the Σκ of clear tiles, and of those that fit a direction well; how many bins of the
+    # history are not silent; and the highest mean level
+    summary: np.ndarray
+
+
+class State(NamedTuple):
+    """All that one chunk or stream changes."""
+
+    counts: np.ndarray  # int64
+    levels: Levels
+    background: Background
+    onsets: Onsets
+    tiles: Tiles
+    tile_work: TileWork
+    picks: Picks
+    fit_work: FitWork
+    found: Candidates
+    contest: Contest
+    judge_work: np.ndarray  # (JUDGE_ROWS, JUDGE_WIDTH)
+    report: Report

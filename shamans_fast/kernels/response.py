@@ -2,85 +2,61 @@
 
 import numpy as np
 
-from .covariance import (
-    add_products,
-    congruence,
-    factorise,
-    inner_product,
-    quadratic_row,
-    whiten_row,
-)
+from .covariance import add_products, inner_product, quadratic_row
+from .elementary import log2
 from .gram import project, squared
 from .jit import helper, kernel
-from .lanes import clamp, lanes_below
+from .lanes import band_stop, clamp, lanes_below
 from .layout import LANES
-from .planar import inverse, load_complex, store_complex
-from .records import Response
-from .simd import largest, load, minimum, splat, sqrt, store, total, write
+from .planar import load_complex, squared_modulus, store_complex
+from .records import BAND, Response
+from .simd import largest, load, maximum, minimum, read, smallest, splat, sqrt, store, total, write
 from .tuning import TUNING
+
+ROW_STEP = 4  # Every fourth bin says enough of the levels.
 
 
 @kernel
-def prepare(
-    steering: np.ndarray, n_directions: int, neighbour: int, spare: np.ndarray, response: Response
-) -> None:
-    """Fill all of `response` but its level range, from planar steering vectors of unit norm.
+def prepare(response: Response, n_directions: int, neighbour: int, levels: np.ndarray) -> None:
+    """Fill all of `response` but its evenness from its steering vectors. The rest starts at 0.
 
-    Diffuse sound has the covariance D = M mean(aaᴴ), and the factors are those of D + loading.
-    `neighbour` is the direction nearest to direction 0. `spare` is scratch matrices; the
-    response's own start at 0.
+    `neighbour` is the direction nearest to direction 0, and `levels` is (M, LANES) scratch.
     """
-    diffuse, n_channels = response.floor_matrix, steering.shape[1]
+    steering, fit = response.steering, splat(1.0)
     for row in range(len(steering)):
-        add_products(steering, row, steering, row, n_directions, 0.0, diffuse, row)
+        add_products(steering, row, steering, row, n_directions, 0.0, response.diffuse, row)
     for start in range(0, len(steering), LANES):
-        store(
-            inner_product(diffuse, diffuse, start) / (n_directions * n_directions),
-            response.coherence,
-            start,
-        )
-        factorise(
-            diffuse, start, splat(n_channels / n_directions), TUNING.loading, response.factors
-        )
-        _floors(start, spare, response)
-    fit = splat(1.0)
+        _floors(start, n_directions, response)
     for row in range(len(steering)):
-        whiten_row(response.factors, row, steering, row, n_directions, response.steering, row)
         for start in range(0, n_directions, LANES):
-            store(
-                quadratic_row(response.floor_matrix, response.steering, row, start),
-                response.floor_response,
-                row,
-                start,
-            )
+            form = quadratic_row(response.floor_matrix, steering, row, start)
+            store(form, response.floor_response, row, start)
         # It only falls, since a sparse array's grating lobes would let it rise again.
         fit = minimum(splat(_fit(steering, row, neighbour)), fit)
         low, high = TUNING.coarse_fit
         ceiling = clamp((fit - low) / (high - low), TUNING.least_ceiling, 1.0)
         write(TUNING.most_kappa * largest(ceiling), response.ceiling, row)
+    for band in range(len(response.evenness)):
+        for start in range(0, n_directions, LANES):
+            _widen_ranges(steering, band, start, levels, response.level_range)
 
 
 @helper
-def _floors(start: int, spare: np.ndarray, response: Response) -> None:
-    """Whitened sensor noise, and its part that the identity does not span."""
-    floor, sensor, size, trace = (
-        response.floor_matrix,
-        response.sensor_noise,
-        len(spare),
-        splat(0.0),
-    )
+def _floors(start: int, n_directions: int, response: Response) -> None:
+    """Scale the sums to D, and take its part that the identity does not span."""
+    diffuse, size, trace = response.diffuse, len(response.diffuse), splat(0.0)
     for i in range(size):
         for j in range(i + 1):
-            store_complex((splat(1.0 * (i == j)), splat(0.0)), 1.0, floor, i, j, start)
-    congruence(response.factors, floor, start, spare, sensor)
-    for i in range(size):
-        trace += load(sensor, i, i, 0, start)
-    norm = inner_product(sensor, sensor, start) - trace * trace / size
-    gain = sqrt(inverse(norm + 1e-3))
+            store_complex(load_complex(diffuse, i, j, start), size / n_directions, diffuse, i, j, start)
+        trace += load(diffuse, i, i, 0, start)
+    squares = inner_product(diffuse, diffuse, start)
+    store(squares / (size * size), response.coherence, start)
+    gain = 1.0 / sqrt(maximum(squares - trace * trace / size, 0.0) + 1e-3)
     for i in range(size):
         for j in range(i + 1):
-            real, imag = load_complex(sensor, i, j, start)
-            store_complex((real - trace * ((i == j) / size), imag), gain, floor, i, j, start)
+            real, imag = load_complex(diffuse, i, j, start)
+            traceless = real - trace * ((i == j) / size), imag
+            store_complex(traceless, gain, response.floor_matrix, i, j, start)
 
 
 @helper
@@ -92,3 +68,21 @@ def _fit(steering: np.ndarray, row: int, neighbour: int) -> float:
         own = project(own, steering, row, 0, steering, 0, i)
         other = project(other, steering, row, 0, steering, neighbour, i)
     return total((1.0 + squared(other) - squared(own)) * lanes_below(1))
+
+
+@helper
+def _widen_ranges(
+    steering: np.ndarray, band: int, start: int, levels: np.ndarray, ranges: np.ndarray
+) -> None:
+    """Take in log₂|aₘ|² less its channel mean, averaged over the band's sampled bins."""
+    mean = splat(0.0)
+    for i in range(len(levels)):
+        summed, count = splat(0.0), 0
+        for row in range(band * BAND, band_stop(band * BAND, len(steering)), ROW_STEP):
+            summed, count = summed + log2(squared_modulus(steering, row, i, start)), count + 1
+        store(summed / count, levels, i, 0)
+        mean += summed / (count * len(levels))
+    for i in range(len(levels)):
+        level = load(levels, i, 0) - mean
+        write(smallest(minimum(level, read(ranges, 0, band, i))), ranges, 0, band, i)
+        write(largest(maximum(level, read(ranges, 1, band, i))), ranges, 1, band, i)

@@ -10,23 +10,23 @@ from typing import NamedTuple
 
 class Tuning(NamedTuple):
     # Background
+    uneven: float = 1.0  # A direction that raises a channel this much shows that levels count.
     floor_share: float = 0.15  # The quantile of a bin's level that is its floor.
     steady_ratio: float = 0.25  # Floor over mean power from which a bin is wholly steady.
-    hold: float = 2.0  # Frames louder than this many floors all weigh alike in the covariance.
-    loading: float = 0.4  # Sensor noise, against diffuse sound, in the first whitening,
-    onset_loading: float = 0.06  # and in the second.
-    adaptation: float = 0.9  # Share of the second that a steady bin's own covariance takes.
+    hold: float = 4.0  # Frames louder than this many floors all weigh alike in the covariance.
+    loading: float = 0.06  # Sensor noise, against diffuse sound, in the metric.
+    adaptation: tuple[float, float] = (0.2, 0.9)  # A bin's own covariance's share, by steadiness.
 
     # Onsets and tiles
     widest_cue: float = 12.0
-    onset_units: int = 12
+    onset_units: int = 8
     most_kappa: float = 0.9
     least_kappa: float = 0.15
     coarse_fit: tuple[float, float] = (0.1, 0.5)  # Neighbours' |aᴴb|² between which κ is cut.
     least_ceiling: float = 0.3
     dense_grid: int = 1000  # Directions from which bins at that ceiling are left out.
     dense_trust: float = 0.6  # The others' κ is cut too: a frame no longer holds one wavefront.
-    band_bins: int = 32
+    channel_slack: float = 0.4  # A channel's level in a tile, over the mean, that is no fault.
     least_tile: float = 0.6  # Σκ
     half_weight: float = 2.0  # Σκ
     deepest_score: float = 30.0  # log₂ of how much less likely than the best a direction can be.
@@ -34,14 +34,13 @@ class Tuning(NamedTuple):
 
     # Steady sources
     tone_margin: float = 2.0  # Level over the bins four away from which a bin is tonal.
+    tone_weight: float = 3.0  # Of such a bin, against one of steady noise.
     leakage_depth: float = 20.0  # Bins further under the loudest may be its leakage.
-    least_bin: float = 0.1
-    ridge: float = 0.05
+    least_bin: float = 0.15
+    ridge: float = 0.015
     least_pick: float = 0.02  # Of the first pick's score,
-    chance_picks: float = 1.5  # and this many times that of noise.
-    shadow: float = 0.45  # How far a source between grid points leaves a residue.
+    chance_picks: float = 1.0  # and this many times that of noise.
     steady_pull: float = 2.0  # On a candidate's place, against the tiles'.
-
     steady_lead: float = 4.0  # The tiles' say halves where their mass is this many times its score.
 
     # Candidates
@@ -60,12 +59,6 @@ class Tuning(NamedTuple):
     outward: float = 0.005  # Added to each stretch, so that exact level sound reads as level.
     rough_floor_doubt: tuple[float, float] = (9.0, 1.6)  # Odds lost at no evidence; none from here.
     peak_width: float = 0.08  # In the spectrum.
-
-    # Where fewer sources are found than were asked for
-    loud_noise: float = 0.8  # The mean steadiness from which level takes the onsets' place.
-    level_ramp: tuple[float, float, float] = (1.5, 3.5, 0.65)  # Its start, end and slope.
-    second_hearing: tuple[float, float] = (0.75, 1.6)  # Odds per log of evidence, and those lost.
-    distinct: float = 0.16
 
     # Joining the chunks
     same_place: float = 0.22
@@ -102,7 +95,8 @@ class Tuning(NamedTuple):
     fade: float = 0.5  # Share of the window over which covariances fade to 1 / e.
     hush: float = 3.0  # A fall in level by which a sound has left the window.
     judge_seconds: float = 0.1  # Between verdicts on the window, however short the step,
-    steady_seconds: float = 0.7  # and between fits of steady sound.
+    metric_seconds: float = 0.4  # between fits of the metric, once the stream has settled,
+    steady_seconds: float = 0.8  # and between fits of steady sound.
     fresh_updates: int = 4  # For the newest tiles alone.
     least_glimpse: float = 0.15  # Of mass.
     faintest: float = -2.5  # The odds under which the tracker is not told of a sighting.

@@ -78,39 +78,3 @@ def apply_update(terms: np.ndarray, beta: float, sparsity: float, measure: np.nd
     """measure *= terms[0] / (terms[1] + sparsity), for (2, columns) terms computed in parts."""
     mass = total_mass(measure)
     apply_terms(terms, raised(mass, 1.0 - beta) * sparsity, mass, measure)
-
-
-@kernel
-def mixture_updates(
-    likelihood: np.ndarray,
-    weight: np.ndarray,
-    n_iter: int,
-    stride: float,
-    measure: np.ndarray,
-    terms: np.ndarray,
-    lanes: np.ndarray,
-) -> None:
-    """The β = 1 update as expectation-maximisation; the measure ends summing to the weights.
-
-    All steps but the last raise their factor to the power `stride`, which speeds them up.
-    """
-    n_groups, n_rows, width = likelihood.shape
-    for step in range(n_iter):
-        for start in range(0, width, LANES):
-            store(0.0, terms, 0, start)
-        evidence = TINY
-        for group in range(n_groups):
-            for first in range(0, n_rows, LANES):
-                weights = load(weight, group, first)
-                if total(weights) > 0.0:
-                    evidence += total(weights)
-                    model = maximum(forward(likelihood, group, first, measure, lanes), TINY)
-                    store(weights / model, lanes, 0)
-                    for start in range(0, width, LANES):
-                        backward(likelihood, group, first, lanes, terms, 0, start)
-        mass, power = total_mass(measure), stride if step < n_iter - 1 else 1.0
-        for start in range(0, width, LANES):
-            factor = raised(load(terms, 0, start) * mass / evidence, power)
-            store(load(measure, start) / mass, measure, start)
-            rescale(measure, start, factor, splat(1.0))
-            store(load(measure, start) * evidence, measure, start)

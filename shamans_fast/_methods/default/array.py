@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._geometry.chart import Projection, Space
+from ..._geometry.chart import Space
 from ..._geometry.grid import Grid
-from ...kernels.layout import floats, padded, scratch
-from ...kernels.levels import level_ranges
-from ...kernels.records import Chart, Response
+from ...kernels.layout import LANES, floats, padded, scratch
+from ...kernels.records import BAND, Chart, Response
 from ...kernels.response import prepare
 from ...kernels.tuning import TUNING
 
@@ -21,27 +20,21 @@ _FLATNESS = 1e-3  # Thickness over width below which directions lie on one circl
 class Array(NamedTuple):
     response: Response
     chart: Chart
-    projection: Projection
-    # A known noise's covariance is never exact, and a ring of directions does not tell what a tall
-    # array hears of diffuse sound. Either leaves a trace that the Ψ fit takes for a faint source.
-    has_rough_floor: bool
 
 
 def prepare_array(steering: np.ndarray, space: Space, knows_levels: bool) -> Array:
     """From planar steering vectors of unit norm. Without `knows_levels`, gains are left alone."""
-    chart = _chart(space.searched, space.projection)
-    return Array(
-        _response(steering, chart, knows_levels),
-        chart,
-        space.projection,
-        not knows_levels or (space.has_height and not chart.is_surface),
-    )
+    chart = _chart(space, knows_levels)
+    return Array(_response(steering, chart, knows_levels), chart)
 
 
-def _chart(grid: Grid, projection: Projection) -> Chart:
-    places = floats(3, padded(len(grid))) + _FAR_AWAY
-    places[:, : len(grid)] = projection.places(grid.vectors).T
-    return Chart(places, len(grid), bool(projection.radius), _is_surface(grid))
+def _chart(space: Space, knows_levels: bool) -> Chart:
+    grid, (axis, radius), is_surface = space.searched, space.projection, _is_surface(space.searched)
+    inside, places = space.projection.places(grid.vectors), floats(4, padded(len(grid)))
+    places[:3] = _FAR_AWAY
+    places[:, : len(grid)] = *inside.T, 1.0 - np.linalg.norm(inside, axis=1)
+    has_rough_floor = not knows_levels or (space.has_height and not is_surface)
+    return Chart(places, len(grid), bool(radius), is_surface, axis, radius, has_rough_floor)
 
 
 @lru_cache(maxsize=16)
@@ -52,20 +45,19 @@ def _is_surface(grid: Grid) -> bool:
 
 def _response(steering: np.ndarray, chart: Chart, knows_levels: bool) -> Response:
     n_bins, n_channels, _, width = steering.shape
-    band = math.ceil(n_bins / math.ceil(n_bins / TUNING.band_bins))
-    spare, factors, sensor, floor = floats(4, n_channels, n_channels, 2, padded(n_bins))
+    n_bands = math.ceil(n_bins / BAND)
+    diffuse, floor = floats(2, n_channels, n_channels, 2, padded(n_bins))
     coherence, ceiling = floats(2, padded(n_bins))
-    level_range = floats(2, math.ceil(n_bins / band), n_channels)
-    if knows_levels:
-        level_ranges(steering, chart.n_directions, band, level_range)
-    else:
-        level_range[0], level_range[1] = -1e3, 1e3
-    tables = scratch(n_bins, width), coherence, ceiling, level_range
-    response = Response(scratch(*steering.shape), factors, sensor, floor, *tables, band)
-    steps = chart.places[:, : chart.n_directions] - chart.places[:, :1]
+    level_range, evenness = floats(2, n_bands, padded(n_channels)), floats(n_bands)
+    tables = scratch(n_bins, width), coherence, ceiling, level_range, evenness
+    response = Response(steering, diffuse, floor, *tables)
+    steps = chart.places[:3, : chart.n_directions] - chart.places[:3, :1]
     distances = np.einsum("ij,ij->j", steps, steps)
     distances[distances < 1e-10] = np.inf
-    prepare(steering, chart.n_directions, int(distances.argmin()), spare, response)
+    prepare(response, chart.n_directions, int(distances.argmin()), scratch(n_channels, LANES))
+    if not knows_levels:
+        level_range[0], level_range[1] = -1e3, 1e3
+    evenness[:] = np.maximum(1.0 - level_range[1].max(axis=1) / TUNING.uneven, 0.0)
     if chart.n_directions > TUNING.dense_grid and ceiling[n_bins // 2] < TUNING.most_kappa:
         # A wide array. Its sources lie between the points, however many there are.
         ceiling *= (ceiling > 1.01 * TUNING.most_kappa * TUNING.least_ceiling) * TUNING.dense_trust

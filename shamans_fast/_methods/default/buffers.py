@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels import records
-from ...kernels.layout import LANES, floats, padded, scratch
-from ...kernels.records import HISTORY, MOST_CANDIDATES, MOST_PICKS
+from ...kernels.layout import LANES, SILENT, floats, padded, scratch
+from ...kernels.records import BAND, CONTEXT, LAGS, MOST_CANDIDATES, MOST_PICKS
+from ...kernels.tuning import TUNING
+from .array import Array
 
 
 class Plan(NamedTuple):
@@ -20,59 +22,82 @@ class Plan(NamedTuple):
     span: int
     window: int
 
+    @property
+    def n_bytes(self) -> int:
+        """Of the buffers that grow with the grid."""
+        return 4 * self.width * (2 * self.n_bands * self.window + (3 + MOST_PICKS) * self.n_bins)
+
+
+def plan_for(array: Array, block: int, span: int, window: int) -> Plan:
+    n_bins, n_channels, _, width = array.response.steering.shape
+    return Plan(n_bins, len(array.response.evenness), n_channels, width, block, span, window)
+
 
 def _integers(length: int) -> np.ndarray:
     return np.zeros(length, np.int64)
 
 
-class Buffers:
-    def __init__(self, plan: Plan) -> None:
-        n_bins, n_bands, n_channels, width, block, span, window = self.plan = plan
-        bins, frames, n_tiles, most = (
-            padded(n_bins),
-            padded(block),
-            padded(n_bands * window),
-            MOST_CANDIDATES,
-        )
-        history = scratch(n_bins, padded(HISTORY + span) + 2 * LANES)
-        self.levels = records.Levels(
-            floats(n_bins, n_channels), floats(n_bands, n_channels), history, *floats(4, bins)
-        )
-        sums, whitened, factors, spare = floats(4, n_channels, n_channels, 2, bins)
-        self.background = records.Background(
-            sums, whitened, factors, floats(bins), spare, scratch(2, n_channels, 2, frames)
-        )
-        self.onsets = records.Onsets(
-            scratch(n_bins, frames), floats(frames + 3 * LANES), floats(5, n_bands, frames)
-        )
-        self.tiles = records.Tiles(
+def new_state(plan: Plan) -> records.State:
+    n_bins, n_bands, n_channels, width, block, span, window = plan
+    bins, n_tiles, most = padded(n_bins), padded(n_bands * window), MOST_CANDIDATES
+    history = scratch(max(span, block + LAGS), bins + 2 * LANES)
+    history.fill(2 * SILENT)
+    sums, covariance, metric, excess = floats(4, n_channels, n_channels, 2, bins)
+    exponents, residual, norms = scratch(3, n_bins, width)
+    return records.State(
+        counts=_integers(records.N_COUNTS),
+        levels=records.Levels(
+            floats(n_channels, bins),
+            floats(n_bands, padded(n_channels)),
+            history,
+            *scratch(2, block, bins),
+            *floats(4, bins),
+        ),
+        background=records.Background(
+            sums=sums,
+            covariance=covariance,
+            purity=floats(bins),
+            metric=metric,
+            norms=scratch(n_bins, width),
+            rows=scratch(LANES, n_channels, 2, LANES),
+        ),
+        onsets=records.Onsets(
+            kappa=scratch(block, bins),
+            trust=scratch(n_bands, block),
+            bin_biases=scratch(TUNING.onset_units, bins),
+            band_biases=scratch(n_bands, LANES),
+            rows=_integers(LAGS + 1),
+        ),
+        tiles=records.Tiles(
             likelihood=floats(1, n_tiles, width),
+            score=scratch(n_tiles, width),
             weight=floats(1, n_tiles),
             frame=_integers(n_tiles),
             peak=_integers(n_tiles),
-            traits=floats(n_tiles, LANES),
-        )
-        self.recent_tiles = self.tiles._replace(weight=floats(1, n_tiles))
-        self.tile_work = records.TileWork(
-            steering=floats(1, n_channels, 2, width),
-            chosen=floats(1, n_channels, 2, frames + LANES),
-            frames=_integers(frames + 2),
-            slots=_integers(frames),
-        )
-        self.picks = records.Picks(
+            traits=floats(n_tiles, 2 * LANES),
+        ),
+        tile_work=records.TileWork(
+            frames=_integers(block + 1),
+            slots=_integers(block),
+            trusted=_integers(block + 1),
+            gains=floats(padded(n_channels)),
+            probes=scratch(block, n_channels, 2, BAND),
+        ),
+        picks=records.Picks(
             direction=_integers(MOST_PICKS),
             surface=floats(MOST_PICKS, width),
             traits=floats(MOST_PICKS, n_bins, LANES),
             weight=floats(bins),
-        )
-        self.fit_work = records.FitWork(
-            exponents=scratch(n_bins, width),
-            psi=scratch(MOST_PICKS, n_bins, width),
-            explained=scratch(n_bins, width),
-            basis=floats(MOST_PICKS + 2, width),
-            shared=floats(3, bins),
-        )
-        self.found = records.Candidates(
+        ),
+        fit_work=records.FitWork(
+            excess=excess,
+            exponents=exponents,
+            residual=residual,
+            norms=norms,
+            columns=scratch(MOST_PICKS - 1, n_bins, width),
+            shared=floats(6, bins + 2 * LANES),
+        ),
+        found=records.Candidates(
             direction=_integers(most),
             pick=_integers(most),
             mass=floats(most),
@@ -82,19 +107,22 @@ class Buffers:
             traits=floats(most, LANES),
             pairs=floats(most, most, LANES),
             verdict=floats(most, LANES),
-        )
-        self.contest = records.Contest(
+        ),
+        contest=records.Contest(
+            weight=floats(1, n_tiles),
+            start=floats(width),
             measure=floats(width),
             free=floats(2, width),
             scores=floats(n_tiles, most),
             winner=_integers(n_tiles),
-            won=floats(window + 2 * HISTORY, most),
+            won=floats(window + 2 * CONTEXT, most),
             frame_scores=floats(window, most),
             surface=floats(most, width),
             links=floats(4, most, most),
             moments=floats(most, LANES),
             equations=np.zeros((4, 5)),
             lanes=floats(LANES),
-        )
-        self.terms = floats(1, width)
-        self.judge_work = floats(records.JUDGE_ROWS, records.JUDGE_WIDTH)
+        ),
+        judge_work=floats(records.JUDGE_ROWS, records.JUDGE_WIDTH),
+        report=records.Report(np.zeros((most, 9)), np.zeros((most, 4)), np.zeros(4)),
+    )

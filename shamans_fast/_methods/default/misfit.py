@@ -1,29 +1,21 @@
 """Noticing that clear sound fits no direction, as it does not when the array is misdescribed."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from ...kernels.tuning import TUNING
 
 
-@dataclass(frozen=True)
-class Clarity:
-    """The Σκ of clear tiles, and of those that fit a direction well.
-
-    Also the number of bins that are not silent, and their summed steadiness.
-    """
+class Clarity(NamedTuple):
+    """As `records.Report.summary` has it."""
 
     trust: float = 0.0
     fit: float = 0.0
     heard: float = 0.0
-    steady: float = 0.0
+    loudest: float = 0.0
 
-    def __add__(self, other: "Clarity") -> "Clarity":
-        return Clarity(
-            self.trust + other.trust,
-            self.fit + other.fit,
-            self.heard + other.heard,
-            self.steady + other.steady,
-        )
+    def joined(self, other: "Clarity") -> "Clarity":
+        sums = self.trust + other.trust, self.fit + other.fit, self.heard + other.heard
+        return Clarity(*sums, max(self.loudest, other.loudest))
 
     def fits_nothing(self, has_source: bool) -> bool:
         """Some tiles fit somewhere by chance. Without a source to show for them, more may."""

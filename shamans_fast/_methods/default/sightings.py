@@ -1,152 +1,33 @@
-"""From the sightings of a recording's chunks to its sources."""
-
-import math
-from collections.abc import Iterable
+"""From a table of sightings, strongest first, to sources and a spectrum."""
 
 import numpy as np
 
-from ..._geometry.chart import Projection, Space
-from ...kernels.tuning import TUNING
-from ..base import Sighting
+from ..._geometry.grid import Grid
+from ...kernels.layout import padded, scratch
+from ...kernels.report import draw_peaks
 from ..picking import Sources, distinct_indices, filled
 
-
-def probability(odds: float) -> float:
-    return 1.0 / (1.0 + math.exp(min(-odds, 50.0)))
+STRENGTH, FRAME, SPREAD, MASS, ODDS, MOTION = range(3, 9)  # The columns after the vector.
 
 
-def strength_of(odds: float) -> float:
-    """A power of the probability, so that the default threshold stands at even odds."""
-    return probability(odds) ** TUNING.strength_power
+class Canvas:
+    """The grid on which results are shown."""
 
+    def __init__(self, grid: Grid) -> None:
+        self._grid, self._vectors = grid, scratch(3, padded(len(grid)))
+        self._vectors[:] = grid.vectors[-1, :, None]
+        self._vectors[:, : len(grid)] = grid.vectors.T
 
-def merged(chunks: list[list[Sighting]], projection: Projection, least: float) -> list[Sighting]:
-    """One sighting for each source, strongest first. Those from `least` strength up are linked."""
-    groups = _places(chunks, projection) if len(chunks) > 1 else [[seen] for seen in chunks[0]]
-    sources = [_pooled(group, len(chunks)) for group in groups]
-    leaders = _follow_motion(groups, [source.strength >= least for source in sources], projection)
-    kept: dict[int, Sighting] = {}
-    for source, leader in sorted(
-        zip(sources, leaders, strict=True), key=lambda pair: -pair[0].odds
-    ):
-        kept.setdefault(leader, source)
-    return [*kept.values()]
+    def spectrum(self, sightings: np.ndarray) -> np.ndarray:
+        spectrum = np.zeros(len(self._grid))
+        if len(sightings):
+            rows = np.empty((2, self._vectors.shape[1]), np.float32)
+            draw_peaks(sightings, self._vectors, rows, spectrum)
+        return spectrum
 
-
-def _places(chunks: list[list[Sighting]], projection: Projection) -> list[list[Sighting]]:
-    """Group the sightings that different chunks have of one place, the likeliest first."""
-    found = sorted(
-        ((seen, i) for i, chunk in enumerate(chunks) for seen in chunk),
-        key=lambda pair: -pair[0].odds,
-    )
-    groups: list[dict[int, Sighting]] = []
-    centres = np.empty((len(found), 3))
-    for (seen, chunk), place in zip(
-        found, projection.places(np.reshape([s.vector for s, _ in found], (-1, 3))), strict=True
-    ):
-        steps = centres[: len(groups)] - place
-        # A flat array is less sure of elevation than of azimuth.
-        squares = (steps * steps).sum(axis=1) - TUNING.radial_slack * bool(projection.radius) * (
-            steps @ place
-        ) ** 2
-        near = np.flatnonzero(squares < TUNING.same_place**2)
-        free = [i for i in near[squares[near].argsort()] if chunk not in groups[i]]
-        if free:
-            groups[free[0]][chunk] = seen
-        elif not len(near) or seen.odds > 0.0:  # Else it is a fragment of one that is there.
-            centres[len(groups)] = place
-            groups.append({chunk: seen})
-    return [[*group.values()] for group in groups]
-
-
-def _pooled(group: list[Sighting], n_chunks: int) -> Sighting:
-    """The chunks that heard most of a place judge it. The more chunks, the more one may err."""
-    if n_chunks == 1:
-        return group[0]
-    weights = [seen.mass**TUNING.mass_power for seen in group]
-    odds = sum(w * seen.odds for w, seen in zip(weights, group, strict=True)) / sum(weights)
-    n_witnesses = sum(weights) ** 2 / sum(w * w for w in weights)
-    odds += TUNING.best_share * (group[0].odds - odds)
-    odds += TUNING.per_witness * math.log(n_witnesses) - TUNING.per_chunk * math.log(n_chunks)
-    pulls = [seen.mass * probability(seen.odds) for seen in group]
-    centre = np.dot(pulls, [seen.vector for seen in group])
-    vector = tuple((centre / np.linalg.norm(centre)).tolist())
-    return group[0]._replace(vector=vector, strength=strength_of(odds), odds=odds)
-
-
-def _follow_motion(
-    groups: list[list[Sighting]], is_source: list[bool], projection: Projection
-) -> list[int]:
-    """A label for each group, shared by those that one moving source passed through.
-
-    Each sighting of something that moves is linked to the likeliest one before it, and after it.
-    """
-    labels = [*range(len(groups))]
-    stops = [
-        (seen, i)
-        for i, group in enumerate(groups)
-        for seen in group
-        if seen.odds > TUNING.least_stop
-    ]
-    for seen, i in stops if sum(is_source) > 1 else []:
-        for way in (-1, 1) if (seen.motion or 0.0) > TUNING.least_motion else []:
-            cost, j = min((_link_cost(seen, other, way, projection), j) for other, j in stops)
-            if cost < 1.0 and labels[j] != labels[i]:
-                labels = [labels[i] if label == labels[j] else label for label in labels]
-    return labels
-
-
-def _link_cost(seen: Sighting, other: Sighting, way: int, projection: Projection) -> float:
-    """Under 1 where a walker could have gone from one to the other."""
-    wait, overlap = way * (other.frame - seen.frame), seen.spread + other.spread
-    if not TUNING.least_wait * overlap < wait < TUNING.longest_pause + 2 * overlap:
-        return math.inf
-    reach = TUNING.same_place + TUNING.walking_speed * min(wait, TUNING.longest_pause)
-    return (
-        projection.distance(seen.vector, other.vector) / reach + 0.1 * wait / TUNING.longest_pause
-    )
-
-
-def completed(
-    sightings: list[Sighting], by_level: list[Sighting], projection: Projection
-) -> list[Sighting]:
-    """Add what a second hearing found elsewhere. It ranks under what was sure in the first.
-
-    The judge was not fitted to that hearing, so there the evidence has a say beside the odds.
-    """
-    say, handicap = TUNING.second_hearing
-    second = [s._replace(odds=s.odds + say * math.log(s.mass) - handicap) for s in by_level]
-    ranked, odds = [seen for seen in sightings if seen.odds > 0.0], 0.0
-    for seen in sorted(sightings[len(ranked) :] + second, key=lambda seen: -seen.odds):
-        if all(projection.distance(seen.vector, s.vector) > TUNING.distinct for s in ranked):
-            odds = min(seen.odds, odds - 0.1)
-            ranked.append(seen._replace(odds=odds, strength=strength_of(odds)))
-    return ranked
-
-
-def spectrum_of(sightings: Iterable[Sighting], space: Space) -> np.ndarray:
-    """A narrow peak for each sighting, as high as it is likely; 1 at the highest."""
-    rows = [(*seen.vector, seen.strength ** (1.0 / TUNING.strength_power)) for seen in sightings]
-    if not rows:
-        return np.zeros(len(space.shown))
-    table = np.array(rows)
-    cosines = table[:, :3] @ space.shown.vectors.T
-    # Against each row's best, since a level grid is far from a raised source.
-    cosines *= TUNING.peak_width**-2 / np.maximum(cosines.max(axis=1, keepdims=True), 1e-9)
-    cosines += np.log(table[:, 3:] + 1e-30) - cosines.max(axis=1, keepdims=True)
-    highest = cosines.max(axis=0)
-    return np.exp(np.maximum(highest - highest.max(), -30.0))
-
-
-def sources_of(
-    sightings: list[Sighting], space: Space, n_src: int | None, threshold: float
-) -> Sources:
-    """`sightings` come strongest first."""
-    chosen = sightings[:n_src] if n_src else [s for s in sightings if s.strength >= threshold]
-    chosen = chosen[: len(space.shown)]
-    vectors = np.array([seen.vector for seen in chosen]).reshape(-1, 3)
-    strength = np.array([seen.strength for seen in chosen])
-    sources = Sources(
-        vectors, distinct_indices(vectors, space.shown), strength, spectrum_of(sightings, space)
-    )
-    return filled(sources, space.shown, n_src)
+    def sources(self, sightings: np.ndarray, n_src: int | None, threshold: float) -> Sources:
+        count = n_src or sum(value >= threshold for value in sightings[:, STRENGTH].tolist())
+        chosen = sightings[: min(count, len(self._grid))]
+        vectors, strength = chosen[:, :3].copy(), chosen[:, STRENGTH].copy()
+        indices = distinct_indices(vectors, self._grid)
+        return filled(Sources(vectors, indices, strength, self.spectrum(sightings)), self._grid, n_src)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._support.workers import SERIAL
 from ...kernels.layout import Planar
+from ...kernels.transposition import transposed
 from ...kernels.tuning import TUNING
 from ..options import Options
 from ..paper import stable
@@ -37,7 +38,8 @@ class Start:
     def measure(self, spectra: Planar, log2_gain: int) -> np.ndarray:
         options, context = self._options, Context(self.alpha, log2_gain)
         summary = stable.characteristic_summary(
-            spectra.data[self._bins].copy(), self._probes, None, options.p, context
+            transposed(spectra).data[self._bins].copy(), self._probes, None, options.p, context
         )
         n_iter = options.n_iter or TUNING.start_updates
-        return stable.fit_with_floor(summary, self._psi, self._n_directions, options, n_iter)
+        fit = stable.fit_with_floor(summary, self._psi, self._n_directions, options, n_iter)
+        return 1.0 + fit / (fit.mean() + 1e-300)

@@ -4,15 +4,17 @@ import numpy as np
 
 from ..._geometry.chart import Space
 from ..._support.workers import Workers
-from ...kernels.layout import SILENT, Planar
-from ...kernels.records import HISTORY
+from ...kernels.driver import LISTEN
+from ...kernels.layout import LANES, SILENT, Planar, floats, padded
+from ...kernels.transposition import transposed
 from ...kernels.tuning import TUNING
 from ..options import Options
 from ..paper import stable
 from ..paper.method import MeasureMethod
 from ..summing import Context, Estimate
 from .array import prepare_array
-from .engine import borrowed_engine
+from .engine import borrow, give_back
+from .networks import networks
 
 
 class UnrefinedShamans(MeasureMethod):
@@ -24,12 +26,13 @@ class UnrefinedShamans(MeasureMethod):
         self._array = prepare_array(steering, space, not options.noise)
 
     def summarise(self, spectra: Planar, context: Context, workers: Workers) -> np.ndarray:
-        with borrowed_engine(self._array, spectra.length) as engine:
-            engine.listen(spectra)
-            is_heard = (
-                engine.buffers.levels.history[:, HISTORY:][:, : spectra.data.shape[3]] > SILENT
-            )
-            weight = engine.buffers.onsets.kappa + np.float32(TUNING.unrefined_weight) * is_heard
+        n_bins, n_frames = len(spectra.data), spectra.length
+        engine = borrow(self._array, networks(), n_frames)
+        engine.drive(transposed(spectra).data, LISTEN, 0.0, n_frames, 0)
+        kappa, history = engine.state.onsets.kappa, engine.state.levels.history[:, LANES:]
+        is_heard, weight = history[:n_frames, :n_bins] > SILENT, floats(n_bins, padded(n_frames))
+        weight[:, :n_frames] = (kappa[:n_frames, :n_bins] + TUNING.unrefined_weight * is_heard).T
+        give_back(engine)
         return stable.characteristic_summary(
             spectra.data, self._probes, weight, self.options.p, context, workers
         )

@@ -1,0 +1,124 @@
+"""From the sightings of a recording's chunks to one for each source."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._geometry.chart import Projection
+from ...kernels.tuning import TUNING
+from ..base import Sighting
+from .sightings import MOTION, ODDS
+
+
+def probability(odds: float) -> float:
+    return 1.0 / (1.0 + math.exp(min(-odds, 50.0)))
+
+
+def strength_of(odds: float) -> float:
+    """A power of the probability, so that the default threshold stands at even odds."""
+    return probability(odds) ** TUNING.strength_power
+
+
+def merged(
+    tables: Sequence[np.ndarray], starts: list[int], projection: Projection, least: float
+) -> np.ndarray:
+    """One table from those of the chunks, which begin at the frames `starts`.
+
+    Sightings from `least` strength up are linked if something moved between them.
+    """
+    if len(tables) == 1 and not any(
+        row[ODDS] > TUNING.least_stop and row[MOTION] > TUNING.least_motion
+        for row in tables[0].tolist()
+    ):
+        return tables[0]
+    chunks = [
+        [
+            Sighting((x, y, z), strength, start + frame, *rest)
+            for x, y, z, strength, frame, *rest in table.tolist()
+        ]
+        for table, start in zip(tables, starts, strict=True)
+    ]
+    groups = _places(chunks, projection) if len(chunks) > 1 else [[seen] for seen in chunks[0]]
+    sources = [_pooled(group, len(chunks)) for group in groups]
+    leaders = _follow_motion(groups, [source.strength >= least for source in sources], projection)
+    kept: dict[int, Sighting] = {}
+    for source, leader in sorted(
+        zip(sources, leaders, strict=True), key=lambda pair: -pair[0].odds
+    ):
+        kept.setdefault(leader, source)
+    return np.array([(*seen.vector, *seen[1:]) for seen in kept.values()]).reshape(-1, 9)
+
+
+def _places(chunks: list[list[Sighting]], projection: Projection) -> list[list[Sighting]]:
+    """Group the sightings that different chunks have of one place, the likeliest first."""
+    found = sorted(
+        ((seen, i) for i, chunk in enumerate(chunks) for seen in chunk),
+        key=lambda pair: -pair[0].odds,
+    )
+    groups: list[dict[int, Sighting]] = []
+    centres = np.empty((len(found), 3))
+    for (seen, chunk), place in zip(
+        found, projection.places(np.reshape([s.vector for s, _ in found], (-1, 3))), strict=True
+    ):
+        steps = centres[: len(groups)] - place
+        # A flat array is less sure of elevation than of azimuth.
+        squares = (steps * steps).sum(axis=1) - TUNING.radial_slack * bool(projection.radius) * (
+            steps @ place
+        ) ** 2
+        near = np.flatnonzero(squares < TUNING.same_place**2)
+        free = [i for i in near[squares[near].argsort()] if chunk not in groups[i]]
+        if free:
+            groups[free[0]][chunk] = seen
+        elif not len(near) or seen.odds > 0.0:  # Else it is a fragment of one that is there.
+            centres[len(groups)] = place
+            groups.append({chunk: seen})
+    return [[*group.values()] for group in groups]
+
+
+def _pooled(group: list[Sighting], n_chunks: int) -> Sighting:
+    """The chunks that heard most of a place judge it. The more chunks, the more one may err."""
+    if n_chunks == 1:
+        return group[0]
+    weights = [seen.mass**TUNING.mass_power for seen in group]
+    odds = sum(w * seen.odds for w, seen in zip(weights, group, strict=True)) / sum(weights)
+    n_witnesses = sum(weights) ** 2 / sum(w * w for w in weights)
+    odds += TUNING.best_share * (group[0].odds - odds)
+    odds += TUNING.per_witness * math.log(n_witnesses) - TUNING.per_chunk * math.log(n_chunks)
+    pulls = [seen.mass * probability(seen.odds) for seen in group]
+    centre = np.dot(pulls, [seen.vector for seen in group])
+    vector = tuple((centre / np.linalg.norm(centre)).tolist())
+    return group[0]._replace(vector=vector, strength=strength_of(odds), odds=odds)
+
+
+def _follow_motion(
+    groups: list[list[Sighting]], is_source: list[bool], projection: Projection
+) -> list[int]:
+    """A label for each group, shared by those that one moving source passed through.
+
+    Each sighting of something that moves is linked to the likeliest one before it, and after it.
+    """
+    labels = [*range(len(groups))]
+    stops = [
+        (seen, i)
+        for i, group in enumerate(groups)
+        for seen in group
+        if seen.odds > TUNING.least_stop
+    ]
+    for seen, i in stops if sum(is_source) > 1 else []:
+        for way in (-1, 1) if (seen.motion or 0.0) > TUNING.least_motion else []:
+            cost, j = min((_link_cost(seen, other, way, projection), j) for other, j in stops)
+            if cost < 1.0 and labels[j] != labels[i]:
+                labels = [labels[i] if label == labels[j] else label for label in labels]
+    return labels
+
+
+def _link_cost(seen: Sighting, other: Sighting, way: int, projection: Projection) -> float:
+    """Under 1 where a walker could have gone from one to the other."""
+    wait, overlap = way * (other.frame - seen.frame), seen.spread + other.spread
+    if not TUNING.least_wait * overlap < wait < TUNING.longest_pause + 2 * overlap:
+        return math.inf
+    reach = TUNING.same_place + TUNING.walking_speed * min(wait, TUNING.longest_pause)
+    return (
+        projection.distance(seen.vector, other.vector) / reach + 0.1 * wait / TUNING.longest_pause
+    )

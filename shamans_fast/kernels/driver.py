@@ -1,0 +1,112 @@
+"""The default method's one kernel, for a chunk or a stream's step. It calls the stages in order."""
+
+import numpy as np
+
+from .background import add_to_background, fit_metric
+from .candidates import gather_candidates, place_candidates
+from .features import describe_candidates, describe_tiles, share_tiles
+from .jit import helper, kernel
+from .layout import LANES
+from .levels import channel_gains, find_floors, record_levels
+from .mixture import fit_measure
+from .network import judge_candidates
+from .onsets import trust_bins
+from .records import (
+    HEAD,
+    N_CANDIDATES,
+    N_GLIMPSES,
+    N_HEARD,
+    N_PICKS,
+    Chart,
+    Networks,
+    Response,
+    State,
+)
+from .report import list_glimpses, list_sightings, summarise
+from .simd import read, store, write
+from .steady import pick_steady
+from .tiles import close_tiles, make_probes, multiply_misfits, open_tiles
+from .tuning import TUNING
+
+# What to do beside hearing the new frames. A stream need not do all at every step.
+RESTART, FLOORS, METRIC, TILES, STEADY, GLIMPSE, JUDGE = (1 << bit for bit in range(7))
+LISTEN = RESTART | FLOORS | METRIC
+CHUNK = LISTEN | TILES | STEADY | JUDGE
+
+
+@kernel
+def drive(
+    response: Response,
+    chart: Chart,
+    networks: Networks,
+    state: State,
+    spectra: np.ndarray,
+    tasks: int,
+    kept: float,
+    window: int,
+    wanted: int,
+) -> None:
+    """Hear new frames, with the sums over earlier ones counting `kept` times, and do `tasks`.
+
+    The judge looks back `window` frames, and the Ψ fit picks at least `wanted` directions.
+    """
+    counts, levels, background, onsets, tiles, work, picks = state[:7]
+    found, contest, report, n_frames = state.found, state.contest, state.report, len(spectra)
+    if tasks & RESTART:
+        for i in range(len(counts)):
+            write(0, counts, i)
+        for start in range(0, len(tiles.frame), LANES):
+            store(0.0, tiles.weight, 0, start)
+    first, head = read(counts, N_HEARD), read(counts, HEAD)
+    n_heard = first + n_frames
+
+    channel_gains(spectra, first, kept, response, levels)
+    record_levels(spectra, first, levels)
+    if tasks & FLOORS:
+        find_floors(n_heard, levels)
+    add_to_background(spectra, kept, levels, background)
+    if tasks & METRIC:
+        fit_metric(response, levels, background)
+    trust_bins(response, levels, background.purity, first, n_frames, networks.onsets, onsets)
+    for band in range(len(onsets.trust) if tasks & TILES else 0):
+        count = open_tiles(onsets.trust, band, n_frames, head, work, tiles)
+        make_probes(spectra, band, count, response, levels, background, onsets.kappa, work)
+        multiply_misfits(
+            response.steering, background.norms, onsets.kappa, band, count, work, tiles.score
+        )
+        close_tiles(
+            band, count, first, response, chart, levels, onsets, networks.tempering, work, tiles
+        )
+        head = (head + count) % len(tiles.frame)
+    write(n_heard, counts, N_HEARD)
+    write(head, counts, HEAD)
+    if tasks & STEADY:
+        n_picks = pick_steady(response, levels, background, chart, state.fit_work, picks, wanted)
+        write(n_picks, counts, N_PICKS)
+
+    for task in GLIMPSE, JUDGE:  # One contest for the newest frames alone, and one for the window.
+        if not tasks & task:
+            continue
+        span, n_picks, n_updates = _terms(task, n_frames, n_heard, window, read(counts, N_PICKS))
+        since = n_heard - span
+        fit_measure(tiles, since, n_updates, contest)
+        count = gather_candidates(chart, picks, n_picks, contest, found)
+        share_tiles(tiles, since, span, count, found, contest)
+        place_candidates(chart, picks, count, contest, found)
+        if task == GLIMPSE:
+            write(list_glimpses(chart, count, found, report.glimpses), counts, N_GLIMPSES)
+            continue
+        describe_tiles(tiles, chart, since, count, found, contest)
+        describe_candidates(response, chart, levels, picks, span, count, contest, found)
+        judge_candidates(networks.judge, tiles, contest, picks, count, state.judge_work, found)
+        list_sightings(chart, count, since, found, report.sightings)
+        summarise(tiles.traits, contest.weight, spectra.shape[1], levels, report)
+        write(count, counts, N_CANDIDATES)
+
+
+@helper
+def _terms(task: int, n_frames: int, n_heard: int, window: int, n_picks: int) -> tuple[int, int, int]:
+    """The frames, steady picks and updates of a contest."""
+    if task == GLIMPSE:
+        return n_frames, 0, TUNING.fresh_updates
+    return window if window < n_heard else n_heard, n_picks, TUNING.updates

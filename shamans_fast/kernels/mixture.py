@@ -1,0 +1,40 @@
+"""Sharing the tiles out among the directions: the β = 1 update as expectation-maximisation."""
+
+from .jit import stage
+from .layout import LANES, TINY
+from .passes import backward, forward, raised, rescale, total_mass
+from .records import Contest, Tiles
+from .simd import load, maximum, read, splat, store, total, write
+from .tuning import TUNING
+
+
+@stage
+def fit_measure(tiles: Tiles, first_frame: int, n_updates: int, contest: Contest) -> None:
+    """For the tiles from `first_frame` on. The measure ends summing to their weights.
+
+    All updates but the last raise their factor to the power `stride`, which speeds them up.
+    """
+    weight, measure, terms, lanes = contest.weight, contest.measure, contest.free, contest.lanes
+    evidence, (_, n_tiles, width) = TINY, tiles.likelihood.shape
+    for tile in range(n_tiles):
+        write(read(tiles.weight, 0, tile) * (read(tiles.frame, tile) >= first_frame), weight, 0, tile)
+    for first in range(0, n_tiles, LANES):
+        evidence += total(load(weight, 0, first))
+    for start in range(0, width, LANES):
+        store(load(contest.start, start), measure, start)
+    for update in range(n_updates):
+        for start in range(0, width, LANES):
+            store(0.0, terms, 0, start)
+        for first in range(0, n_tiles, LANES):
+            weights = load(weight, 0, first)
+            if total(weights) > 0.0:
+                model = maximum(forward(tiles.likelihood, 0, first, measure, lanes), TINY)
+                store(weights / model, lanes, 0)
+                for start in range(0, width, LANES):
+                    backward(tiles.likelihood, 0, first, lanes, terms, 0, start)
+        mass, power = total_mass(measure), TUNING.stride if update < n_updates - 1 else 1.0
+        for start in range(0, width, LANES):
+            factor = raised(load(terms, 0, start) * mass / evidence, power)
+            store(load(measure, start) / mass, measure, start)
+            rescale(measure, start, factor, splat(1.0))
+            store(load(measure, start) * evidence, measure, start)
