@@ -8,26 +8,38 @@ from .jit import helper, stage
 from .layout import LANES
 from .planar import inverse, load_complex, store_complex
 from .records import BAND, Background, Levels, Response
-from .simd import load, read, splat, sqrt, store
+from .simd import exceeds, load, read, splat, sqrt, store, total
 from .tuning import TUNING
+
+
+@helper
+def frame_step(levels: Levels) -> int:
+    """Every other frame tells enough of a background, unless there is little else to hear."""
+    steady = heard = splat(0.0)
+    for start in range(0, len(levels.heard), LANES):
+        steady += load(levels.steadiness, start)
+        heard += exceeds(load(levels.heard, start), 0.0)
+    return 1 if total(steady) >= TUNING.mostly_steady * total(heard) else 2
 
 
 @stage
 def add_to_background(
-    spectra: np.ndarray, kept: float, levels: Levels, background: Background
+    spectra: np.ndarray, first_frame: int, kept: float, levels: Levels, background: Background
 ) -> None:
-    """sums ← kept sums + Σₜ xxᴴ / (power + hold floor)."""
-    n_frames, n_channels, _, width = spectra.shape
-    rows = background.rows
-    for first in range(0, n_frames, len(rows)):
-        count = len(rows) if first + len(rows) < n_frames else n_frames - first
+    """sums ← kept sums + step Σₜ xxᴴ / (power + hold floor), over the multiples t of the step."""
+    (n_frames, n_channels, _, width), rows = spectra.shape, background.rows
+    step = frame_step(levels)
+    skipped, stride = first_frame & (step - 1), step * len(rows)
+    for first in range(skipped, n_frames + skipped, stride):
+        count = len(rows) if first + stride < n_frames else (n_frames - first + step - 1) // step
         for start in range(0, width, LANES):
             held = exp2(load(levels.floor, start), 100.0) * TUNING.hold
             for k in range(count):
-                scale = sqrt(inverse(load(levels.power, first + k, start) + held))
+                frame = first + k * step
+                scale = sqrt(inverse(load(levels.power, frame, start) + held) * step)
                 for i in range(n_channels):
-                    store_complex(load_complex(spectra, first + k, i, start), scale, rows, k, i, 0)
-            _add_outer_products(rows, count, 1.0 if first else kept, background.sums, start)
+                    store_complex(load_complex(spectra, frame, i, start), scale, rows, k, i, 0)
+            _add_outer_products(rows, count, 1.0 if first > skipped else kept, background.sums, start)
 
 
 @helper
@@ -52,7 +64,7 @@ def fit_metric(response: Response, levels: Levels, background: Background) -> No
     s rises with steadiness: where the background is all there is, it stands in for the model of it.
     """
     covariance, metric, n_channels = background.covariance, background.metric, len(background.sums)
-    for start in range(0, covariance.shape[3], LANES):
+    for start in range(0, len(background.purity), LANES):
         _normalise(background.sums, levels.gains, start, covariance)
         store(inner_product(covariance, covariance, start), background.purity, start)
         least, most = TUNING.adaptation

@@ -25,7 +25,7 @@ from .records import (
 from .report import list_glimpses, list_sightings, summarise
 from .simd import read, store, write
 from .steady import pick_steady
-from .tiles import close_tiles, make_probes, multiply_misfits, open_tiles
+from .tiles import close_tiles, gather_tiles, make_probes, multiply_misfits, open_tiles
 from .tuning import TUNING
 
 # What to do beside hearing the new frames. A stream need not do all at every step.
@@ -57,6 +57,8 @@ def drive(
             write(0, counts, i)
         for start in range(0, len(tiles.frame), LANES):
             store(0.0, tiles.weight, 0, start)
+        for band in range(len(onsets.trust)):
+            write(0.0, onsets.last_trust, band)
     first, head = read(counts, N_HEARD), read(counts, HEAD)
     n_heard = first + n_frames
 
@@ -64,19 +66,16 @@ def drive(
     record_levels(spectra, first, levels)
     if tasks & FLOORS:
         find_floors(n_heard, levels)
-    add_to_background(spectra, kept, levels, background)
+    add_to_background(spectra, first, kept, levels, background)
     if tasks & METRIC:
         fit_metric(response, levels, background)
     trust_bins(response, levels, background.purity, first, n_frames, networks.onsets, onsets)
     for band in range(len(onsets.trust) if tasks & TILES else 0):
-        count = open_tiles(onsets.trust, band, n_frames, head, work, tiles)
-        make_probes(spectra, band, count, response, levels, background, onsets.kappa, work)
-        multiply_misfits(
-            response.steering, background.norms, onsets.kappa, band, count, work, tiles.score
-        )
-        close_tiles(
-            band, count, first, response, chart, levels, onsets, networks.tempering, work, tiles
-        )
+        count = open_tiles(onsets, band, n_frames, head, work, tiles)
+        gather_tiles(spectra, band, count, read(response.evenness, band), levels, work)
+        make_probes(band, count, background, work)
+        multiply_misfits(response.steering, background.norms, band, count, work, tiles.score)
+        close_tiles(band, count, first, response, chart, levels, networks.tempering, work, tiles)
         head = (head + count) % len(tiles.frame)
     write(n_heard, counts, N_HEARD)
     write(head, counts, HEAD)

@@ -5,7 +5,7 @@ import numpy as np
 from .jit import helper
 from .layout import LANES
 from .records import BAND
-from .simd import Vector, exceeds, lane_numbers, largest, load, macro, maximum, minimum, splat, store, write
+from .simd import Vector, exceeds, lane_numbers, largest, load, macro, maximum, minimum, shuffle, splat, store, write
 
 
 @macro(1)
@@ -35,6 +35,32 @@ def write_row(values: tuple[float, ...], table: np.ndarray, first: int, *row: in
 @macro(0)
 def add_to(value: Vector, array: np.ndarray, *index: int) -> None:
     store(load(array, *index) + value, array, *index)
+
+
+def _folded(a: Vector, b: Vector, size: int, span: int) -> Vector:
+    """Within each `span` lanes, add neighbouring runs of `size`: those of a, then those of b."""
+    lanes = [
+        side + first + run + i
+        for first in range(0, LANES, span)
+        for side in (0, LANES)
+        for run in range(0, span, 2 * size)
+        for i in range(size)
+    ]
+    return shuffle(a, b, lanes) + shuffle(a, b, [lane + size for lane in lanes])
+
+
+@macro(1)
+def half_totals(sums: tuple[Vector, ...]) -> Vector:
+    """Eight vectors folded into one, with far fewer steps than eight totals take."""
+    parts = [*sums]
+    for size, span in (1, 4), (1, 4), (4, LANES):
+        parts = [_folded(parts[i], parts[i + 1], size, span) for i in range(0, len(parts), 2)]
+    return parts[0]
+
+
+@macro(1)
+def joined_totals(first_half: Vector, second_half: Vector) -> Vector:
+    return _folded(first_half, second_half, 4, LANES)
 
 
 @helper

@@ -8,6 +8,7 @@ import numpy as np
 
 from .elementary import exp2, log2
 from .jit import helper
+from .lanes import half_totals, joined_totals
 from .layout import TINY
 from .simd import (
     LANES,
@@ -17,7 +18,6 @@ from .simd import (
     maximum,
     minimum,
     read,
-    shuffle,
     splat,
     store,
     total,
@@ -34,32 +34,6 @@ def _add_rows(
     return tuple(old + load(matrix, group, row + i, start) * mass for i, old in enumerate(sums))
 
 
-def _folded(a: Vector, b: Vector, size: int, span: int) -> Vector:
-    """Within each `span` lanes, add neighbouring runs of `size`: those of a, then those of b."""
-    lanes = [
-        side + first + run + i
-        for first in range(0, LANES, span)
-        for side in (0, LANES)
-        for run in range(0, span, 2 * size)
-        for i in range(size)
-    ]
-    return shuffle(a, b, lanes) + shuffle(a, b, [lane + size for lane in lanes])
-
-
-@macro(1)
-def _half_totals(sums: tuple[Vector, ...]) -> Vector:
-    """Eight vectors folded into one, with far fewer steps than eight totals take."""
-    parts = [*sums]
-    for size, span in (1, 4), (1, 4), (4, LANES):
-        parts = [_folded(parts[i], parts[i + 1], size, span) for i in range(0, len(parts), 2)]
-    return parts[0]
-
-
-@macro(1)
-def _totals(first_half: Vector, second_half: Vector) -> Vector:
-    return _folded(first_half, second_half, 4, LANES)
-
-
 @helper
 def forward(
     matrix: np.ndarray, group: int, first: int, measure: np.ndarray, lanes: np.ndarray
@@ -70,8 +44,8 @@ def forward(
         sums = zero, zero, zero, zero, zero, zero, zero, zero
         for start in range(0, len(measure), LANES):
             sums = _add_rows(sums, matrix, group, row, start, load(measure, start))
-        earlier, later = later, _half_totals(sums)
-    store(_totals(earlier, later), lanes, 0)
+        earlier, later = later, half_totals(sums)
+    store(joined_totals(earlier, later), lanes, 0)
     return load(lanes, 0)
 
 

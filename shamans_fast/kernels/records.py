@@ -3,7 +3,7 @@
 There are F bins in B bands, M microphones, T frames, L directions, N tiles and K candidates. A
 prime, as in L', marks a length that is padded to whole vectors. Arrays are float32 unless noted.
 Spectra are planar by frame, (T, M, 2, F'), so that work is in proportion to the frames however few.
-*Matrices* are (M, M, 2, F'), as `covariance` describes. Levels are base-2 logarithms of power.
+*Matrices* are (M, M, 2, ≥F'); see `covariance`. Levels are base-2 logarithms of power.
 """
 
 from typing import NamedTuple
@@ -73,7 +73,7 @@ class Networks(NamedTuple):
 
 
 class Levels(NamedTuple):
-    magnitudes: np.ndarray  # (M, F'): each channel's sum of |x|, over every other frame
+    magnitudes: np.ndarray  # (M, F'): each channel's sum of |x|, over some of the frames
     gains: np.ndarray  # (B, M'): what undoes the channels' own gains
     history: np.ndarray  # (frames, LANES + F' + LANES): a ring of levels, with silent margins
     power: np.ndarray  # (T, F'): ‖x‖², with the gains undone
@@ -96,6 +96,7 @@ class Background(NamedTuple):
 class Onsets(NamedTuple):
     kappa: np.ndarray  # (T, F'): how far to trust each bin, 0 for most
     trust: np.ndarray  # (B, T): Σκ
+    last_trust: np.ndarray  # (B,): that of the frame before
     bin_biases: np.ndarray  # (units, F') scratch
     band_biases: np.ndarray  # (B, LANES) scratch
     rows: np.ndarray  # (LAGS + 1,) int64 scratch: where a frame and those before it lie in the ring
@@ -118,7 +119,9 @@ class TileWork(NamedTuple):
     frames: np.ndarray  # (T + 1,) int64
     slots: np.ndarray  # (T,) int64: where they lie in the ring
     trusted: np.ndarray  # (T + 1,) int64: those of them that trust one bin
-    gains: np.ndarray  # (M',): of one tile
+    kappa: np.ndarray  # (T, BAND): of the bins that are kept
+    trust: np.ndarray  # (T',): its sum
+    gains: np.ndarray  # (M, T')
     probes: np.ndarray  # (T, M, 2, BAND): Qx √(κ / xᴴQx)
 
 

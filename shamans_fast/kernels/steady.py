@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from .background import frame_step
 from .candidates import reach_of, squared_distances
 from .covariance import inner_product, quadratic_row
 from .elementary import exp2
@@ -56,6 +57,7 @@ def pick_steady(
     """Fill `picks`, and return how many there are. The first `wanted` may be down to chance."""
     chance = _weigh_bins(levels, picks.weight, work.shared) / len(work.excess) ** 2
     _take_off_floors(response, background, work)
+    chance *= frame_step(levels)
     least = 0.0
     for slot in range(MOST_PICKS if chance > 0.0 else 0):
         _vote(slot, response, work, picks)
@@ -110,7 +112,7 @@ def _either_side(shared: np.ndarray, start: int, apart: int) -> Vector:
 @helper
 def _take_off_floors(response: Response, background: Background, work: FitWork) -> None:
     covariance, size = background.covariance, len(background.covariance)
-    for start in range(0, covariance.shape[3], LANES):
+    for start in range(0, len(background.purity), LANES):
         diffuse, common = inner_product(covariance, response.floor_matrix, start), splat(0.0)
         for i in range(size):
             for j in range(i + 1):

@@ -9,12 +9,12 @@ import numpy as np
 
 from .elementary import exp2, log2
 from .jit import helper, stage
-from .lanes import band_stop, highest_in, lanes_below, write_row
-from .layout import LANES, TINY
+from .lanes import band_stop, half_totals, highest_in, joined_totals, lanes_below, write_row
+from .layout import LANES
 from .levels import total_power
-from .planar import inverse, load_complex, read_complex, squared_modulus, store_complex
+from .planar import inverse, load_complex, read_complex, store_complex
 from .records import BAND, Background, Chart, Levels, Onsets, Response, Tiles, TileWork
-from .simd import Vector, largest, load, macro, maximum, read, splat, sqrt, store, total, write
+from .simd import Vector, exceeds, largest, load, macro, maximum, prefetch, read, splat, sqrt, store, total, write
 from .tuning import TUNING
 
 # The first columns of `Tiles.traits`. Three levels and the imbalance follow the coherence.
@@ -24,89 +24,115 @@ _DEPTHS = 7
 
 @stage
 def open_tiles(
-    trust: np.ndarray, band: int, n_frames: int, head: int, work: TileWork, tiles: Tiles
+    onsets: Onsets, band: int, n_frames: int, head: int, work: TileWork, tiles: Tiles
 ) -> int:
-    """Give rows of ones, from `head` on, to the frames whose Σκ is worth the work; count them."""
-    count = 0
+    """Give rows of ones, from `head` on, to the frames whose Σκ is worth the work; count them.
+
+    A frame is not if it is far less trusted than the one before, which it overlaps. A tile keeps
+    only those bins whose κ is near its highest.
+    """
+    count, before, kappa = 0, read(onsets.last_trust, band), onsets.kappa
     for frame in range(n_frames):  # Without a branch, which could not be predicted.
+        trust = read(onsets.trust, band, frame)
         write(frame, work.frames, count)
-        count += read(trust, band, frame) > TUNING.least_tile
+        count += (trust > TUNING.least_tile) & (trust > before * TUNING.fading_tile)
+        before = trust
+    write(before, onsets.last_trust, band)
+    has_second = band * BAND + LANES < kappa.shape[1]
     for k in range(count):
-        tile = head + k - len(tiles.frame) * (head + k >= len(tiles.frame))
+        frame, tile = read(work.frames, k), head + k - len(tiles.frame) * (head + k >= len(tiles.frame))
         write(tile, work.slots, k)
         for start in range(0, tiles.score.shape[1], LANES):
             store(1.0, tiles.score, tile, start)
+        low = load(kappa, frame, band * BAND)
+        high = load(kappa, frame, band * BAND + LANES * has_second) * has_second
+        least = largest(maximum(low, high)) * TUNING.near_highest
+        low, high = low * exceeds(low, least), high * exceeds(high, least)
+        store(low, work.kappa, k, 0)
+        store(high, work.kappa, k, LANES)
+        write(total(low + high), work.trust, k)
     return count
 
 
 @stage
-def make_probes(
-    spectra: np.ndarray,
-    band: int,
-    count: int,
-    response: Response,
-    levels: Levels,
-    background: Background,
-    kappa: np.ndarray,
-    work: TileWork,
+def gather_tiles(
+    spectra: np.ndarray, band: int, count: int, evenness: float, levels: Levels, work: TileWork
 ) -> None:
-    """Fill `work.probes`."""
-    n_channels, metric, x, zero = spectra.shape[1], background.metric, background.rows, splat(0.0)
-    for k in range(count):
-        frame = read(work.frames, k)
-        _tile_gains(spectra, frame, band, response, levels, work.gains)
-        for start in range(band * BAND, band_stop(band * BAND, spectra.shape[3]), LANES):
-            for i in range(n_channels):
-                store_complex(load_complex(spectra, frame, i, start), read(work.gains, i), x, 0, i, 0)
-            norm = zero
-            for i in range(n_channels):
-                re_re = im_im = re_im = im_re = zero
-                for j in range(n_channels):
-                    (q_re, q_im), (x_re, x_im) = (
-                        load_complex(metric, i, j, start),
-                        load_complex(x, 0, j, 0),
-                    )
-                    re_re, im_im = re_re + q_re * x_re, im_im + q_im * x_im
-                    re_im, im_re = re_im + q_re * x_im, im_re + q_im * x_re
-                real, imag, (x_re, x_im) = re_re - im_im, re_im + im_re, load_complex(x, 0, i, 0)
-                store_complex((real, imag), 1.0, x, 1, i, 0)
-                norm += real * x_re + imag * x_im
-            scale = sqrt(load(kappa, frame, start) * inverse(norm))
-            for i in range(n_channels):
-                store_complex(load_complex(x, 1, i, 0), scale, work.probes, k, i, start - band * BAND)
+    """Copy their spectra to `work.probes`, and fill `work.gains`.
 
-
-@helper
-def _tile_gains(
-    spectra: np.ndarray, frame: int, band: int, response: Response, levels: Levels, out: np.ndarray
-) -> None:
-    """A channel with more than its share of a tile's power has a noise of its own, such as a click.
-
+    A channel with more than its share of a tile's power has a noise of its own, such as a click.
     It is weighted down by the inverse of that excess, which takes it under the others.
     """
-    n_channels, logs = spectra.shape[1], splat(0.0)
-    for i in range(n_channels):
-        share = splat(1e-6)
-        for start in range(band * BAND, band_stop(band * BAND, spectra.shape[3]), LANES):
-            share += squared_modulus(spectra, frame, i, start) / (
-                load(levels.power, frame, start) + TINY
-            )
-        write(total(share) * read(levels.gains, band, i) * read(levels.gains, band, i), out, i)
-    for start in range(0, n_channels, LANES):
-        level = log2(load(out, start)) * lanes_below(n_channels - start)
-        store(level, out, start)
-        logs += level
-    for start in range(0, n_channels, LANES):
-        excess = load(out, start) - total(logs) / n_channels - TUNING.channel_slack
-        damping = exp2(0.0 - maximum(excess, 0.0) * read(response.evenness, band), 10.0)
-        store(damping * load(levels.gains, band, start), out, start)
+    (_, n_channels, _, width), gains, first = spectra.shape, work.gains, band * BAND
+    second = first + LANES * (first + LANES < width)
+    for k in range(count):
+        frame, ahead = read(work.frames, k), read(work.frames, k + 1)
+        low = inverse(load(levels.power, frame, first))
+        high = inverse(load(levels.power, frame, second)) * (second > first)
+        for i in range(n_channels):
+            share = _copy(spectra, frame, ahead, i, first, work.probes, k, 0) * low
+            share += _copy(spectra, frame, ahead, i, second, work.probes, k, LANES) * high
+            write(total(share), gains, i, k)
+    for start in range(0, count, LANES):
+        mean = splat(0.0)
+        for i in range(n_channels):
+            gain = splat(read(levels.gains, band, i))
+            level = log2(load(gains, i, start) * (gain * gain) + 1e-5)
+            store(level, gains, i, start)
+            mean += level / n_channels
+        for i in range(n_channels):
+            excess = maximum(load(gains, i, start) - mean - TUNING.channel_slack, 0.0)
+            store(exp2(excess * -evenness, 10.0) * read(levels.gains, band, i), gains, i, start)
+
+
+@macro(1)
+def _copy(
+    spectra: np.ndarray, frame: int, ahead: int, i: int, start: int, out: np.ndarray, k: int, at: int
+) -> Vector:
+    """Returns the power."""
+    real, imag = load_complex(spectra, frame, i, start)
+    for part in range(2):
+        prefetch(spectra, ahead, i, part, start)
+    store_complex((real, imag), 1.0, out, k, i, at)
+    return real * real + imag * imag
+
+
+@stage
+def make_probes(band: int, count: int, background: Background, work: TileWork) -> None:
+    """Turn the spectra in `work.probes` into probes, where κ is not 0 throughout a vector."""
+    metric, rows, probes, zero = background.metric, background.rows, work.probes, splat(0.0)
+    for lane in range(0, BAND, LANES):
+        for k in range(count):
+            kappa, norm = load(work.kappa, k, lane), zero
+            if not largest(kappa):
+                continue
+            for i in range(len(metric)):
+                store_complex(load_complex(probes, k, i, lane), read(work.gains, i, k), rows, 0, i, 0)
+            for i in range(len(metric)):
+                sums = zero, zero, zero, zero
+                for j in range(len(metric)):
+                    sums = _add_product(sums, metric, i, j, band * BAND + lane, rows)
+                real, imag, (x_re, x_im) = sums[0] - sums[1], sums[2] + sums[3], load_complex(rows, 0, i, 0)
+                store_complex((real, imag), 1.0, rows, 1, i, 0)
+                norm += real * x_re + imag * x_im
+            scale = sqrt(kappa * inverse(norm))
+            for i in range(len(metric)):
+                store_complex(load_complex(rows, 1, i, 0), scale, probes, k, i, lane)
+
+
+@macro(4)
+def _add_product(
+    sums: tuple[Vector, ...], metric: np.ndarray, i: int, j: int, start: int, rows: np.ndarray
+) -> tuple[Vector, ...]:
+    (q_re, q_im), (x_re, x_im) = load_complex(metric, i, j, start), load_complex(rows, 0, j, 0)
+    terms = q_re * x_re, q_im * x_im, q_re * x_im, q_im * x_re
+    return tuple(old + term for old, term in zip(sums, terms, strict=True))
 
 
 @stage
 def multiply_misfits(
     steering: np.ndarray,
     norms: np.ndarray,
-    kappa: np.ndarray,
     band: int,
     count: int,
     work: TileWork,
@@ -118,7 +144,7 @@ def multiply_misfits(
         n_trusted, lane = 0, row - band * BAND
         for k in range(count):
             write(k, work.trusted, n_trusted)
-            n_trusted += read(kappa, read(work.frames, k), row) > 0.0
+            n_trusted += read(work.kappa, k, lane) > 0.0
         for at in range(0, n_trusted, 2):
             is_pair = at + 1 < n_trusted
             first, second = read(work.trusted, at), read(work.trusted, at + is_pair)
@@ -171,7 +197,6 @@ def close_tiles(
     response: Response,
     chart: Chart,
     levels: Levels,
-    onsets: Onsets,
     tempering: np.ndarray,
     work: TileWork,
     tiles: Tiles,
@@ -186,35 +211,42 @@ def close_tiles(
     scale = exp2(log2(splat(size / 4)) * read(tempering, 2), 20.0) * read(tempering, 0)
     overall, stop = log2(splat(total_power(levels) / n_bins)), band_stop(band * BAND, n_bins)
     coherence = read(response.coherence, (band * BAND + stop) // 2)
+    evenness, traits = read(response.evenness, band), tiles.traits
+    for start in range(0, count, LANES):
+        power = exp2(log2(1.0 + load(work.trust, start)) * read(tempering, 1), 20.0) * scale
+        store(power, work.gains, 0, start)
     for k in range(count):
-        frame, tile = read(work.frames, k), read(work.slots, k)
-        trust, row = read(onsets.trust, band, frame), (first_frame + frame) % len(levels.history)
-        perfect = over_mean = over_floor = over_all = imbalance = splat(0.0)
+        frame, tile, trust = read(work.frames, k), read(work.slots, k), read(work.trust, k)
+        best, summed, depth = _to_likelihoods(tile, read(work.gains, 0, k), chart, tiles)
+        row = (first_frame + frame) % len(levels.history)
+        perfect = splat(1.0)
+        over_mean = over_floor = over_all = imbalance = splat(0.0)
         for start in range(band * BAND, stop, LANES):
-            kappa, level = load(onsets.kappa, frame, start), load(levels.history, row, LANES + start)
-            perfect -= log2(1.0 - kappa)
+            kappa, level = load(work.kappa, k, start - band * BAND), load(levels.history, row, LANES + start)
+            perfect *= 1.0 - kappa
             over_mean += kappa * (level - load(levels.mean, start))
             over_floor += kappa * (level - load(levels.floor, start))
             over_all += kappa * (level - overall)
             imbalance += kappa * load(levels.imbalance, frame, start)
-        power = exp2(log2(splat(1.0 + trust)) * read(tempering, 1), 20.0) * scale
-        best, focus = _to_likelihoods(tile, power, chart, tiles)
-        fit = best / total(perfect)
-        write(fit * focus * trust / (trust + TUNING.half_weight), tiles.weight, 0, tile)
+        imbalance *= 4.0 * evenness
+        # In the order of the traits. The first three hold other sums until those are known.
+        sums = half_totals((summed, log2(perfect), depth, over_mean, over_floor, over_all, imbalance, depth))
+        store(joined_totals(sums, sums) / trust, traits, tile, 0)
+        mean, fit = read(traits, tile, 0) * trust, best / (read(traits, tile, 1) * -trust)
+        focus, peak = 1.0 - mean / chart.n_directions, read(tiles.peak, tile)
+        depths = 20.0 * read(traits, tile, 2) * trust / mean, 20.0 * read(chart.places, 3, peak)
+        write_row((trust, fit, coherence), traits, TRUST, tile)
+        write_row(depths, traits, _DEPTHS, tile)
+        weight = fit * (focus if focus > 1e-3 else 1e-3) * trust / (trust + TUNING.half_weight)
+        write(weight, tiles.weight, 0, tile)
         write(first_frame + frame, tiles.frame, tile)
-        means = (
-            total(over_mean) / trust,
-            total(over_floor) / trust,
-            total(over_all) / trust,
-            4.0 * total(imbalance) * read(response.evenness, band) / trust,
-        )
-        write_row((trust, fit, coherence), tiles.traits, TRUST, tile)
-        write_row(means, tiles.traits, OVER_MEAN, tile)
 
 
 @helper
-def _to_likelihoods(tile: int, power: Vector, chart: Chart, tiles: Tiles) -> tuple[float, float]:
-    """Returns the best score before tempering, and 1 - the mean likelihood."""
+def _to_likelihoods(
+    tile: int, power: float, chart: Chart, tiles: Tiles
+) -> tuple[float, Vector, Vector]:
+    """Returns the best score before tempering, and terms of Σ likelihood and Σ likelihood depth."""
     rows, count = tiles.score, chart.n_directions
     for start in range(0, count, LANES):
         store(lanes_below(count - start) * (1.0 - log2(load(rows, tile, start))), rows, tile, start)
@@ -228,6 +260,4 @@ def _to_likelihoods(tile: int, power: Vector, chart: Chart, tiles: Tiles) -> tup
         summed += likelihood * lanes_below(count - start)
         depth += likelihood * load(chart.places, 3, start)
     write(peak, tiles.peak, tile)
-    depths = 20.0 * total(depth) / total(summed), 20.0 * read(chart.places, 3, peak)
-    write_row(depths, tiles.traits, _DEPTHS, tile)
-    return best - 1.0, largest(maximum(splat(1.0 - total(summed) / count), 1e-3))
+    return best - 1.0, summed, depth

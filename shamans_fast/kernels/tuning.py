@@ -13,6 +13,7 @@ class Tuning(NamedTuple):
     uneven: float = 1.0  # A direction that raises a channel this much shows that levels count.
     floor_share: float = 0.15  # The quantile of a bin's level that is its floor.
     steady_ratio: float = 0.25  # Floor over mean power from which a bin is wholly steady.
+    mostly_steady: float = 0.7  # The mean steadiness from which every frame is worth summing.
     hold: float = 4.0  # Frames louder than this many floors all weigh alike in the covariance.
     loading: float = 0.06  # Sensor noise, against diffuse sound, in the metric.
     adaptation: tuple[float, float] = (0.2, 0.9)  # A bin's own covariance's share, by steadiness.
@@ -28,6 +29,8 @@ class Tuning(NamedTuple):
     dense_trust: float = 0.6  # The others' κ is cut too: a frame no longer holds one wavefront.
     channel_slack: float = 0.4  # A channel's level in a tile, over the mean, that is no fault.
     least_tile: float = 0.6  # Σκ
+    fading_tile: float = 0.7  # A frame with less of the Σκ of the one before makes no tile.
+    near_highest: float = 0.6  # A tile's bins have this share of its highest κ.
     half_weight: float = 2.0  # Σκ
     deepest_score: float = 30.0  # log₂ of how much less likely than the best a direction can be.
     most_microphones: int = 16  # More do not sharpen the likelihoods further.
@@ -44,7 +47,7 @@ class Tuning(NamedTuple):
     steady_lead: float = 4.0  # The tiles' say halves where their mass is this many times its score.
 
     # Candidates
-    updates: int = 10
+    updates: int = 8
     stride: float = 1.6
     least_share: float = 0.002
     least_mass: float = 0.05

@@ -42,7 +42,8 @@ def new_state(plan: Plan) -> records.State:
     bins, n_tiles, most = padded(n_bins), padded(n_bands * window), MOST_CANDIDATES
     history = scratch(max(span, block + LAGS), bins + 2 * LANES)
     history.fill(2 * SILENT)
-    sums, covariance, metric, excess = floats(4, n_channels, n_channels, 2, bins)
+    # An odd number of vectors keeps the entries from competing for the same places in the cache.
+    sums, covariance, metric, excess = floats(4, n_channels, n_channels, 2, bins | LANES)
     exponents, residual, norms = scratch(3, n_bins, width)
     return records.State(
         counts=_integers(records.N_COUNTS),
@@ -64,6 +65,7 @@ def new_state(plan: Plan) -> records.State:
         onsets=records.Onsets(
             kappa=scratch(block, bins),
             trust=scratch(n_bands, block),
+            last_trust=floats(n_bands),
             bin_biases=scratch(TUNING.onset_units, bins),
             band_biases=scratch(n_bands, LANES),
             rows=_integers(LAGS + 1),
@@ -80,7 +82,9 @@ def new_state(plan: Plan) -> records.State:
             frames=_integers(block + 1),
             slots=_integers(block),
             trusted=_integers(block + 1),
-            gains=floats(padded(n_channels)),
+            kappa=scratch(block, BAND),
+            trust=floats(padded(block)),
+            gains=floats(n_channels, padded(block)),
             probes=scratch(block, n_channels, 2, BAND),
         ),
         picks=records.Picks(
