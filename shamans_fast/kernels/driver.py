@@ -25,7 +25,7 @@ from .records import (
 from .report import list_glimpses, list_sightings, summarise
 from .simd import read, store, write
 from .steady import pick_steady
-from .tiles import close_tiles, gather_tiles, make_probes, multiply_misfits, open_tiles
+from .tiles import close_tiles, gather_tiles, make_probes, multiply_misfits, open_tiles, plenty_of
 from .tuning import TUNING
 
 # What to do beside hearing the new frames. A stream need not do all at every step.
@@ -70,8 +70,9 @@ def drive(
     if tasks & METRIC:
         fit_metric(response, levels, background)
     trust_bins(response, levels, background.purity, first, n_frames, networks.onsets, onsets)
+    plenty = plenty_of(n_frames, kept, onsets)
     for band in range(len(onsets.trust) if tasks & TILES else 0):
-        count = open_tiles(onsets, band, n_frames, head, work, tiles)
+        count = open_tiles(onsets, band, n_frames, plenty, head, work, tiles)
         gather_tiles(spectra, band, count, read(response.evenness, band), levels, work)
         make_probes(band, count, background, work)
         multiply_misfits(response.steering, background.norms, band, count, work, tiles.score)

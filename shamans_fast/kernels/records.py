@@ -97,6 +97,7 @@ class Onsets(NamedTuple):
     kappa: np.ndarray  # (T, F'): how far to trust each bin, 0 for most
     trust: np.ndarray  # (B, T): Σκ
     last_trust: np.ndarray  # (B,): that of the frame before
+    tally: np.ndarray  # (2,): the fading sum of `trust`, and of its number of entries
     bin_biases: np.ndarray  # (units, F') scratch
     band_biases: np.ndarray  # (B, LANES) scratch
     rows: np.ndarray  # (LAGS + 1,) int64 scratch: where a frame and those before it lie in the ring

@@ -9,7 +9,7 @@ import numpy as np
 
 from .elementary import exp2, log2
 from .jit import helper, stage
-from .lanes import band_stop, half_totals, highest_in, joined_totals, lanes_below, write_row
+from .lanes import band_stop, clamp, half_totals, highest_in, joined_totals, lanes_below, write_row
 from .layout import LANES
 from .levels import total_power
 from .planar import inverse, load_complex, read_complex, store_complex
@@ -23,19 +23,32 @@ _DEPTHS = 7
 
 
 @stage
+def plenty_of(n_frames: int, kept: float, onsets: Onsets) -> float:
+    """From 0 where onsets are scarce to 1 where many can be spared, by the mean Σκ of a band."""
+    summed = kept * read(onsets.tally, 0)
+    for band in range(len(onsets.trust)):
+        for frame in range(n_frames):
+            summed += read(onsets.trust, band, frame)
+    count, (low, high) = kept * read(onsets.tally, 1) + n_frames * len(onsets.trust), TUNING.plenty
+    write_row((summed, count), onsets.tally, 0)
+    return largest(clamp(splat((summed / count - low) / (high - low)), 0.0, 1.0))
+
+
+@stage
 def open_tiles(
-    onsets: Onsets, band: int, n_frames: int, head: int, work: TileWork, tiles: Tiles
+    onsets: Onsets, band: int, n_frames: int, plenty: float, head: int, work: TileWork, tiles: Tiles
 ) -> int:
     """Give rows of ones, from `head` on, to the frames whose Σκ is worth the work; count them.
 
-    A frame is not if it is far less trusted than the one before, which it overlaps. A tile keeps
-    only those bins whose κ is near its highest.
+    Amid plenty, a frame must be more trusted than the one before, which it overlaps, and a tile
+    keeps only those bins whose κ is near its highest.
     """
     count, before, kappa = 0, read(onsets.last_trust, band), onsets.kappa
+    least, rise = TUNING.least_tile * (1.0 + plenty), TUNING.rising_tile * plenty
     for frame in range(n_frames):  # Without a branch, which could not be predicted.
         trust = read(onsets.trust, band, frame)
         write(frame, work.frames, count)
-        count += (trust > TUNING.least_tile) & (trust > before * TUNING.fading_tile)
+        count += (trust > least) & (trust > before * rise)
         before = trust
     write(before, onsets.last_trust, band)
     has_second = band * BAND + LANES < kappa.shape[1]
@@ -46,8 +59,8 @@ def open_tiles(
             store(1.0, tiles.score, tile, start)
         low = load(kappa, frame, band * BAND)
         high = load(kappa, frame, band * BAND + LANES * has_second) * has_second
-        least = largest(maximum(low, high)) * TUNING.near_highest
-        low, high = low * exceeds(low, least), high * exceeds(high, least)
+        bar = splat(largest(maximum(low, high)) * (TUNING.near_highest * plenty))
+        low, high = low * exceeds(low, bar), high * exceeds(high, bar)
         store(low, work.kappa, k, 0)
         store(high, work.kappa, k, LANES)
         write(total(low + high), work.trust, k)

@@ -28,9 +28,10 @@ class Tuning(NamedTuple):
     dense_grid: int = 1000  # Directions from which bins at that ceiling are left out.
     dense_trust: float = 0.6  # The others' κ is cut too: a frame no longer holds one wavefront.
     channel_slack: float = 0.4  # A channel's level in a tile, over the mean, that is no fault.
-    least_tile: float = 0.6  # Σκ
-    fading_tile: float = 0.7  # A frame with less of the Σκ of the one before makes no tile.
-    near_highest: float = 0.6  # A tile's bins have this share of its highest κ.
+    least_tile: float = 0.3  # Σκ; twice this amid plenty.
+    plenty: tuple[float, float] = (0.35, 1.0)  # The mean Σκ at which it begins, and is complete.
+    rising_tile: float = 1.05  # Then a tile needs this many times the Σκ of the frame before,
+    near_highest: float = 0.6  # and a bin this share of its tile's highest κ.
     half_weight: float = 2.0  # Σκ
     deepest_score: float = 30.0  # log₂ of how much less likely than the best a direction can be.
     most_microphones: int = 16  # More do not sharpen the likelihoods further.

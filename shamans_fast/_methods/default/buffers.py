@@ -66,6 +66,7 @@ def new_state(plan: Plan) -> records.State:
             kappa=scratch(block, bins),
             trust=scratch(n_bands, block),
             last_trust=floats(n_bands),
+            tally=floats(2),
             bin_biases=scratch(TUNING.onset_units, bins),
             band_biases=scratch(n_bands, LANES),
             rows=_integers(LAGS + 1),
