@@ -29,7 +29,10 @@ def _kind(seed: int) -> str:
 
 def scenes(count: int, cache: Path, stride: int = 1) -> Iterator[Scene]:
     for first in range(0, count, stride * _BLOCK):
-        path, seeds = cache / f"scenes{first // _BLOCK}.pkl", range(first, min(first + _BLOCK, count))
+        path, seeds = (
+            cache / f"scenes{first // _BLOCK}.pkl",
+            range(first, min(first + _BLOCK, count)),
+        )
         drawn = pickle.loads(path.read_bytes()) if path.exists() else []
         if len(drawn) < len(seeds):
             drawn = [draw_scene(seed, _kind(seed)) for seed in seeds]

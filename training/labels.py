@@ -104,9 +104,7 @@ def _targets(engine: Engine, count: int, sources: list[Source], hop: int) -> np.
     closeness = np.clip((_DOUBTFUL - distance) / (_DOUBTFUL - _CLOSE), 0, 1)
     distance /= np.array([[_STEADY_SLACK if source.is_steady else 1] for source in sources])
     evidence = (
-        engine.state.found.traits[:count, 0]
-        + 0.05 * engine.state.found.traits[:count, 3]
-        + 0.01
+        engine.state.found.traits[:count, 0] + 0.05 * engine.state.found.traits[:count, 3] + 0.01
     )
     cost = np.where(
         distance < _DOUBTFUL, 2 * distance**2 - np.log(evidence) + 20 * (distance > 1), 1e3

@@ -48,7 +48,10 @@ def examples(scene: Scene, networks: Networks, rng: np.random.Generator) -> Exam
     (n_bins, n_channels), levels = response.steering.shape[:2], state.levels
     frames = rng.choice(len(spectra), _FRAMES, replace=False)
     known = naive_default.Known(
-        *(row[:n_bins] for row in (levels.floor, levels.mean, levels.steadiness, response.coherence)),
+        *(
+            row[:n_bins]
+            for row in (levels.floor, levels.mean, levels.steadiness, response.coherence)
+        ),
         state.background.purity[:n_bins],
         response.evenness,
         n_channels,
@@ -60,7 +63,8 @@ def examples(scene: Scene, networks: Networks, rng: np.random.Generator) -> Exam
         [source.path[(frames + 1) * listener.hop // TICK] for source in passing], axis=1
     )
     apart = (
-        true_places(listener, scene.array, paths)[..., None] - chart.places[:3, : chart.n_directions]
+        true_places(listener, scene.array, paths)[..., None]
+        - chart.places[:3, : chart.n_directions]
     )
     nearest = (apart**2).sum(axis=2).argmin(axis=2)[:, np.arange(_TRUE) % len(passing)]
     directions = np.hstack([nearest, rng.integers(chart.n_directions, size=(_FRAMES, _OTHERS))])
@@ -72,7 +76,9 @@ def examples(scene: Scene, networks: Networks, rng: np.random.Generator) -> Exam
     steering = naive_default.from_planar(response.steering, chart.n_directions)
     picked = np.s_[:, np.arange(_FRAMES)[:, None], directions]
     fits = np.abs((probes.swapaxes(1, 2) @ steering)[picked]) ** 2
-    fits *= state.background.norms[:, directions] / ((probes * x).real.sum(axis=1)[..., None] + 1e-30)
+    fits *= state.background.norms[:, directions] / (
+        (probes * x).real.sum(axis=1)[..., None] + 1e-30
+    )
 
     def tiled(values: np.ndarray) -> np.ndarray:
         whole = np.pad(values, [(0, -n_bins % BAND), (0, 0), (0, 0)])
@@ -129,4 +135,7 @@ def fit(parts: list[Examples]) -> dict[str, np.ndarray]:
     layers[:-1, : TUNING.onset_units] = (hidden.weight * _SCALE).detach().T
     layers[-1, : TUNING.onset_units], layers[-1, -1] = out.weight.detach()[0], out.bias.item()
     scale, *powers = tempering.tolist()
-    return {"onsets": layers, "tempering": np.array([np.exp(scale), *powers], np.float32) * _SHARPER}
+    return {
+        "onsets": layers,
+        "tempering": np.array([np.exp(scale), *powers], np.float32) * _SHARPER,
+    }

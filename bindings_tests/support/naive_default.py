@@ -11,8 +11,8 @@ import numpy as np
 
 from bindings_tests.support import naive
 from shamans_fast.kernels.layout import SILENT
-from shamans_fast.kernels.response import ROW_STEP
 from shamans_fast.kernels.records import BAND, CONTEXT, MOST_CANDIDATES, MOST_PICKS
+from shamans_fast.kernels.response import ROW_STEP
 from shamans_fast.kernels.tuning import TUNING
 
 

@@ -39,7 +39,9 @@ def add_to_background(
                 scale = sqrt(inverse(load(levels.power, frame, start) + held) * step)
                 for i in range(n_channels):
                     store_complex(load_complex(spectra, frame, i, start), scale, rows, k, i, 0)
-            _add_outer_products(rows, count, 1.0 if first > skipped else kept, background.sums, start)
+            _add_outer_products(
+                rows, count, 1.0 if first > skipped else kept, background.sums, start
+            )
 
 
 @helper
@@ -51,7 +53,10 @@ def _add_outer_products(
             old_re, old_im = load_complex(sums, i, j, start)
             re_re, im_im, re_im, im_re = old_re * kept, splat(0.0), splat(0.0), old_im * kept
             for k in range(count):
-                (a_re, a_im), (b_re, b_im) = load_complex(rows, k, i, 0), load_complex(rows, k, j, 0)
+                (a_re, a_im), (b_re, b_im) = (
+                    load_complex(rows, k, i, 0),
+                    load_complex(rows, k, j, 0),
+                )
                 re_re, im_im = re_re + a_re * b_re, im_im + a_im * b_im
                 re_im, im_re = re_im + a_re * b_im, im_re + a_im * b_re
             store_complex((re_re + im_im, im_re - re_im), 1.0, sums, i, j, start)

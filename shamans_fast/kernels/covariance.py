@@ -9,7 +9,6 @@ import numpy as np
 from .jit import helper, kernel
 from .planar import (
     conjugate,
-    inverse,
     load_complex,
     multiply_add,
     multiply_subtract,
@@ -123,8 +122,13 @@ def invert(matrices: np.ndarray, start: int) -> None:
                 factor = load_complex(matrices, i, k, start)
                 store_complex((zero, zero), 1.0, matrices, i, k, start)
                 for j in range(size):
-                    entry, pivot = load_complex(matrices, i, j, start), load_complex(matrices, k, j, start)
-                    store_complex(multiply_subtract(entry, factor, pivot), 1.0, matrices, i, j, start)
+                    entry, pivot = (
+                        load_complex(matrices, i, j, start),
+                        load_complex(matrices, k, j, start),
+                    )
+                    store_complex(
+                        multiply_subtract(entry, factor, pivot), 1.0, matrices, i, j, start
+                    )
 
 
 @helper

@@ -105,7 +105,9 @@ def drive(
 
 
 @helper
-def _terms(task: int, n_frames: int, n_heard: int, window: int, n_picks: int) -> tuple[int, int, int]:
+def _terms(
+    task: int, n_frames: int, n_heard: int, window: int, n_picks: int
+) -> tuple[int, int, int]:
     """The frames, steady picks and updates of a contest."""
     if task == GLIMPSE:
         return n_frames, 0, TUNING.fresh_updates

@@ -188,7 +188,9 @@ def describe_candidates(
 
 
 @helper
-def _describe_pair(k: int, j: int, last: int, is_projected: bool, contest: Contest, found: Candidates) -> None:
+def _describe_pair(
+    k: int, j: int, last: int, is_projected: bool, contest: Contest, found: Candidates
+) -> None:
     place, links = found.place, contest.links
     x, y, z = read(place, k, 0), read(place, k, 1), read(place, k, 2)
     u, v, w = read(place, j, 0), read(place, j, 1), read(place, j, 2)

@@ -5,7 +5,20 @@ import numpy as np
 from .jit import helper
 from .layout import LANES
 from .records import BAND
-from .simd import Vector, exceeds, lane_numbers, largest, load, macro, maximum, minimum, shuffle, splat, store, write
+from .simd import (
+    Vector,
+    exceeds,
+    lane_numbers,
+    largest,
+    load,
+    macro,
+    maximum,
+    minimum,
+    shuffle,
+    splat,
+    store,
+    write,
+)
 
 
 @macro(1)

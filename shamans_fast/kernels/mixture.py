@@ -17,7 +17,9 @@ def fit_measure(tiles: Tiles, first_frame: int, n_updates: int, contest: Contest
     weight, measure, terms, lanes = contest.weight, contest.measure, contest.free, contest.lanes
     evidence, (_, n_tiles, width) = TINY, tiles.likelihood.shape
     for tile in range(n_tiles):
-        write(read(tiles.weight, 0, tile) * (read(tiles.frame, tile) >= first_frame), weight, 0, tile)
+        write(
+            read(tiles.weight, 0, tile) * (read(tiles.frame, tile) >= first_frame), weight, 0, tile
+        )
     for first in range(0, n_tiles, LANES):
         evidence += total(load(weight, 0, first))
     for start in range(0, width, LANES):

@@ -48,7 +48,9 @@ def trust_bins(
                 cues = _cues(history, onsets.rows, start, load(levels.floor, start), imbalance)
                 z = splat(read(layers, N_CUES, LANES - 1))
                 for unit in range(TUNING.onset_units):
-                    bias = load(onsets.bin_biases, unit, start) + read(onsets.band_biases, band, unit)
+                    bias = load(onsets.bin_biases, unit, start) + read(
+                        onsets.band_biases, band, unit
+                    )
                     z += _unit(cues, layers, unit, bias) * read(layers, N_CUES, unit)
                 z = maximum(z, 0.0) * exceeds(_level(history, onsets.rows, 0, start), SILENT)
                 kappa = z / (1.0 + z) * load(response.ceiling, start)

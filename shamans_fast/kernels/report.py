@@ -66,15 +66,15 @@ def _softplus(x: float) -> float:
 
 
 @stage
-def _vector(
-    chart: Chart, places: np.ndarray, k: int, stretch: float
-) -> tuple[float, float, float]:
+def _vector(chart: Chart, places: np.ndarray, k: int, stretch: float) -> tuple[float, float, float]:
     """The unit vector at a place, or `stretch` further out on a projected chart."""
     x, y, z = 1.0 * read(places, k, 0), 1.0 * read(places, k, 1), 1.0 * read(places, k, 2)
     length, kept = math.sqrt(x * x + y * y + z * z) + 1e-300, 1.0
     if chart.is_projected:
         kept = (length if length < 1.0 else 1.0) + stretch
-        kept = 0.0 if kept < 0.0 or length <= 1e-9 else kept if kept < chart.radius else chart.radius
+        kept = (
+            0.0 if kept < 0.0 or length <= 1e-9 else kept if kept < chart.radius else chart.radius
+        )
     scale, height, (u, v, w) = kept / length, math.sqrt(1.0 - kept * kept), chart.axis
     return x * scale + height * u, y * scale + height * v, z * scale + height * w
 

@@ -47,7 +47,9 @@ def _floors(start: int, n_directions: int, response: Response) -> None:
     diffuse, size, trace = response.diffuse, len(response.diffuse), splat(0.0)
     for i in range(size):
         for j in range(i + 1):
-            store_complex(load_complex(diffuse, i, j, start), size / n_directions, diffuse, i, j, start)
+            store_complex(
+                load_complex(diffuse, i, j, start), size / n_directions, diffuse, i, j, start
+            )
         trace += load(diffuse, i, i, 0, start)
     squares = inner_product(diffuse, diffuse, start)
     store(squares / (size * size), response.coherence, start)

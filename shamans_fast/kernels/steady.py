@@ -89,8 +89,12 @@ def _weigh_bins(levels: Levels, weight: np.ndarray, shared: np.ndarray) -> float
         loudest = maximum(level, loudest)
     for start in range(0, len(weight), LANES):
         level, heard = load(shared, _MEAN, LANES + start), load(levels.heard, start)
-        near = maximum(maximum(_either_side(shared, start, 1), _either_side(shared, start, 2)), level)
-        peakiness = clamp(level - _either_side(shared, start, 4), -TUNING.widest_cue, TUNING.widest_cue)
+        near = maximum(
+            maximum(_either_side(shared, start, 1), _either_side(shared, start, 2)), level
+        )
+        peakiness = clamp(
+            level - _either_side(shared, start, 4), -TUNING.widest_cue, TUNING.widest_cue
+        )
         tonal = clamp(peakiness / TUNING.tone_margin - 1.0, 0.0, 1.0)
         audible = minimum(exp2(level - largest(loudest) + TUNING.leakage_depth, 60.0), 1.0)
         value = maximum(tonal * TUNING.tone_weight, load(levels.steadiness, start))

@@ -14,7 +14,21 @@ from .layout import LANES
 from .levels import total_power
 from .planar import inverse, load_complex, read_complex, store_complex
 from .records import BAND, Background, Chart, Levels, Onsets, Response, Tiles, TileWork
-from .simd import Vector, exceeds, largest, load, macro, maximum, prefetch, read, splat, sqrt, store, total, write
+from .simd import (
+    Vector,
+    exceeds,
+    largest,
+    load,
+    macro,
+    maximum,
+    prefetch,
+    read,
+    splat,
+    sqrt,
+    store,
+    total,
+    write,
+)
 from .tuning import TUNING
 
 # The first columns of `Tiles.traits`. Three levels and the imbalance follow the coherence.
@@ -53,7 +67,10 @@ def open_tiles(
     write(before, onsets.last_trust, band)
     has_second = band * BAND + LANES < kappa.shape[1]
     for k in range(count):
-        frame, tile = read(work.frames, k), head + k - len(tiles.frame) * (head + k >= len(tiles.frame))
+        frame, tile = (
+            read(work.frames, k),
+            head + k - len(tiles.frame) * (head + k >= len(tiles.frame)),
+        )
         write(tile, work.slots, k)
         for start in range(0, tiles.score.shape[1], LANES):
             store(1.0, tiles.score, tile, start)
@@ -100,7 +117,14 @@ def gather_tiles(
 
 @macro(1)
 def _copy(
-    spectra: np.ndarray, frame: int, ahead: int, i: int, start: int, out: np.ndarray, k: int, at: int
+    spectra: np.ndarray,
+    frame: int,
+    ahead: int,
+    i: int,
+    start: int,
+    out: np.ndarray,
+    k: int,
+    at: int,
 ) -> Vector:
     """Returns the power."""
     real, imag = load_complex(spectra, frame, i, start)
@@ -120,12 +144,18 @@ def make_probes(band: int, count: int, background: Background, work: TileWork) -
             if not largest(kappa):
                 continue
             for i in range(len(metric)):
-                store_complex(load_complex(probes, k, i, lane), read(work.gains, i, k), rows, 0, i, 0)
+                store_complex(
+                    load_complex(probes, k, i, lane), read(work.gains, i, k), rows, 0, i, 0
+                )
             for i in range(len(metric)):
                 sums = zero, zero, zero, zero
                 for j in range(len(metric)):
                     sums = _add_product(sums, metric, i, j, band * BAND + lane, rows)
-                real, imag, (x_re, x_im) = sums[0] - sums[1], sums[2] + sums[3], load_complex(rows, 0, i, 0)
+                real, imag, (x_re, x_im) = (
+                    sums[0] - sums[1],
+                    sums[2] + sums[3],
+                    load_complex(rows, 0, i, 0),
+                )
                 store_complex((real, imag), 1.0, rows, 1, i, 0)
                 norm += real * x_re + imag * x_im
             scale = sqrt(kappa * inverse(norm))
@@ -235,7 +265,10 @@ def close_tiles(
         perfect = splat(1.0)
         over_mean = over_floor = over_all = imbalance = splat(0.0)
         for start in range(band * BAND, stop, LANES):
-            kappa, level = load(work.kappa, k, start - band * BAND), load(levels.history, row, LANES + start)
+            kappa, level = (
+                load(work.kappa, k, start - band * BAND),
+                load(levels.history, row, LANES + start),
+            )
             perfect *= 1.0 - kappa
             over_mean += kappa * (level - load(levels.mean, start))
             over_floor += kappa * (level - load(levels.floor, start))
@@ -243,7 +276,9 @@ def close_tiles(
             imbalance += kappa * load(levels.imbalance, frame, start)
         imbalance *= 4.0 * evenness
         # In the order of the traits. The first three hold other sums until those are known.
-        sums = half_totals((summed, log2(perfect), depth, over_mean, over_floor, over_all, imbalance, depth))
+        sums = half_totals(
+            (summed, log2(perfect), depth, over_mean, over_floor, over_all, imbalance, depth)
+        )
         store(joined_totals(sums, sums) / trust, traits, tile, 0)
         mean, fit = read(traits, tile, 0) * trust, best / (read(traits, tile, 1) * -trust)
         focus, peak = 1.0 - mean / chart.n_directions, read(tiles.peak, tile)

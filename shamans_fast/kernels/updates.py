@@ -10,7 +10,7 @@ import numpy as np
 
 from .jit import kernel
 from .layout import TINY
-from .passes import apply_terms, backward, forward, raised, rescale, total_mass
+from .passes import apply_terms, backward, forward, raised, total_mass
 from .simd import LANES, load, maximum, minimum, read, splat, store, total, write
 
 

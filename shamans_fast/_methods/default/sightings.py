@@ -30,4 +30,6 @@ class Canvas:
         chosen = sightings[: min(count, len(self._grid))]
         vectors, strength = chosen[:, :3].copy(), chosen[:, STRENGTH].copy()
         indices = distinct_indices(vectors, self._grid)
-        return filled(Sources(vectors, indices, strength, self.spectrum(sightings)), self._grid, n_src)
+        return filled(
+            Sources(vectors, indices, strength, self.spectrum(sightings)), self._grid, n_src
+        )
