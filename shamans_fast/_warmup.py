@@ -11,6 +11,7 @@ from ._localizer import Localizer
 from ._stream import Stream
 from .kernels import tangent
 from .kernels.layout import LANES, floats
+from .kernels.transposition import transposed
 
 
 def warmup(method: str = "shamans", **options: Any) -> None:
@@ -35,5 +36,5 @@ def warmup(method: str = "shamans", **options: Any) -> None:
         tangent.correct_tangent(row, floats(2, LANES), row, row, 1.0, floats(LANES, LANES), row)
     for precision in np.complex64, np.complex128:  # An STFT may come in either, and in any order.
         spectra = np.ones((LANES, 2, 2), precision)
-        to_planar(spectra)
+        transposed(to_planar(spectra)[0])
         to_planar(np.asfortranarray(spectra))

@@ -98,6 +98,7 @@ def test_transposed(case):
         (45, range(23), 16),
         (44, range(1, 5), 2),
         (53, range(27), 2),
+        (16, range(1, 8), 70),
     ],
 )
 @pytest.mark.parametrize("channels", [[1, 0], [4, 0, 2]])
@@ -106,7 +107,8 @@ def test_stft(n_fft, bins, n_frames, channels):
         (n_fft + (n_frames - 1) * (n_fft // 2) + 1, 5)
     )
     expected = naive.stft(audio, n_fft, remove_mean=True)[channels][:, bins].transpose(1, 0, 2)
-    assert_allclose(unpacked(*stft(audio, np.array(channels), n_fft, bins)), expected, atol=2e-5)
+    for view in audio, np.asfortranarray(audio):
+        assert_allclose(unpacked(*stft(view, np.array(channels), n_fft, bins)), expected, atol=2e-5)
 
 
 @pytest.mark.parametrize("n_fft", [5, 16, 128, 176, 240, 256, 441, 464, 512, 704, 768, 1408])
@@ -143,6 +145,7 @@ def test_stft_notices_what_float32_cannot_hold(value, place):
     audio = np.ones((192, 3))
     audio[place] = value
     assert np.isnan(stft_and_peak(audio, np.arange(3), 64, range(9))[1])
+    assert np.isnan(stft_and_peak(audio, np.arange(3), 8, range(3), by_frame=False)[1])
 
 
 def test_normalize(case):

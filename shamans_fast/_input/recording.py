@@ -12,7 +12,6 @@ from ..errors import InputError
 from ..kernels.covariance import whiten
 from ..kernels.frames import whiten_frames
 from ..kernels.layout import Planar
-from ..kernels.transposition import transposed
 from .band import band_complaint
 from .channels import check_channels
 from .planar import finite_peak, is_safe, safe_shift, to_planar
@@ -95,8 +94,8 @@ class Recording:
             spectra, is_plain = to_planar(self._in_band(self.chunks[0]))
             unused = [signal[:, : bins.start], signal[:, bins.stop :]]
         elif signal.itemsize <= (8 if signal.dtype.kind == "f" else 2):  # Others seldom are plain.
-            spectra, peak = stft_and_peak(signal, self._channels, n_fft, bins)
-            spectra, is_plain = spectra if self._by_frame else transposed(spectra), is_safe(peak)
+            spectra, peak = stft_and_peak(signal, self._channels, n_fft, bins, self._by_frame)
+            is_plain = is_safe(peak)
             unused = [signal[(self.n_frames - 1) * (n_fft // 2) + n_fft :]]
         else:
             return None

@@ -24,7 +24,7 @@ def deinterleave(
     vectors and groups.
     """
     width, step, pitch = shape
-    group, last = GROUP if pitch == 1 else 1, len(audio) - 1
+    group, last = 1 if step == 1 else GROUP, len(audio) - 1
     for column in range(0, width, group):
         for start in range(0, count, LANES):
             at, row = (first + start) * step + column * pitch, first_row + column
@@ -33,10 +33,10 @@ def deinterleave(
                     source = at + (i & LANES - 1) * step + (i >> 4)
                     value = read(audio, source if source < last else last)
                     write(value, out, row + (i >> 4), start + (i & LANES - 1))
-            elif pitch == 1:
-                _copy_group(audio, at, step, out, row, start)
-            else:
+            elif step == 1:
                 _copy_run(audio, at, out, row, start)
+            else:
+                _copy_group(audio, at, step, out, row, start)
 
 
 def _run(audio: np.ndarray, at: int) -> Vector:

@@ -73,8 +73,8 @@ def stft(
             for frame in range(n_frames):
                 line = frame * LINE_ROWS
                 mean = fetch(work, line, 0)
-                for start in range(0, 4 * spectra.shape[3], LANES):
-                    prefetch(spectra, first + frame, m, 0, start)
+                for start in range(0, 4 * spectra.shape[3], 4 * LANES):
+                    _prefetch_four(spectra, first + frame, m, start)
                 for start in range(0, n_fft, LANES):
                     _window(work, rows, frame * hop, line, start, mean, load(window, 0, start))
             transform(plan, work, n_frames)
@@ -106,6 +106,13 @@ def _measure(
 def _mean(seen: tuple[Vector, ...], origin: Complex, share: float) -> Complex:
     (a_sum, b_sum, _, _), (a_first, b_first) = seen, origin
     return a_first + splat(total(a_sum)) * share, b_first + splat(total(b_sum)) * share
+
+
+@macro(0)
+def _prefetch_four(spectra: np.ndarray, frame: int, channel: int, start: int) -> None:
+    """Stores that miss the cache would hold up the transform behind them."""
+    for i in range(4):
+        prefetch(spectra, frame, channel, 0, start + i * LANES)
 
 
 @macro(0)

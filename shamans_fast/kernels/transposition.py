@@ -64,38 +64,38 @@ def transposed(planar: Planar) -> Planar:
     """Spectra by frame from spectra by bin, or the reverse."""
     n_rows, n_channels, _, _ = planar.data.shape
     data = scratch(planar.length, n_channels, 2, padded(n_rows))
-    transpose(planar.data, data)
+    transpose(planar.data, 0, data)
     return Planar(data, n_rows)
 
 
 @kernel
-def transpose(source: np.ndarray, out: np.ndarray) -> None:
-    """out[b, m, part, a] = source[a, m, part, b], with zeros in the padding."""
+def transpose(source: np.ndarray, first: int, out: np.ndarray) -> None:
+    """out[b, m, part, first + a] = source[a, m, part, b], and zeros up to a whole vector."""
     for row in range(0, len(out), LANES):
         n_rows = LANES if row + LANES <= len(out) else len(out) - row
-        for line in range(2 * out.shape[1]):
-            for start in range(0, len(source), LANES):
-                n_lanes = LANES if start + LANES <= len(source) else len(source) - start
-                _move_tile(source, line >> 1, line & 1, start, n_lanes, row, n_rows, _UP_TO, out)
+        for start in range(0, len(source), LANES):
+            n_lanes = LANES if start + LANES <= len(source) else len(source) - start
+            for line in range(2 * out.shape[1]):
+                corner = row, line >> 1, line & 1, first + start
+                _move_tile(source, start, n_lanes, n_rows, _UP_TO, out, corner)
 
 
 @macro(0)
 def _move_tile(
     source: np.ndarray,
-    channel: int,
-    part: int,
     start: int,
     n_lanes: int,
-    row: int,
     n_rows: int,
     up_to: np.ndarray,
     out: np.ndarray,
+    corner: tuple[int, int, int, int],
 ) -> None:
+    row, channel, part, column = corner
     tile = [load(source, start + read(up_to, n_lanes, i), channel, part, row) for i in range(LANES)]
     is_value = _first_lanes(n_lanes)
     # Backwards, so that the last row replaces the padding that is stored in its place.
     for i, values in reversed([*enumerate(_swap_all(tile))]):
-        store(values * is_value, out, row + read(up_to, n_rows, i), channel, part, start)
+        store(values * is_value, out, row + read(up_to, n_rows, i), channel, part, column)
 
 
 @kernel
