@@ -49,13 +49,20 @@ class Glimpse(NamedTuple):
 
 
 class Observation(NamedTuple):
-    """One step of a stream. `sightings` is None where the window was not judged anew."""
+    """One step of a stream. The tables are writable, C-ordered float64, and read before the next.
 
-    sightings: list[Sighting] | None
-    glimpses: list[Glimpse]
-    spectrum: np.ndarray
+    Their columns are the fields of `Sighting` and of `Glimpse`, with three for the vector.
+    An unknown `motion` is NaN.
+    """
+
+    sightings: np.ndarray | None  # (n, 9), strongest first; None if the window was not judged anew.
+    glimpses: np.ndarray  # (n, 4)
+    spectrum: np.ndarray  # Goes into the `Result`, so it must never change again.
     alpha: float | None = None
     fits_nothing: bool = False
+
+
+NO_SIGHTINGS, NO_GLIMPSES = np.empty((0, 9)), np.empty((0, 4))
 
 
 class Timing(NamedTuple):

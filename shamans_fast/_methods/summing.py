@@ -1,5 +1,6 @@
 """Methods that summarise chunks of spectra, add the summaries up, solve, and pick peaks."""
 
+import math
 from abc import abstractmethod
 from collections import deque
 from functools import reduce
@@ -9,7 +10,7 @@ import numpy as np
 
 from .._support.workers import SERIAL, Workers
 from ..kernels.layout import Planar
-from .base import Chunked, Findings, Live, Method, Observation, Sighting, Timing
+from .base import NO_GLIMPSES, Chunked, Findings, Live, Method, Observation, Timing
 from .picking import Sources
 
 SPEECH_ALPHA = 1.5
@@ -84,10 +85,8 @@ class _RecentSummaries:
         scores, alpha = method.solve(reduce(np.add, self._summaries), context, n_src, SERIAL)
         peaks = method.pick(scores, n_src and min(n_src + _SPARE_PEAKS, len(method.grid)))
         span = self._step * len(self._summaries)
-        sightings = [
-            Sighting(tuple(vector), strength, self._n_heard - span / 2, span / 4, _PEAK_MASS)
-            for vector, strength in zip(
-                peaks.vectors.tolist(), peaks.strength.tolist(), strict=True
-            )
-        ]
-        return Observation(sightings, [], peaks.spectrum, alpha)
+        frame, spread, odds, motion = self._n_heard - span / 2, span / 4, 0.0, math.nan
+        shared = np.tile([frame, spread, _PEAK_MASS, odds, motion], (len(peaks.strength), 1))
+        sightings = np.column_stack([peaks.vectors, peaks.strength, shared])
+        strongest_first = np.argsort(-peaks.strength, kind="stable")
+        return Observation(sightings[strongest_first], NO_GLIMPSES, peaks.spectrum, alpha)

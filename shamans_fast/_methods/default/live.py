@@ -8,7 +8,7 @@ from ..._geometry.chart import Space
 from ...kernels.layout import Planar
 from ...kernels.records import HISTORY
 from ...kernels.tuning import TUNING
-from ..base import Observation, Timing
+from ..base import NO_GLIMPSES, NO_SIGHTINGS, Glimpse, Observation, Sighting, Timing
 from .array import Array
 from .buffers import Buffers
 from .engine import Engine, plan_for
@@ -19,6 +19,10 @@ from .sightings import spectrum_of
 def state_bytes(array: Array, timing: Timing) -> int:
     n_bands, width = array.response.level_range.shape[1], array.chart.places.shape[1]
     return 4 * n_bands * width * math.ceil(timing.step * timing.n_steps)
+
+
+def _table(rows: list[Sighting] | list[Glimpse], empty: np.ndarray) -> np.ndarray:
+    return np.array([(*row.vector, *row[1:]) for row in rows], float) if rows else empty
 
 
 class LiveShamans:
@@ -41,7 +45,7 @@ class LiveShamans:
         self._spectrum = np.zeros(len(space.shown))
 
     def step(self, spectra: Planar, log2_gain: int, n_src: int | None) -> Observation:
-        engine, sightings = self._engine, None
+        engine, table = self._engine, None
         engine.hear(spectra, 0.0 if self._is_hushed else self._kept)
         # The sums fade, and would keep a loud sound for longer than the window does.
         before, self._level = (
@@ -52,7 +56,7 @@ class LiveShamans:
         if self._is_hushed:
             engine.forget_steady()
             self._next_fit = self._steps + self._fit_every
-        glimpses = engine.glimpses(spectra.length)
+        glimpses = _table(engine.glimpses(spectra.length), NO_GLIMPSES)
         if self._steps == self._next_fit:
             self._next_fit += self._fit_every if self._steps else 3 * self._judge_every
             engine.fit_steady(n_src or 0)
@@ -64,10 +68,11 @@ class LiveShamans:
             ]
             self._has_source = any(seen.odds > 0.0 for seen in sightings)
             self._spectrum = spectrum_of(sightings, self._space)
+            table = _table(sightings, NO_SIGHTINGS)
         if self._steps % self._weigh_every == 0:
             is_enough = self._clarity.trust > TUNING.least_clear
             self._clarity = engine.clarity() + (Clarity() if is_enough else self._clarity)
         self._steps += 1
         return Observation(
-            sightings, glimpses, self._spectrum, None, self._clarity.fits_nothing(self._has_source)
+            table, glimpses, self._spectrum, None, self._clarity.fits_nothing(self._has_source)
         )
