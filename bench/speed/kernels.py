@@ -7,9 +7,9 @@ from functools import cache, partial
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
-import numba
 import numpy as np
 
+from shamans_fast.kernels.jit import Kernel, kernel
 from shamans_fast.kernels.layout import LANES, scratch
 from shamans_fast.kernels.onsets import N_CUES
 from shamans_fast.kernels.records import (
@@ -80,7 +80,9 @@ def _size(name: str, a: tuple[Any, ...]) -> int:
 def _multiply_adds(name: str, a: tuple[Any, ...], result: Any) -> float:
     counts: dict[str, Callable[[], float]] = {
         "pack": lambda: 0,
-        "stft": lambda: a[2] * len(a[1]) * len(a[4].window) * (np.log2(len(a[4].window)) + 2),
+        "pack_across": lambda: 0,
+        "transpose": lambda: 0,
+        "stft": lambda: len(a[-1]) * len(a[3]) * a[4] * (np.log2(a[4]) + 2),
         "outer_sums": lambda: a[0].size * (a[0].shape[1] + 1),
         "listen": lambda: a[0].size * (a[0].shape[1] + 5) + a[5].history.size * 18,
         "trust_bins": lambda: a[6].kappa.size * (TUNING.onset_units * (N_CUES + 1) + 20),
@@ -113,7 +115,7 @@ def cases() -> dict[str, Case]:
     with ExitStack() as stack:
         for module in [m for name, m in sys.modules.items() if name.startswith("shamans_fast.")]:
             for name, value in list(vars(module).items()):
-                if isinstance(value, numba.core.dispatcher.Dispatcher):
+                if isinstance(value, Kernel):
                     stack.enter_context(patch.object(module, name, partial(spy, value)))
         for method in "default", "paper", "music":
             stft_calls()[method]()
@@ -146,7 +148,7 @@ def _repeatable(kernel: Any, own: tuple[Any, ...]) -> Callable[[], object]:
     return call
 
 
-@numba.njit(nogil=True)
+@kernel
 def spin(rounds: int, scale: float) -> float:
     a, b, c, d, e = splat(1.0), splat(2.0), splat(3.0), splat(4.0), splat(5.0)
     for _ in range(rounds):
@@ -160,7 +162,7 @@ def spin(rounds: int, scale: float) -> float:
     return total(a + b + c + d + e)
 
 
-@numba.njit
+@kernel
 def _read_through(values: np.ndarray) -> float:
     a, b = splat(0.0), splat(0.0)
     for start in range(0, len(values), 2 * LANES):

@@ -13,8 +13,9 @@ from shamans_fast.kernels import (
     characteristic,
     covariance,
     features,
-    fourier,
+    frames,
     gram,
+    jit,
     levels,
     network,
     onsets,
@@ -27,7 +28,8 @@ from shamans_fast.kernels import (
 )
 
 KERNELS = [
-    fourier.stft,
+    frames.stft,
+    frames.whiten_frames,
     planar.normalize,
     planar.inverse_norms,
     characteristic.characteristic_sums,
@@ -36,6 +38,8 @@ KERNELS = [
     updates.mixture_updates,
     tangent.curvature,
     tangent.linearised_updates,
+    tangent.tangent_error,
+    tangent.correct_tangent,
     covariance.outer_sums,
     covariance.quadratic_forms,
     covariance.whiten,
@@ -61,16 +65,18 @@ else:
 
 
 def main():
-    shamans_fast.warmup()
-    shamans_fast.warmup("paper")
-    shamans_fast.warmup("music", noise=True)
+    with jit.recording():  # A native library would leave nothing to inspect.
+        shamans_fast.warmup()
+        shamans_fast.warmup("paper")
+        shamans_fast.warmup("music", noise=True)
     for kernel in KERNELS + SCALAR_KERNELS:
-        code = kernel.inspect_asm(kernel.signatures[0])
+        compiled = kernel.jitted().dispatcher
+        code = compiled.inspect_asm(compiled.signatures[0])
         packed, scalar = len(re.findall(PACKED, code)), len(re.findall(SCALAR, code))
         print(f"{kernel.__name__:24}{packed:4} vector and {scalar} scalar multiplications")
         assert packed > scalar or kernel in SCALAR_KERNELS, "the kernel is not vectorised"
         assert not re.search(r"\b_?(sin|cos|pow|log|exp)2?f?\b", code), "the kernel calls libm"
-        assert kernel.targetoptions["nogil"]
+        assert compiled.targetoptions["nogil"]
     print(f"numba {numba.__version__}, {platform.machine()}", file=sys.stderr)
 
 

@@ -1,6 +1,5 @@
 """The options of `localize`, `Localizer` and `Stream`, and their validation."""
 
-import difflib
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Any
@@ -47,6 +46,7 @@ class Options:
 
 
 _DEFAULTS = {field.name: field.default for field in fields(Options)}
+_PLAIN = {name: Options(name) for name in METHOD_NAMES}
 
 
 def _band(value: Any) -> tuple[float, float]:
@@ -81,12 +81,16 @@ _VALIDATORS: dict[str, Callable[[Any], Any]] = {
 def parse_options(given: dict[str, Any]) -> Options:
     """Check keyword options. None stands for the default."""
     for name in given.keys() - _DEFAULTS.keys():
+        import difflib  # Only a mistake pays for it.
+
         close = difflib.get_close_matches(name, [*_DEFAULTS, "n_src"], n=1)
         cure = f"did you mean {close[0]}?" if close else f"choose from {', '.join(_DEFAULTS)}"
         if close == ["n_src"]:
             cure = "pass the count as in localize(x, svs, n_src) or Localizer(svs)(x, n_src)"
         raise _UnknownOptionError(f"the option {name!r} is unknown; {cure}")
     values = {name: _VALIDATORS[name](value) for name, value in given.items() if value is not None}
+    if values.keys() == {"method"}:
+        return _PLAIN[values["method"]]
     options = Options(**values)
     if options.noise and options.method not in _USING_NOISE:
         raise InputError(
