@@ -16,19 +16,27 @@ from ._input.recording import full_scale_bits, whitened
 from ._input.setup import make_setup
 from ._input.stft import count_frames, stft
 from ._localizer import FITS_NOTHING, prepare
-from ._methods.base import Observation, Timing
+from ._methods.base import NO_GLIMPSES, NO_SIGHTINGS, Observation, Timing
 from ._methods.options import parse_options
-from ._methods.picking import Sources, distinct_indices, filled
+from ._methods.picking import Sources, filled
 from ._result import Result
 from ._support import checks
-from ._tracking.tracker import Tracker
+from ._tracking.tracker import Rules, Tracker
 from .errors import InputError
+from .kernels.layout import Planar
 
 _MAX_WINDOW = 60.0
 _MAX_STEPS = 1000
 _MAX_STATE_BYTES = 1 << 30
 _WINDOWS_OFF_BAND = 2
 _LEVEL_RANGE = (-24, 17)  # Binary exponents of the window's peak that need no rescaling.
+
+
+def _selector(places: np.ndarray) -> slice | np.ndarray:
+    """An index for these columns. A slice spares the block a copy."""
+    first = int(places[0])
+    is_run = places.tolist() == [*range(first, first + len(places))]
+    return slice(first, first + len(places)) if is_run else places
 
 
 class Stream:
@@ -66,15 +74,18 @@ class Stream:
         self._window = checks.number("window", window, 2 * hop / setup.fs, _MAX_WINDOW)
         shortest = max(hop / setup.fs, self._window / _MAX_STEPS)
         self._step = checks.number("step", step, shortest, self._window)
-        self._birth = checks.number("birth", birth, 0, 3600)
-        self._death = checks.number("death", death, 0, 3600)
+        birth, death = (
+            checks.number("birth", birth, 0, 3600),
+            checks.number("death", death, 0, 3600),
+        )
 
         self._n_steps = round(self._window / self._step)
         step_samples = math.ceil(self._step * setup.fs) + 1
         rate = setup.fs / hop
         self._timing = Timing(self._step * rate, self._n_steps, step_samples // hop + 1, rate)
         self._prepared = prepare(setup, self._options, [*range(setup.n_microphones)])
-        self._threshold = self._prepared[0].threshold
+        threshold = self._prepared[0].threshold
+        self._rules = Rules(self._step, birth, death, threshold, self._n_src or 0, rate)
         needed = self._prepared[0].live_bytes(self._timing)
         if needed > _MAX_STATE_BYTES:
             raise InputError(
@@ -82,23 +93,18 @@ class Stream:
                 "grid, past the limit of 1 GiB; use a shorter window or a coarser grid"
             )
         self._buffer = np.empty((step_samples + setup.n_fft, setup.n_microphones))
-        self._silence = Observation([], [], np.zeros(len(setup.grid)))
+        self._columns = {width: _selector(places) for width, places in setup.channels.items()}
+        self._silence = Observation(NO_SIGHTINGS, NO_GLIMPSES, np.zeros(len(setup.grid)))
         self.reset()
 
     def reset(self) -> None:
         """Forget all audio and tracks. Time and ids start again from 0."""
         self._held = self._received = self._steps_done = self._shift = 0
+        self._due = round(self._step * self._setup.fs)  # The sample at which this step ends.
         self._peaks: deque[float] = deque(maxlen=self._n_steps)
         self._health = Health(tuple(range(self._buffer.shape[1])))
         self._next_health_check = 0
-        self._tracker = Tracker(
-            self._birth,
-            self._death,
-            self._step,
-            self._threshold,
-            self._n_src,
-            self._setup.space.projection,
-        )
+        self._tracker = Tracker(self._rules, self._setup.space.projection, self._setup.grid.vectors)
         self._complaints: dict[str, str] = {}  # Each kind is raised once.
         self._windows_off_band = 0
         self._restart_method()
@@ -108,30 +114,32 @@ class Stream:
 
         A block that is refused leaves the stream as it was.
         """
-        samples, channels = self._checked(block)
-        results, health, start = [], self._health, 0
-        n_complaints = len(self._complaints)
-        while start < len(samples):
-            due = round((self._steps_done + 1) * self._step * self._setup.fs)
-            count = min(due - self._received, len(samples) - start)
-            self._buffer[self._held : self._held + count] = samples[start : start + count]
-            start, self._held, self._received = (
-                start + count,
-                self._held + count,
-                self._received + count,
-            )
-            if self._received == due:
+        samples = self._checked(block)
+        n_samples, width = samples.shape
+        columns, bits = self._columns[width], full_scale_bits(samples.dtype)
+        results, health, n_complaints, start = [], self._health, len(self._complaints), 0
+        while start < n_samples:
+            count = min(self._due - self._received, n_samples - start)
+            room = self._buffer[self._held : self._held + count]
+            room[...] = samples[start : start + count, columns]
+            if bits:
+                room *= 2.0**-bits
+            start += count
+            self._held += count
+            self._received += count
+            if self._received == self._due:
                 self._steps_done += 1
+                self._due = round((self._steps_done + 1) * self._step * self._setup.fs)
                 results.append(self._finish_step())
         if self._health != health:
-            for complaint in self._health.complaints(channels):
+            for complaint in self._health.complaints(self._setup.channels[width]):
                 checks.warn(complaint)
-        for complaint in [*self._complaints.values()][n_complaints:]:
-            checks.warn(complaint)
+        if len(self._complaints) > n_complaints:
+            for complaint in [*self._complaints.values()][n_complaints:]:
+                checks.warn(complaint)
         return results
 
-    def _checked(self, block: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-        """The microphones' samples on a full scale of 1, and their places in the block."""
+    def _checked(self, block: ArrayLike) -> np.ndarray:
         samples, setup = checks.finite_array("the block", block), self._setup
         if samples.ndim != 2 or samples.shape[1] not in setup.channels:
             is_transposed = samples.ndim == 2 and len(samples) in setup.channels
@@ -140,51 +148,48 @@ class Stream:
                 f"{setup.accepted_widths} channels"
                 + (", as block.T is" if is_transposed else setup.advice_on_widths)
             )
-        channels = setup.channels[samples.shape[1]]
-        if channels.tolist() != list(range(samples.shape[1])):
-            samples = samples[:, channels]
-        if bits := full_scale_bits(samples.dtype):
-            samples = samples * 2.0**-bits
-        return samples, channels
+        return samples
 
     def _finish_step(self) -> Result:
-        setup, time = self._setup, round(self._steps_done * self._step, 9)
-        seen, rate = self._observe(), self._timing.per_second
+        setup, time = self._setup, round(self._steps_done * self._step * 1e9) / 1e9
+        seen = self._observe()
         if seen.fits_nothing:
             self._complaints["fit"] = FITS_NOTHING
-        readings = None
-        if seen.sightings is not None:
-            readings = [
-                (s, (self._n_frames - s.frame) / rate, s.spread / rate) for s in seen.sightings
-            ]
-        tracks = self._tracker.update(time, readings, seen.glimpses)[: len(setup.grid)]
-        vectors = np.array(
-            [setup.space.projection.bounded(t.motion.vector) for t in tracks]
-        ).reshape(-1, 3)
-        indices, strength = distinct_indices(vectors, setup.grid), [t.strength for t in tracks]
-        found = Sources(vectors, indices, np.array(strength), seen.spectrum)
-        ids = [track.id for track in tracks]
-        if tracks and len(tracks) < (self._n_src or 0):
-            found = filled(found, setup.grid, self._n_src)
-            ids += self._tracker.spare_ids(len(found.indices) - len(ids))
-        return Result(*found, seen.alpha, setup.grid, setup.mics, time, np.array(ids, np.int64))
+        vectors, indices, strength, ids = self._tracker.update(time, self._n_frames, seen)
+        if 0 < len(ids) < self._rules.n_src:
+            found = Sources(vectors, indices, strength, seen.spectrum)
+            vectors, indices, strength, _ = filled(found, setup.grid, self._n_src)
+            ids = np.append(ids, self._tracker.spare_ids(len(indices) - len(ids)))
+        for array in vectors, indices, strength, seen.spectrum, ids:
+            array.setflags(write=False)
+        return Result._of(
+            vectors=vectors,
+            indices=indices,
+            strength=strength,
+            spectrum=seen.spectrum,
+            alpha=seen.alpha,
+            grid=setup.grid,
+            mics=setup.mics,
+            time=time,
+            track_ids=ids,
+        )
 
     def _observe(self) -> Observation:
-        setup, audio, seen = self._setup, self._buffer[: self._held], self._silence
-        if n_frames := count_frames(self._held, setup.n_fft):
+        n_fft, audio, seen = self._setup.n_fft, self._buffer[: self._held], self._silence
+        if n_frames := count_frames(self._held, n_fft):
             self._follow_level_and_health(audio)
             if len(self._channels) > 1:
-                by_frame = self._prepared[0].by_frame
-                spectra = stft(
-                    audio, self._channels, setup.n_fft, setup.bins, self._shift, by_frame
-                )
-                spectra = whitened(spectra, self._whitening, by_frame)
-                seen = self._live.step(spectra, self._shift, self._n_src)
+                seen = self._live.step(self._spectra(audio), self._shift, self._n_src)
                 self._n_frames += n_frames
-            used = n_frames * (setup.n_fft // 2)
+            used = n_frames * (n_fft // 2)
             self._held -= used
             self._buffer[: self._held] = audio[used:]
         return seen
+
+    def _spectra(self, audio: np.ndarray) -> Planar:
+        setup, by_frame = self._setup, self._prepared[0].by_frame
+        spectra = stft(audio, self._channels, setup.n_fft, setup.bins, self._shift, by_frame)
+        return whitened(spectra, self._whitening, by_frame)
 
     def _watch_band(self, channel: np.ndarray) -> None:
         complaint = None if self._options.band else band_complaint(channel, self._setup)
@@ -193,7 +198,8 @@ class Stream:
             self._complaints["band"] = complaint
 
     def _follow_level_and_health(self, audio: np.ndarray) -> None:
-        self._peaks.append(max(float(audio.max()), -float(audio.min())))
+        # These take half as long as max and min.
+        self._peaks.append(max(audio.item(audio.argmax()), -audio.item(audio.argmin())))
         peak, before = max(self._peaks), (self._shift, self._health.live)
         if peak and not _LEVEL_RANGE[0] <= math.frexp(peak)[1] + self._shift <= _LEVEL_RANGE[1]:
             self._shift = safe_shift(peak)
@@ -215,6 +221,11 @@ class Stream:
         )
         self._channels = np.array(microphones, np.int64)
         self._live, self._n_frames = method.live(self._timing), 0
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        if self._setup.mics is not None:  # Results share it, and a copy comes writable.
+            self._setup.mics.setflags(write=False)
 
     def __repr__(self) -> str:
         return f"Stream(window={self._window}, step={self._step}, {self._received} samples in)"

@@ -132,6 +132,16 @@ def test_real_seated_talkers_keep_their_ids():
     assert 18 <= sum(len({i for step in clip for i in step.track_ids}) for clip in steps) <= 21
 
 
+@pytest.mark.parametrize("step", [0.1, 0.02])
+def test_the_real_walker_keeps_an_id(step):
+    (clip,) = recordings.field("walker").values()
+    results = Stream(clip.steering(), step=step, death=3).push(clip.audio)
+    walk = [result for result in results if 6 <= result.time <= 30 and len(result)]
+    assert len({i for result in walk for i in result.track_ids}) <= 2
+    leading = [result.track_ids[0] for result in walk]
+    assert np.bincount(leading).max() > 0.95 * len(walk)
+
+
 def test_an_inverted_channel_of_a_real_clip_is_noticed():
     x, svs, _ = recordings.respeaker()["1src_150cm.wav"]
     with pytest.warns(InputWarning, match="fits no direction"):

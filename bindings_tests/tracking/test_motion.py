@@ -1,4 +1,4 @@
-"""The filter and the assignment, and ids on simulated paths."""
+"""The assignment, and ids on simulated paths."""
 
 import numpy as np
 import pytest
@@ -6,37 +6,29 @@ from scipy.optimize import linear_sum_assignment
 
 from bindings_tests.support.scenes import FS, SVS, plane_wave
 from bindings_tests.support.voices import voice
-from shamans_fast import Grid, Stream
-from shamans_fast._tracking.assignment import assign
-from shamans_fast._tracking.motion import Motion, Reading
+from shamans_fast import Stream
+from shamans_fast.kernels.fields import table_of
+from shamans_fast.kernels.jit import kernel
+from shamans_fast.kernels.simd import records
+from shamans_fast.kernels.track_assignment import assign
+from shamans_fast.kernels.track_records import NOBODY, SLOT
+
+
+@kernel
+def assign_all(gains, slots):
+    assign(gains, gains.shape[0], gains.shape[1], records(slots, SLOT))
 
 
 @pytest.mark.parametrize("seed", range(40))
 def test_the_assignment_is_the_best_one(seed):
     rng = np.random.default_rng(seed)
     gains = rng.normal(0.5, 1, rng.integers(1, 8, 2))
-    pairs, useful = assign(gains.tolist()), gains.clip(0)
+    slots, useful = table_of(SLOT, sum(gains.shape)), gains.clip(0)
+    assign_all(gains, slots)
+    pairs = {i: j for i, j in enumerate(records(slots, SLOT)["choice"]) if j != NOBODY}
     assert len(set(pairs.values())) == len(pairs)
     best = useful[linear_sum_assignment(useful, maximize=True)].sum()
     assert sum(gains[pair] for pair in pairs.items()) == pytest.approx(best)
-
-
-@pytest.mark.parametrize(
-    "path",
-    [
-        lambda t: Grid.from_angles(340 + 30 * t, 25).vectors[0],
-        lambda t: np.array([np.cos(1.2 + 0.15 * t), 0, np.sin(1.2 + 0.15 * t)]),
-    ],
-    ids=["through 0 degrees", "over the pole"],
-)
-def test_the_filter_learns_a_velocity_and_coasts_on_it(path):
-    motion = Motion(Reading(tuple(path(0)), 1e-4), 0.5, (0, 0, 0))
-    for step in range(1, 46):
-        motion.predict(0.1)
-        if step <= 40:
-            motion.update(Reading(tuple(path(step / 10)), 1e-4), 0.01)
-        motion.recentre()
-    assert np.degrees(np.arccos(path(4.5) @ motion.vector)) < 3
 
 
 def walker(start, speed, seconds, seed):
@@ -61,7 +53,9 @@ def followed(steps, start, speed):
     )
 
 
-@pytest.mark.parametrize(("speed", "step"), [(30, 0.1), (90, 0.1), (30, 0.02)])
+@pytest.mark.parametrize(
+    ("speed", "step"), [(30, 0.1), (90, 0.1), (30, 0.05), (30, 0.02), (90, 0.02)]
+)
 def test_a_walker_is_followed_closely_under_one_id(speed, step):
     steps = [s for s in Stream(SVS, step=step).push(walker(300, speed, 4, 0)) if s.time > 1]
     ids, behind = followed(steps, 300, speed)
@@ -70,10 +64,11 @@ def test_a_walker_is_followed_closely_under_one_id(speed, step):
     assert np.abs(behind).max() < 15
 
 
+@pytest.mark.parametrize(("step", "parted"), [(0.1, 4.5), (0.02, 4.7)])
 @pytest.mark.parametrize("seed", [0, 2])
-def test_ids_survive_a_crossing(seed):
-    steps = Stream(SVS).push(walker(30, 20, 6, seed) + walker(150, -20, 6, seed + 1))
-    apart = steps[10:20] + steps[45:]
+def test_ids_survive_a_crossing(seed, step, parted):
+    steps = Stream(SVS, step=step).push(walker(30, 20, 6, seed) + walker(150, -20, 6, seed + 1))
+    apart = [s for s in steps if 1 < s.time <= 2 or s.time > parted]
     assert sorted(map(sorted, (followed(apart, 30, 20)[0], followed(apart, 150, -20)[0]))) == [
         [0],
         [1],

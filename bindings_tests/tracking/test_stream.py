@@ -1,3 +1,4 @@
+import dataclasses
 import pickle
 
 import numpy as np
@@ -79,6 +80,26 @@ def test_a_rejected_block_leaves_the_state_intact_and_reset_clears_it():
     assert exactly(results + copy.push(clean()[9000:])) == expected
     stream.reset()
     assert exactly(stream.push(clean())) == expected
+
+
+@pytest.mark.parametrize("n_src", [None, 20])
+def test_results_are_whole_and_frozen(n_src):
+    stream = pickle.loads(pickle.dumps(Stream(SVS, n_src)))
+    for result in stream.push(clean()[:8000]):
+        assert [*vars(result)] == [field.name for field in dataclasses.fields(result)]
+        assert result.indices.dtype == result.track_ids.dtype == np.int64
+        arrays = [value for value in vars(result).values() if isinstance(value, np.ndarray)]
+        assert not any(array.flags.writeable for array in arrays)
+        with pytest.raises(dataclasses.FrozenInstanceError):
+            result.time = 0
+
+
+def test_microphones_in_any_columns():
+    places = [6, 0, 3, 2, 5, 1]
+    svs = SteeringVectors(SVS.values, SVS.grid, FS, 256, channel_map=places, stream_channels=7)
+    audio = np.zeros((len(clean()), 7))
+    audio[:, places] = clean()
+    assert exactly(Stream(svs).push(audio)) == exactly(Stream(svs).push(clean()))
 
 
 def test_silence_and_noise_have_no_sources():

@@ -79,8 +79,10 @@ def numeric_array(name: str, value: Any, *, allow_complex: bool = False) -> np.n
 def finite_array(name: str, value: Any, *, allow_complex: bool = False) -> np.ndarray:
     """`value` as an array of finite numbers."""
     array = numeric_array(name, value, allow_complex=allow_complex)
+    if array.dtype.kind in "iu":
+        return array
     finite = np.isfinite(array)
-    if not finite.all():
+    if np.count_nonzero(finite) < finite.size:  # Sooner done than `all`, on a stream's blocks.
         where = tuple(int(i) for i in np.unravel_index(np.argmin(finite), array.shape))
         raise InputError(
             f"{name} holds {array[where]} at index {where}; remove or replace NaN and infinity"

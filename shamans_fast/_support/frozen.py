@@ -1,12 +1,21 @@
 """Support for immutable classes that hold arrays."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+
+_Frozen = TypeVar("_Frozen", bound="Frozen")
 
 
 class Frozen:
     """Base of frozen dataclasses whose arrays stay read-only, through pickling too."""
+
+    @classmethod
+    def _of(cls: type[_Frozen], **fields: Any) -> _Frozen:
+        """Several times faster than `__init__`. It takes every field, and arrays read-only."""
+        made = object.__new__(cls)
+        made.__dict__.update(fields)
+        return made
 
     def _set(self, **fields: Any) -> None:
         for value in fields.values():

@@ -1,6 +1,5 @@
 """Giving the sources of successive steps stable identities."""
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -63,7 +62,7 @@ class Tracker:
         readings, slots, reports = (table_of(layout, size) for layout in (READING, SLOT, REPORT))
         gains = np.zeros((size, size))
         self._tables = TrackTables(header, tracks, readings, slots, reports, gains, grid)
-        self._step = partial(step_tracks, self._tables)
+        self._step = step_tracks.bind(self._tables)
         rows = reports.view(REPORT)[:, 0]
         vectors = rows["vector"].view((float, 3))
         self._columns = vectors, rows["index"], rows["strength"], rows["id"]

@@ -71,7 +71,14 @@ class _HelperLibrary(_KernelLibrary):
 
 class _StageLibrary(_KernelLibrary):
     def _optimize_final_module(self) -> None:
-        """A stage is optimised once, with its driver."""
+        """A stage is optimised once, with its driver, which alone gets machine code for it."""
+        self._shared_module = self._final_module.clone()
+        for function in self._shared_module.functions:
+            if not function.is_declaration and function.linkage.name == "external":
+                function.linkage = "linkonce_odr"
+        for function in self._final_module.functions:
+            if not function.is_declaration:
+                function.linkage = "available_externally"
 
 
 class _KernelCompiler(Compiler):

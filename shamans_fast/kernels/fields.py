@@ -2,7 +2,7 @@
 
 A record is declared as a class of annotations, and never instantiated. In a kernel it is one
 pointer, so that it is cheap to pass and to compile. With the JIT off, it is a `numpy.record`.
-Kernels take plain tables, and get their records as `table.view(layout)[:, 0]`.
+Kernels take plain tables, and get their records as `simd.records(table, layout)`.
 """
 
 import numpy as np

@@ -102,6 +102,8 @@ def register_macro(function: _Function, returns: Returns) -> None:
     def result(*kinds: Any) -> Any:
         if isinstance(returns, int):
             return {0: types.none, 1: VECTOR}.get(returns) or types.UniTuple(VECTOR, returns)
+        if returns == "records":
+            return types.Array(kinds[1].dtype, 1, "C")
         return kinds[0].dtype if returns == "element" else getattr(types, returns)
 
     _expand_in_kernels(function, result)
@@ -159,7 +161,23 @@ def _prefetch(array: _Value, *index: Any) -> None:
 
 
 def _read(array: _Value, *index: Any) -> _Value:
-    return array.new(array.builder.load(array.address(index)), array.kind.dtype)
+    address, kind = array.address(index), array.kind.dtype
+    is_reference = isinstance(kind, types.Record)
+    return array.new(address if is_reference else array.builder.load(address), kind)
+
+
+def _records(table: _Value, layout: _Value) -> _Value:
+    """Numba's own `view` compiles a function for each layout."""
+    context, builder, record = table.context, table.builder, layout.kind.dtype
+    assert (table.kind.layout, table.kind.ndim) == ("C", 2)
+    kind = types.Array(record, 1, "C")
+    old = context.make_array(table.kind)(context, builder, table.code)
+    new, size = context.make_array(kind)(context, builder), table.cast(record.size, types.intp)
+    data, length = builder.bitcast(old.data, new.data.type), builder.extract_value(old.shape, 0)
+    context.populate_array(
+        new, data=data, shape=[length], strides=[size], itemsize=size, meminfo=None
+    )
+    return table.new(new._getvalue(), kind)
 
 
 def _write(value: Any, array: _Value, *index: Any) -> None:
@@ -202,6 +220,7 @@ _ON_MEMORY: dict[str, _Function] = {
     "load_pairs": _load_pairs,
     "prefetch": _prefetch,
     "read": _read,
+    "records": _records,
     "write": _write,
 }
 # These take a builder and the code of vectors, and return code.

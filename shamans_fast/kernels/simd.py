@@ -15,8 +15,8 @@ import numpy as np
 from .layout import LANES
 
 Vector = Any
-# So many vectors, a scalar, or an element of the first argument.
-Returns = int | Literal["float32", "element"]
+# So many vectors, a scalar, an element of the first argument, or records of the second's type.
+Returns = int | Literal["float32", "element", "records"]
 _Function = Callable[..., Any]
 
 SQRT_HALF_BITS = 0x3F3504F3
@@ -98,6 +98,12 @@ def read(array: Any, *index: Any) -> Any:
 def write(value: Any, array: Any, *index: Any) -> None:
     """The reverse of `read`."""
     array[index] = value
+
+
+@_primitive("records")
+def records(table: Any, layout: Any) -> Any:
+    """The rows of a C-ordered table as a flat array of records, as `fields` describes."""
+    return table.view(layout)[:, 0]
 
 
 class _Lanes(np.ndarray):

@@ -32,12 +32,12 @@ def _weigh(
     """
     crowd = 0.0
     for i in range(tracker.n_tracks):
-        track = tracks[i]
+        track = read(tracks, i)
         fit = density(track.motion, reading)
         write(fit, odds, i, j)
         crowd += fit * track.mass
     for i in range(tracker.n_tracks):
-        fit, mass = read(odds, i, j), tracks[i].mass
+        fit, mass = read(odds, i, j), read(tracks, i).mass
         rivals = reading.rivalry * (crowd - fit * mass) / (mass + tuning.SILENT_MASS)
         write(fit / (reading.clutter + rivals), odds, i, j)
 
@@ -57,26 +57,28 @@ def place(
     floor = tuning.GLIMPSE_FLOOR / math.pow(span, tuning.SPAN_FLOOR)
     clutter = tuning.GLIMPSE_CLUTTER * math.pow(span, tuning.SPAN_CLUTTER)
     for j in range(len(glimpses)):
-        seen, reading, tracker.last_glimpsed = glimpses[j], readings[j], tracker.time
+        seen, reading, tracker.last_glimpsed = read(glimpses, j), read(readings, j), tracker.time
         reading.vector, reading.age, reading.spread = seen.vector, 0.0, 0.0
         reading.variance = _variance(floor, tuning.GLIMPSE_ERROR, seen.mass)
         reading.clutter = tuning.LEAST_CLUTTER + clutter / (seen.mass * seen.mass)
         reading.rivalry, reading.tails = tuning.GLIMPSE_RIVALRY, tuning.GLIMPSE_TAILS
         _weigh(tracker, tracks, reading, gains, j)
         for i in range(tracker.n_tracks):
-            track = tracks[i]
+            track = read(tracks, i)
             may_follow = track.strength > 0.0 or track.motion.moves > 0.5
             gain = math.log(read(gains, i, j) / tuning.LEAST_ODDS + 1e-300) if may_follow else 0.0
             write(gain, gains, i, j)
     assign(gains, tracker.n_tracks, len(glimpses), slots)
     for i in range(tracker.n_tracks):
-        track, j = tracks[i], slots[i].choice
+        track, j = read(tracks, i), read(slots, i).choice
         if j != NOBODY:
             odds = tuning.LEAST_ODDS * math.exp(read(gains, i, j))
             if odds > 1.0:
                 track.last_placed = tracker.time
             if not track.coasts:
-                update(track.motion, readings[j], density(track.motion, readings[j]) / odds)
+                update(
+                    track.motion, read(readings, j), density(track.motion, read(readings, j)) / odds
+                )
 
 
 @stage
@@ -92,7 +94,7 @@ def confirm(
     tracker.between_verdicts, tracker.last_judged = tracker.time - tracker.last_judged, tracker.time
     count, least = 0, 0.0 if tracker.n_src else tracker.threshold * tuning.HOLDING
     for j in range(len(sightings)):
-        seen, reading = sightings[j], readings[j]
+        seen, reading = read(sightings, j), read(readings, j)
         if seen.strength < least:
             break
         count += 1
@@ -107,19 +109,19 @@ def confirm(
         _weigh(tracker, tracks, reading, gains, j)
         sureness = tuning.SURENESS if seen.strength >= tracker.threshold else 0.0
         for i in range(tracker.n_tracks):
-            track, odds = tracks[i], read(gains, i, j)
+            track, odds = read(tracks, i), read(gains, i, j)
             seniority = tuning.SENIORITY if track.id != NOBODY and track.is_source else 0.0
             write(math.log(odds) + sureness + seniority if odds > 1.0 else 0.0, gains, i, j)
     tracker.hears_something = count > 0
     assign(gains, tracker.n_tracks, count, slots)
     for i in range(tracker.n_tracks):
-        track, j = tracks[i], slots[i].choice
-        if j == NOBODY or not _take(track, sightings[j], readings[j], tracker):
+        track, j = read(tracks, i), read(slots, i).choice
+        if j == NOBODY or not _take(track, read(sightings, j), read(readings, j), tracker):
             track.strength = track.mass = 0.0
     retire(tracker, tracks)
     for j in range(count):
-        if slots[j].owner == NOBODY:
-            begin(tracker, tracks, sightings[j], readings[j])
+        if read(slots, j).owner == NOBODY:
+            begin(tracker, tracks, read(sightings, j), read(readings, j))
 
 
 @stage

@@ -6,6 +6,7 @@ import numpy as np
 
 from . import track_tuning as tuning
 from .jit import stage
+from .simd import read
 from .track_motion import course, density, distance, start
 from .track_records import NOBODY, Reading, Sighting, Track, Tracker
 
@@ -20,18 +21,19 @@ def begin(tracker: Tracker, tracks: np.ndarray, seen: Sighting, reading: Reading
         doubt = 0.0 if tracker.n_src else (1.0 - seen.strength) / (seen.mass + 1.0)
         reading.tails = tuning.TRAIL_TAILS
         for i in range(tracker.n_tracks):
-            other = tracks[i]
+            other = read(tracks, i)
             if other.is_source and (
                 density(other.motion, reading) > tuning.TRAIL_DENSITY
                 or (
                     doubt * other.mass > tuning.ECHO_RATIO
-                    and distance(other.motion.vector, seen.vector, tracker.hidden) < tuning.ECHO_REACH
+                    and distance(other.motion.vector, seen.vector, tracker.hidden)
+                    < tuning.ECHO_REACH
                 )
             ):
                 return
     elif tracker.n_tracks >= tracker.n_src:
         return
-    track = tracks[tracker.n_tracks]
+    track = read(tracks, tracker.n_tracks)
     tracker.n_tracks += 1
     moves = seen.motion if seen.motion >= 0.0 else 0.5
     moves = min(max(moves, tuning.LEAST_MOVES), 1.0 - tuning.LEAST_MOVES)
@@ -45,10 +47,10 @@ def begin(tracker: Tracker, tracks: np.ndarray, seen: Sighting, reading: Reading
 @stage
 def find_passing(tracker: Tracker, tracks: np.ndarray, row: int) -> None:
     """Sources that pass each other mask each other, and at their nearest their peaks merge."""
-    track = tracks[row]
+    track = read(tracks, row)
     before, track.passing, track.coasts = track.passing, NOBODY, False
     for i in range(tracker.n_tracks):
-        other = tracks[i]
+        other = read(tracks, i)
         apart = distance(track.motion.vector, other.motion.vector, tracker.hidden)
         have_met = (
             apart < tuning.CROSSING_DISTANCE
@@ -84,7 +86,8 @@ def _go_together(track: Track, other: Track, tracker: Tracker) -> bool:
         track.passing == NOBODY
         and not are_two
         and difference < tuning.TWIN_SPEED + tuning.TWIN_SLACK * speed
-        and distance(a.vector, b.vector, tracker.hidden) < tuning.TWIN_DISTANCE + tuning.TWIN_TIME * speed
+        and distance(a.vector, b.vector, tracker.hidden)
+        < tuning.TWIN_DISTANCE + tuning.TWIN_TIME * speed
     )
 
 
@@ -103,19 +106,19 @@ def _merge(track: Track, older: Track) -> None:
 def retire(tracker: Tracker, tracks: np.ndarray) -> None:
     """Drop the tracks that have been absent too long, and merge those that go together."""
     for i in range(tracker.n_tracks):
-        track = tracks[i]
-        if track.passing != NOBODY and tracks[track.passing].strength > 0.0:
+        track = read(tracks, i)
+        if track.passing != NOBODY and read(tracks, track.passing).strength > 0.0:
             track.last_seen = tracker.time  # It may only be masked.
     n_kept = 0
     for i in range(tracker.n_tracks):
-        track = tracks[i]
+        track = read(tracks, i)
         track.new_row = NOBODY
         # Half an interval of slack keeps rounding from deciding.
         absence = tracker.time - track.last_seen - 1.5 * tracker.between_verdicts
         if absence >= (0.0 if track.id == NOBODY else tracker.death):
             continue
         for j in range(i):
-            older = tracks[j]
+            older = read(tracks, j)
             if older.new_row != NOBODY and _go_together(track, older, tracker):
                 _merge(track, older)
                 break
@@ -123,11 +126,11 @@ def retire(tracker: Tracker, tracks: np.ndarray) -> None:
             track.new_row = n_kept
             n_kept += 1
     for i in range(tracker.n_tracks):
-        track = tracks[i]
+        track = read(tracks, i)
         if track.passing != NOBODY:
-            track.passing = tracks[track.passing].new_row
+            track.passing = read(tracks, track.passing).new_row
     for i in range(tracker.n_tracks):
-        track = tracks[i]
+        track = read(tracks, i)
         if track.new_row != NOBODY:
             tracks[track.new_row] = track
     tracker.n_tracks = n_kept

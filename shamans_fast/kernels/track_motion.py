@@ -153,7 +153,9 @@ def _compare(motion: Motion, reading: Reading) -> tuple[float, float]:
         resting += axis.rest_error * axis.rest_error / axis.rest_error_variance
         moving += axis.error * axis.error / axis.error_variance
     return (
-        (1.0 - motion.moves) * _student(resting, reading.tails) / math.sqrt(east.rest_error_variance),
+        (1.0 - motion.moves)
+        * _student(resting, reading.tails)
+        / math.sqrt(east.rest_error_variance),
         motion.moves * _student(moving, reading.tails) / math.sqrt(east.error_variance),
     )
 

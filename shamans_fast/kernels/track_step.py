@@ -4,6 +4,7 @@ import numpy as np
 
 from . import track_records as layouts
 from .jit import kernel
+from .simd import read, records
 from .track_evidence import confirm, place
 from .track_life import find_passing
 from .track_motion import predict, recentre
@@ -26,10 +27,10 @@ def step_tracks(
 
     Return TOO_SMALL, with nothing changed, if the tables might overflow.
     """
-    tracker = tables.tracker.view(layouts.TRACKER)[0, 0]
-    tracks = tables.tracks.view(layouts.TRACK)[:, 0]
-    readings = tables.readings.view(layouts.READING)[:, 0]
-    slots, gains = tables.slots.view(layouts.SLOT)[:, 0], tables.gains
+    tracker = read(records(tables.tracker, layouts.TRACKER), 0)
+    tracks = records(tables.tracks, layouts.TRACK)
+    readings = records(tables.readings, layouts.READING)
+    slots, gains = records(tables.slots, layouts.SLOT), tables.gains
     room = len(tracks) - tracker.n_tracks
     if len(glimpses) > room or len(sightings) > room:
         return TOO_SMALL
@@ -37,11 +38,11 @@ def step_tracks(
     for i in range(tracker.n_tracks):
         find_passing(tracker, tracks, i)
     for i in range(tracker.n_tracks):
-        track = tracks[i]
+        track = read(tracks, i)
         predict(track.motion, tracker.step, track.strength, track.coasts)
-    place(tracker, tracks, glimpses.view(layouts.GLIMPSE)[:, 0], readings, gains, slots)
+    place(tracker, tracks, records(glimpses, layouts.GLIMPSE), readings, gains, slots)
     if is_judged:
-        confirm(tracker, tracks, sightings.view(layouts.SIGHTING)[:, 0], readings, gains, slots)
+        confirm(tracker, tracks, records(sightings, layouts.SIGHTING), readings, gains, slots)
     for i in range(tracker.n_tracks):
-        recentre(tracks[i].motion, tracker.hidden)
-    return report(tracker, tracks, tables.grid, tables.reports.view(layouts.REPORT)[:, 0])
+        recentre(read(tracks, i).motion, tracker.hidden)
+    return report(tracker, tracks, tables.grid, records(tables.reports, layouts.REPORT))

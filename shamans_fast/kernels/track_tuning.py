@@ -1,6 +1,7 @@
 """The constants of the tracker. Angles are radians, times seconds, and densities per radian.
 
-They are plain names, which compile faster than the fields of a tuple.
+They are plain names, which compile faster than the fields of a tuple. Times that are compared lie
+between the usual steps, so that rounding does not decide.
 """
 
 # Motion. What wanders does so by this much in one second.
@@ -38,7 +39,7 @@ SIGHTING_TAILS = 3.0
 SMEAR = 0.33  # A further deviation for a sighting of something that moves.
 AT_REST = 0.06  # A sighting less likely than this to move places its source,
 REST_MOVES = 0.45  # if the track is less likely than this to move.
-PATIENCE = 0.3  # So does any sighting of sound this much later than the track's last glimpse.
+PATIENCE = 0.315  # So does any sighting of sound this much later than the last glimpse.
 MOTION_PRIOR = 0.1  # The share of sources that moved when the judge was fitted.
 JUDGE_SAY = 0.43  # Its verdicts overlap, so each counts as this power.
 
@@ -68,6 +69,6 @@ CROSSING_DISTANCE = 0.24  # Within which two tracks coast,
 MASKING_DISTANCE = 0.9  # and within which, as they part, one may still mask the other.
 CROSSING_SPEED = 0.2  # The least difference of their courses.
 COURSE_SECONDS = 4.0  # Over which a course is averaged.
-SETTLING = 1.8  # The age from which a track's course is known.
-MEETING = 1.4  # Both must have been heard this recently.
+SETTLING = 1.815  # The age from which a track's course is known.
+MEETING = 1.415  # Both must have been heard this recently.
 COASTING_MOVES = 0.95  # The least probability that a track which coasts is moving.
