@@ -39,6 +39,11 @@ def _selector(places: np.ndarray) -> slice | np.ndarray:
     return slice(first, first + len(places)) if is_run else places
 
 
+def _peak(audio: np.ndarray) -> float:
+    """NaN if any sample is. This takes half as long as `max` and `min`."""
+    return max(audio.item(audio.argmax()), -audio.item(audio.argmin()))
+
+
 class Stream:
     """Push blocks of audio, and get a `Result` every `step` seconds over the last `window`.
 
@@ -124,13 +129,17 @@ class Stream:
             room[...] = samples[start : start + count, columns]
             if bits:
                 room *= 2.0**-bits
+            if self._received + count == self._due:
+                peak = _peak(self._buffer[: self._held + count])
+                if not math.isfinite(peak):
+                    checks.finite_array("the block", samples)
             start += count
             self._held += count
             self._received += count
             if self._received == self._due:
                 self._steps_done += 1
                 self._due = round((self._steps_done + 1) * self._step * self._setup.fs)
-                results.append(self._finish_step())
+                results.append(self._finish_step(peak))
         if self._health != health:
             for complaint in self._health.complaints(self._setup.channels[width]):
                 checks.warn(complaint)
@@ -140,7 +149,7 @@ class Stream:
         return results
 
     def _checked(self, block: ArrayLike) -> np.ndarray:
-        samples, setup = checks.finite_array("the block", block), self._setup
+        samples, setup = checks.numeric_array("the block", block), self._setup
         if samples.ndim != 2 or samples.shape[1] not in setup.channels:
             is_transposed = samples.ndim == 2 and len(samples) in setup.channels
             raise InputError(
@@ -148,11 +157,14 @@ class Stream:
                 f"{setup.accepted_widths} channels"
                 + (", as block.T is" if is_transposed else setup.advice_on_widths)
             )
+        # The usual block fills one step. Its peak then shows a NaN before anything has changed.
+        if samples.shape != (self._due - self._received, self._buffer.shape[1]):
+            checks.finite_array("the block", samples)
         return samples
 
-    def _finish_step(self) -> Result:
+    def _finish_step(self, peak: float) -> Result:
         setup, time = self._setup, round(self._steps_done * self._step * 1e9) / 1e9
-        seen = self._observe()
+        seen = self._observe(peak)
         if seen.fits_nothing:
             self._complaints["fit"] = FITS_NOTHING
         vectors, indices, strength, ids = self._tracker.update(time, self._n_frames, seen)
@@ -174,9 +186,10 @@ class Stream:
             track_ids=ids,
         )
 
-    def _observe(self) -> Observation:
+    def _observe(self, peak: float) -> Observation:
         n_fft, audio, seen = self._setup.n_fft, self._buffer[: self._held], self._silence
         if n_frames := count_frames(self._held, n_fft):
+            self._peaks.append(peak)
             self._follow_level_and_health(audio)
             if len(self._channels) > 1:
                 seen = self._live.step(self._spectra(audio), self._shift, self._n_src)
@@ -198,8 +211,6 @@ class Stream:
             self._complaints["band"] = complaint
 
     def _follow_level_and_health(self, audio: np.ndarray) -> None:
-        # These take half as long as max and min.
-        self._peaks.append(max(audio.item(audio.argmax()), -audio.item(audio.argmin())))
         peak, before = max(self._peaks), (self._shift, self._health.live)
         if peak and not _LEVEL_RANGE[0] <= math.frexp(peak)[1] + self._shift <= _LEVEL_RANGE[1]:
             self._shift = safe_shift(peak)

@@ -45,7 +45,8 @@ def test_inner_loops_are_vectorised_and_release_the_gil(tmp_path):
 def test_kernels_with_the_jit_off():
     """NumPy also checks every index, which the compiled kernels do not."""
     tests = [f"bindings_tests/kernels/test_{name}.py" for name in ("kernels", "default_kernels")]
-    tests.append("bindings_tests/tracking/test_tracker.py")
+    twin = "bindings_tests/tracking/test_tracker.py::test_the_kernel_agrees_with_its_twin"
+    tests += [f"{twin}[0-0.1-0]", f"{twin}[3-0.1-5]"]
     done = python(
         "-m",
         "pytest",

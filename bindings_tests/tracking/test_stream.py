@@ -75,6 +75,11 @@ def test_a_rejected_block_leaves_the_state_intact_and_reset_clears_it():
     for bad in np.r_[clean(), np.full((1, 6), np.nan)], clean().T, clean()[0], clean() * 1j:
         with pytest.raises(InputError):
             stream.push(bad)
+    for value in np.nan, np.inf, -np.inf:
+        rest_of_step = clean()[9000:9600].copy()
+        rest_of_step[7, 2] = value
+        with pytest.raises(InputError, match=r"index \(7, 2\)"):
+            stream.push(rest_of_step)
     copy = pickle.loads(pickle.dumps(stream))
     assert exactly(results + stream.push(clean()[9000:])) == expected
     assert exactly(results + copy.push(clean()[9000:])) == expected

@@ -1,4 +1,4 @@
-"""The tracker's kernel on made-up observations. These tests also run with the JIT off."""
+"""The tracker's kernel on made-up observations. Some of these tests also run with the JIT off."""
 
 import copy
 import pickle

@@ -14,7 +14,7 @@ class Frozen:
     def _of(cls: type[_Frozen], **fields: Any) -> _Frozen:
         """Several times faster than `__init__`. It takes every field, and arrays read-only."""
         made = object.__new__(cls)
-        made.__dict__.update(fields)
+        object.__setattr__(made, "__dict__", fields)
         return made
 
     def _set(self, **fields: Any) -> None:
