@@ -1,39 +1,21 @@
-"""Where one source is and how it moves: a Kalman filter on the sphere.
-
-A source either rests or moves at a steady rate, and may change between the two. The filter keeps
-both hypotheses and mixes them (an interacting multiple model). Each has its own state towards the
-east and the north of a base point, which follows the source. Angles are radians, times seconds.
-"""
+"""The slow twin of `kernels/track_motion.py`."""
 
 import math
 from typing import NamedTuple
 
-from .._methods.base import Point
-from .tuning import TUNING
+from shamans_fast.kernels import track_tuning as tuning
 
 
 class Reading(NamedTuple):
-    """A direction, as it was `age` ago, give or take `spread`. `variance` is on the chart."""
-
-    vector: Point
+    vector: tuple
     variance: float
+    tails: float
     age: float = 0.0
     spread: float = 0.0
 
 
 class _Axis:
     """The resting hypothesis has the place `rest`; the moving one has `place` and `speed`."""
-
-    __slots__ = (
-        "course",
-        "covariance",
-        "place",
-        "place_variance",
-        "rest",
-        "rest_variance",
-        "speed",
-        "speed_variance",
-    )
 
     def __init__(self, variance: float, speed_variance: float) -> None:
         self.course = self.rest = self.place = self.speed = self.covariance = 0.0
@@ -48,19 +30,19 @@ class _Axis:
         self.rest_variance += stopped * (
             self.place_variance - rest_variance + (1.0 - stopped) * gap * gap
         )
-        self.rest_variance += TUNING.fidget**2 * seconds
+        self.rest_variance += tuning.FIDGET**2 * seconds
         place_variance = (
             kept * (self.place_variance + started * gap * gap) + started * rest_variance
         )
         covariance = kept * (self.covariance + started * gap * speed)
         speed_variance = (
             kept * (self.speed_variance + started * speed * speed)
-            + started * (TUNING.first_speed * agility) ** 2
+            + started * (tuning.FIRST_SPEED * agility) ** 2
         )
         self.speed = kept * speed
         self.place += self.speed * seconds - started * gap
         noise = (
-            agility**2 * (TUNING.least_change**2 + (TUNING.change_by_speed * speed) ** 2) * seconds
+            agility**2 * (tuning.LEAST_CHANGE**2 + (tuning.CHANGE_BY_SPEED * speed) ** 2) * seconds
         )
         self.place_variance = place_variance + seconds * (
             2.0 * covariance + seconds * (speed_variance + noise / 3)
@@ -103,18 +85,18 @@ class _Axis:
 class Motion:
     """`hidden` is the axis that the array does not hear along, or zero."""
 
-    def __init__(self, first: Reading, moves: float, hidden: Point) -> None:
+    def __init__(self, first: Reading, moves: float, hidden: tuple) -> None:
         self.moves, self._hidden, self._course_time = moves, hidden, 0.0
-        self._east_axis: Point = (0.0, 0.0, 0.0)
+        self._east_axis: tuple = (0.0, 0.0, 0.0)
         self._anchor(first.vector)
-        self._east = _Axis(first.variance * self._east_blur, TUNING.newborn_speed**2)
+        self._east = _Axis(first.variance * self._east_blur, tuning.NEWBORN_SPEED**2)
         self._north = _Axis(
-            first.variance * self._north_blur, (TUNING.newborn_speed * TUNING.climbing) ** 2
+            first.variance * self._north_blur, (tuning.NEWBORN_SPEED * tuning.CLIMBING) ** 2
         )
         self.predict(first.age)
         self._course_time = 0.0
 
-    def _anchor(self, vector: Point) -> bool:
+    def _anchor(self, vector: tuple) -> bool:
         """Move the base point; return whether east and north turned round, as over a pole."""
         x, y, z = self.vector = vector
         level = math.hypot(x, y)
@@ -123,10 +105,10 @@ class Motion:
         self._east_axis, self._north_axis = (-sin, cos, 0.0), (-z * cos, -z * sin, level)
         # A step along the hidden axis changes little of what is heard.
         self._east_blur = 1.0 / max(
-            1.0 - _dot(self._east_axis, self._hidden) ** 2, TUNING.least_hearing
+            1.0 - _dot(self._east_axis, self._hidden) ** 2, tuning.LEAST_HEARING
         )
-        self._north_blur = 1.0 / max(
-            1.0 - _dot(self._north_axis, self._hidden) ** 2, TUNING.least_hearing
+        self._north_blur = tuning.NORTH_BLUR / max(
+            1.0 - _dot(self._north_axis, self._hidden) ** 2, tuning.LEAST_HEARING
         )
         return has_turned
 
@@ -142,20 +124,23 @@ class Motion:
     def predict(self, seconds: float, is_heard: bool = True, coasts: bool = False) -> None:
         """A source that `coasts` is taken to go on as it did."""
         starts = (1.0 - self.moves) * min(
-            (TUNING.start_rate if is_heard else TUNING.silent_start_rate) * seconds, 0.5
+            (tuning.START_RATE if is_heard else tuning.SILENT_START_RATE) * seconds, 0.5
         )
-        stops = self.moves * min(TUNING.stop_rate * seconds, 0.5)
+        stops = self.moves * min(tuning.STOP_RATE * seconds, 0.5)
         if coasts:
-            starts, stops, self.moves = 0.0, 0.0, max(self.moves, 0.95)
+            starts, stops, self.moves = 0.0, 0.0, max(self.moves, tuning.COASTING_MOVES)
             self._east.speed, self._north.speed = self.course, 0.0
         elif not is_heard:  # Nobody walks in a straight line for long.
-            self._east.speed *= math.exp(-seconds / TUNING.silent_slowing)
-            self._north.speed *= math.exp(-seconds / TUNING.silent_slowing)
-        kept = math.exp(-seconds / TUNING.course_seconds)
+            slowing = math.exp(-seconds / tuning.SILENT_SLOWING)
+            for axis in self._east, self._north:
+                axis.speed *= slowing
+                axis.covariance *= slowing
+                axis.speed_variance *= slowing**2
+        kept = math.exp(-seconds / tuning.COURSE_SECONDS)
         self._course_time = kept * self._course_time + seconds
         self._east.course *= kept
         self.moves += starts - stops
-        for axis, agility in (self._east, 1.0), (self._north, TUNING.climbing):
+        for axis, agility in (self._east, 1.0), (self._north, tuning.CLIMBING):
             axis.predict(
                 seconds, stops / (1.0 - self.moves + 1e-12), starts / (self.moves + 1e-12), agility
             )
@@ -180,7 +165,7 @@ class Motion:
                 sign * axis.speed,
             )
 
-    def _offsets(self, vector: Point) -> tuple[float, float]:
+    def _offsets(self, vector: tuple) -> tuple[float, float]:
         east, north = _dot(vector, self._east_axis), _dot(vector, self._north_axis)
         sine = math.hypot(east, north)
         angle = math.atan2(sine, _dot(vector, self.vector))
@@ -199,10 +184,10 @@ class Motion:
         )
         return (
             (1.0 - self.moves)
-            * _student(rest_e * rest_e / rest_ve + rest_n * rest_n / rest_vn)
+            * _student(rest_e * rest_e / rest_ve + rest_n * rest_n / rest_vn, reading.tails)
             / math.sqrt(rest_ve),
             self.moves
-            * _student(move_e * move_e / move_ve + move_n * move_n / move_vn)
+            * _student(move_e * move_e / move_ve + move_n * move_n / move_vn, reading.tails)
             / math.sqrt(move_ve),
         )
 
@@ -210,22 +195,15 @@ class Motion:
         """Take in other evidence, which is `ratio` times as likely if the source moves."""
         self.moves = ratio * self.moves / (ratio * self.moves + 1.0 - self.moves)
 
-    def densities(self, readings: list[Reading]) -> list[float]:
-        """How likely each reading is to be of this source."""
-        east, (x, y, z), found = self._east, self.vector, []
-        variance = max(east.place_variance, east.rest_variance)
+    def density(self, reading):
+        """How likely the reading is to be of this source."""
+        east = self._east
+        variance = max(east.place_variance, east.rest_variance) + reading.variance * self._east_blur
         pace = (abs(east.speed) + math.sqrt(east.speed_variance)) * self.moves
-        for reading in readings:
-            (u, v, w), blur = reading.vector, reading.variance * self._east_blur
-            reach = TUNING.gate * (
-                math.sqrt(variance + blur) + pace * (reading.age + reading.spread)
-            )
-            # Most readings are far off. The margin is for elevation, which is less sure.
-            is_near = 2.0 - 2.0 * (x * u + y * v + z * w) < reach * reach + TUNING.gate_margin**2
-            found.append(
-                sum(self._densities(*self._offsets(reading.vector), reading)) if is_near else 0.0
-            )
-        return found
+        reach = tuning.GATE * (math.sqrt(variance) + pace * (reading.age + reading.spread))
+        if math.dist(self.vector, reading.vector) >= math.hypot(reach, tuning.GATE_MARGIN):
+            return 0.0
+        return sum(self._densities(*self._offsets(reading.vector), reading))
 
     def update(self, reading: Reading, clutter: float) -> None:
         """Take in a reading that may instead be clutter of this density."""
@@ -241,10 +219,10 @@ class Motion:
         self.moves = if_moving / (if_resting + if_moving)
 
 
-def _student(squares: float) -> float:
+def _student(squares: float, tails: float) -> float:
     """Like a normal density, with the heavier tails that echoes give."""
-    return 0.4 * (1.0 + squares / TUNING.tails) ** (-0.5 * TUNING.tails - 1.0)
+    return 0.4 * (1.0 + squares / tails) ** (-0.5 * tails - 1.0)
 
 
-def _dot(a: Point, b: Point) -> float:
+def _dot(a: tuple, b: tuple) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
