@@ -20,6 +20,8 @@ _KINDS = {  # Each up to this seed.
     "wide": 19_500,
     "faint": 23_000,
     "standing": 25_000,
+    "crowded": 28_000,
+    "droning": 30_500,
 }
 
 

@@ -10,10 +10,12 @@ from shamans_fast import Grid
 from . import rooms, sounds
 from .arrays import FS, Array, board, draw_array, log_uniform, wide_array
 
+KINDS = "plain", "busy", "buzzing", "wide", "faint", "standing", "crowded", "droning"
 LEAD = 4000  # The room is already ringing when a clip begins.
 TICK = 800  # Samples between the points of a source's path.
 _TALKERS = 0.2, 0.3, 0.22, 0.16, 0.07, 0.03, 0.02  # The odds of 0 to 6.
 _BUSY_TALKERS = 0.12, 0.45, 0.27, 0.16, 0, 0, 0
+_LEAST_SNR = -7.0  # Real noise has its lumps, and a source under this may pass for one.
 _STEADY = (sounds.fan, sounds.hum, sounds.tone)
 
 
@@ -33,13 +35,16 @@ class Scene(NamedTuple):
 def draw_scene(seed: int, kind: str) -> Scene:
     """`kind` is "plain"; "busy", with more flaws and hard surfaces, and things going on further
     off; "buzzing", with mains pulses in all channels; "wide", with an array of metres; "faint",
-    with sources under noise, clicks or each other; or "standing", with a board at head height.
+    with sources under noise, clicks or each other; "standing", with a board at head height;
+    "crowded", with many level talkers; or "droning", with steady sources alone, often in noise.
     """
-    is_busy, is_buzzing, is_wide, is_faint, is_standing = (
-        kind == name for name in ("busy", "buzzing", "wide", "faint", "standing")
+    is_busy, is_buzzing, is_wide, is_faint, is_standing, is_crowded, is_droning = (
+        kind == name for name in KINDS[1:]
     )
     rng = np.random.default_rng([seed, 11])
     told = wide_array(rng) if is_wide else board(rng) if is_standing else draw_array(rng)
+    if (is_crowded or is_droning) and told.body != "patterns" and rng.random() < 0.6:
+        told = told._replace(grid="arc" if told.shape == "line" else "circle")
     flaws = rng.choice([1.0, 1.0, 2.5, 4.0] if is_busy else [0.0, 1.0, 1.0, 2.5])
     errors = rng.normal(0, 0.0007 * flaws, told.mics.shape) * (told.body != "patterns")
     array = told._replace(
@@ -47,7 +52,7 @@ def draw_scene(seed: int, kind: str) -> Scene:
     )
     room = rooms.draw_room(rng, 0 if told.body == "patterns" else np.abs(told.mics).max())
     room = room._replace(rt60=0.0) if is_wide and rng.random() < 0.6 else room
-    if is_standing or (is_faint and rng.random() < 0.4):
+    if is_standing or ((is_faint or is_crowded or is_droning) and rng.random() < 0.4):
         room = rooms.at_head_height(rng, room)
     cover = rng.choice(["noise", "clicks", "talk"], p=[0.55, 0.22, 0.23]) if is_faint else None
     ticks = int(rng.choice([5, 10, 20, 30, 40, 60, 80], p=[0.04, 0.05, 0.11, 0.1, 0.3, 0.2, 0.2]))
@@ -59,13 +64,17 @@ def draw_scene(seed: int, kind: str) -> Scene:
     n_talkers *= not (is_buzzing and rng.random() < 0.4)
     if is_faint:
         n_talkers = rng.choice(4, p=[0, 0, 0.6, 0.4] if cover == "talk" else [0.3, 0.3, 0.25, 0.15])
+    if is_crowded or is_droning:
+        n_talkers = rng.integers(3, 7) * is_crowded
     n_steady = rng.choice(4, p=[0.87, 0.11, 0.02, 0] if n_talkers else [0.25, 0.35, 0.25, 0.15])
     n_steady *= not is_buzzing
+    if is_droning:
+        n_steady = rng.integers(1, 4)
     passing = rng.choice([sounds.speech, sounds.knocks, sounds.notes], p=[0.89, 0.06, 0.05])
     kinds = [passing if rng.random() < 0.8 else sounds.speech for _ in range(n_talkers)]
     kinds += [rng.choice(_STEADY, p=[0.5, 0.27, 0.23]) for _ in range(n_steady)]
     mixture, sources = np.zeros((len(array.mics), len(frequencies)), np.complex64), []
-    spread = rng.choice([0, 3, 6, 9])
+    spread = rng.choice([0, 0, 3] if is_crowded or is_droning else [0, 3, 6, 9])
     for sound, offset in zip(kinds, _places(rng, room, told, len(kinds)), strict=True):
         signal, is_steady = sound(rng, length), sound in _STEADY
         if not is_steady and ticks >= 30 and rng.random() < 0.4:
@@ -102,6 +111,10 @@ def draw_scene(seed: int, kind: str) -> Scene:
         snr = rng.uniform(3, 30)
     if is_faint:
         snr = rng.uniform(-17, 0) if cover == "noise" else rng.uniform(12, 35)
+    if is_droning and rng.random() < 0.5:
+        snr = rng.uniform(-14, -3)
+    if snr < _LEAST_SNR:
+        sources = [source._replace(is_optional=True) for source in sources]
     mixture += _ambience(rng, array, frequencies, size) * np.float32(level * 10 ** (-snr / 20))
     mixture *= _mismatch(rng, array, frequencies, flaws)
     audio = scipy.fft.irfft(mixture, size)[:, LEAD:length].T

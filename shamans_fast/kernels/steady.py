@@ -97,7 +97,8 @@ def _weigh_bins(levels: Levels, weight: np.ndarray, shared: np.ndarray) -> float
         )
         tonal = clamp(peakiness / TUNING.tone_margin - 1.0, 0.0, 1.0)
         audible = minimum(exp2(level - largest(loudest) + TUNING.leakage_depth, 60.0), 1.0)
-        value = maximum(tonal * TUNING.tone_weight, load(levels.steadiness, start))
+        boost = clamp(peakiness - TUNING.tone_margin, 1.0, TUNING.tone_weight)
+        value = maximum(tonal, load(levels.steadiness, start) * boost)
         value *= exp2(level - near, 60.0) * audible
         value *= exceeds(value, TUNING.least_bin)
         store(value, weight, start)

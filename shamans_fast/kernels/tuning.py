@@ -38,10 +38,10 @@ class Tuning(NamedTuple):
 
     # Steady sources
     tone_margin: float = 2.0  # Level over the bins four away from which a bin is tonal.
-    tone_weight: float = 3.0  # Of such a bin, against one of steady noise.
+    tone_weight: float = 10.0  # The most that such a bin counts, if it is steady too.
     leakage_depth: float = 20.0  # Bins further under the loudest may be its leakage.
     least_bin: float = 0.15
-    ridge: float = 0.015
+    ridge: float = 0.15
     least_pick: float = 0.02  # Of the first pick's score,
     chance_picks: float = 1.0  # and this many times that of noise.
     steady_pull: float = 2.0  # On a candidate's place, against the tiles'.
