@@ -25,7 +25,7 @@ _SCARCE_SAY = 6.0  # In noise there is little to gain, and that little decides.
 _MOST_TEMPERING = 1.5
 # The fit asks for honest odds of each tile. Sharper ones part near sources better, most of all with
 # few microphones, and the judge discards the fragments.
-_SHARPER = np.array([1.9, 1.0, 0.6], np.float32)
+_SHARPER, _BOLDER = np.array([1.8, 1.0, 0.6], np.float32), 1.7
 # Brings the cues to about 1.
 _SCALE = torch.tensor([0.25] * 6 + [0.7, 0.75, 0.75, 0.5, 0.7, 0.25, 3, 3, 6, 1.5, 0.7, 1])
 
@@ -134,6 +134,7 @@ def fit(parts: list[Examples]) -> dict[str, np.ndarray]:
     layers = np.zeros((len(_SCALE) + 1, LANES), np.float32)
     layers[:-1, : TUNING.onset_units] = (hidden.weight * _SCALE).detach().T
     layers[-1, : TUNING.onset_units], layers[-1, -1] = out.weight.detach()[0], out.bias.item()
+    layers[-1] *= _BOLDER
     scale, *powers = tempering.tolist()
     return {
         "onsets": layers,

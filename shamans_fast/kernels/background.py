@@ -5,10 +5,11 @@ import numpy as np
 from .covariance import inner_product, invert, quadratic_row
 from .elementary import exp2
 from .jit import helper, stage
+from .lanes import clamp
 from .layout import LANES
 from .planar import inverse, load_complex, store_complex
 from .records import BAND, Background, Levels, Response
-from .simd import exceeds, load, read, splat, sqrt, store, total
+from .simd import exceeds, load, maximum, read, splat, sqrt, store, total
 from .tuning import TUNING
 
 
@@ -64,8 +65,9 @@ def _add_outer_products(
 
 @stage
 def fit_metric(response: Response, levels: Levels, background: Background) -> None:
-    """R, its purity, Q = ((1 - s) D + s M R + loading)⁻¹, and the steering vectors' norms in it.
+    """R, its purity, Q = ((1 - s) N + s M R + loading)⁻¹, and the steering vectors' norms in it.
 
+    N = (1 - w) D + w I is the mix of diffuse sound and sensor noise that is nearest to M R.
     s rises with steadiness: where the background is all there is, it stands in for the model of it.
     """
     covariance, metric, n_channels = background.covariance, background.metric, len(background.sums)
@@ -74,12 +76,15 @@ def fit_metric(response: Response, levels: Levels, background: Background) -> No
         store(inner_product(covariance, covariance, start), background.purity, start)
         least, most = TUNING.adaptation
         share = load(levels.steadiness, start) * (most - least) + least
+        diffuseness = _diffuseness(covariance, response, start)
         for i in range(n_channels):
             for j in range(i + 1):
                 own_re, own_im = load_complex(covariance, i, j, start)
                 diffuse_re, diffuse_im = load_complex(response.diffuse, i, j, start)
-                real = diffuse_re + (own_re * n_channels - diffuse_re) * share
-                imag = (diffuse_im + (own_im * n_channels - diffuse_im) * share) * (j < i)
+                model_re = diffuse_re * diffuseness + (1.0 - diffuseness) * (i == j)
+                model_im = diffuse_im * diffuseness
+                real = model_re + (own_re * n_channels - model_re) * share
+                imag = (model_im + (own_im * n_channels - model_im) * share) * (j < i)
                 real += TUNING.loading * (i == j)
                 store_complex((real, 0.0 - imag), 1.0, metric, j, i, start)
                 store_complex((real, imag), 1.0, metric, i, j, start)
@@ -88,6 +93,14 @@ def fit_metric(response: Response, levels: Levels, background: Background) -> No
         for start in range(0, background.norms.shape[1], LANES):
             form = quadratic_row(metric, response.steering, row, start)
             store(inverse(form), background.norms, row, start)
+
+
+@helper
+def _diffuseness(covariance: np.ndarray, response: Response, start: int) -> np.ndarray:
+    """1 - w. The floor matrix is D - I at unit norm, which makes this a projection."""
+    size, coherence = len(covariance), load(response.coherence, start)
+    norm = sqrt(maximum(coherence * (size * size) - size, 0.0) + 1e-3)
+    return clamp(inner_product(covariance, response.floor_matrix, start) * size / norm, 0.0, 1.0)
 
 
 @helper

@@ -130,7 +130,7 @@ class Picks(NamedTuple):
     """The steady sources that the Ψ fit has picked; P is MOST_PICKS."""
 
     direction: np.ndarray  # (P,) int64
-    surface: np.ndarray  # (P, L'): each direction's claim to the pick; at it, what it explains
+    surface: np.ndarray  # (P, L'): each direction's claim to the pick; at it, its evidence
     traits: np.ndarray  # (P, F, LANES)
     weight: np.ndarray  # (F',): how much each bin counts
 
@@ -179,8 +179,8 @@ class Report(NamedTuple):
 
     sightings: np.ndarray  # (K', 9): x, y, z, strength, frame, spread, mass, odds and motion
     glimpses: np.ndarray  # (K', 4): x, y, z and mass
-    # (4,): the Σκ of clear tiles, and of those that fit a direction well; how many bins of the
-    # history are not silent; and the highest mean level
+    # (5,): the Σκ of clear tiles, and of those that fit a direction well; how many bins of the
+    # history are not silent; and the highest and the mean of the sounding bins' mean levels
     summary: np.ndarray
 
 

@@ -95,12 +95,17 @@ def summarise(
         ):
             clear += read(traits, tile, TRUST)
             fitting += read(traits, tile, TRUST) * (read(traits, tile, FIT) > good)
-    heard, loudest = splat(0.0), splat(SILENT)
+    heard = sounding = summed = splat(0.0)
+    loudest = splat(SILENT)
     for start in range(0, len(levels.heard), LANES):
-        count = load(levels.heard, start)
-        heard += count
-        loudest = maximum(load(levels.mean, start) + (exceeds(count, 0.0) - 1.0) * 1e3, loudest)
-    write_row((clear, fitting, total(heard), largest(loudest)), report.summary, 0)
+        level, is_heard = load(levels.mean, start), exceeds(load(levels.heard, start), 0.0)
+        heard, sounding = heard + load(levels.heard, start), sounding + is_heard
+        loudest, summed = (
+            maximum(level + (is_heard - 1.0) * 1e3, loudest),
+            summed + level * is_heard,
+        )
+    mean = total(summed) / (total(sounding) + 1e-9)
+    write_row((clear, fitting, total(heard), largest(loudest), mean), report.summary, 0)
 
 
 @kernel

@@ -68,7 +68,8 @@ def pick_steady(
         explained = _describe(slot, response, levels, background.purity, work, picks)
         if votes <= 0.0 or explained <= least * (slot >= wanted):
             return slot
-        scale_row(picks.surface, slot, explained / votes)
+        # Evidence grows more slowly than what is explained, since errors of the model grow too.
+        scale_row(picks.surface, slot, (explained + math.sqrt(explained)) / votes)
         if not slot:
             least = TUNING.least_pick * explained + TUNING.chance_picks * chance
     return MOST_PICKS if chance > 0.0 else 0

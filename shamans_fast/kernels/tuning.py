@@ -16,7 +16,7 @@ class Tuning(NamedTuple):
     mostly_steady: float = 0.7  # The mean steadiness from which every frame is worth summing.
     hold: float = 4.0  # Frames louder than this many floors all weigh alike in the covariance.
     loading: float = 0.06  # Sensor noise, against diffuse sound, in the metric.
-    adaptation: tuple[float, float] = (0.2, 0.9)  # A bin's own covariance's share, by steadiness.
+    adaptation: tuple[float, float] = (0.45, 0.9)  # A bin's own covariance's share, by steadiness.
 
     # Onsets and tiles
     widest_cue: float = 12.0
@@ -29,9 +29,9 @@ class Tuning(NamedTuple):
     dense_trust: float = 0.6  # The others' κ is cut too: a frame no longer holds one wavefront.
     channel_slack: float = 0.4  # A channel's level in a tile, over the mean, that is no fault.
     least_tile: float = 0.3  # Σκ; twice this amid plenty.
-    plenty: tuple[float, float] = (0.35, 1.0)  # The mean Σκ at which it begins, and is complete.
+    plenty: tuple[float, float] = (0.5, 1.3)  # The mean Σκ at which it begins, and is complete.
     rising_tile: float = 1.05  # Then a tile needs this many times the Σκ of the frame before,
-    near_highest: float = 0.6  # and a bin this share of its tile's highest κ.
+    near_highest: float = 0.68  # and a bin this share of its tile's highest κ.
     half_weight: float = 2.0  # Σκ
     deepest_score: float = 30.0  # log₂ of how much less likely than the best a direction can be.
     most_microphones: int = 16  # More do not sharpen the likelihoods further.
@@ -67,6 +67,7 @@ class Tuning(NamedTuple):
     # Joining the chunks
     same_place: float = 0.22
     radial_slack: float = 0.6  # Share of a squared step along the radius that is overlooked.
+    lull: tuple[float, float, float] = (2.0, 1.5, 4.0)  # Level, odds lost per level, and the most.
     mass_power: float = 2.0  # Of a chunk's evidence, as its say in a place's odds.
     best_share: float = 0.2  # The say of the likeliest chunk alone.
     per_witness: float = 0.5  # Odds gained with the logarithm of the chunks that agree,

@@ -129,5 +129,5 @@ def new_state(plan: Plan) -> records.State:
             lanes=floats(LANES),
         ),
         judge_work=floats(records.JUDGE_ROWS, records.JUDGE_WIDTH),
-        report=records.Report(np.zeros((most, 9)), np.zeros((most, 4)), np.zeros(4)),
+        report=records.Report(np.zeros((most, 9)), np.zeros((most, 4)), np.zeros(5)),
     )

@@ -1,7 +1,7 @@
 """From the sightings of a recording's chunks to one for each source."""
 
 import math
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +9,12 @@ from ..._geometry.chart import Projection
 from ...kernels.tuning import TUNING
 from ..base import Sighting
 from .sightings import MOTION, ODDS
+
+
+class Chunk(NamedTuple):
+    sightings: np.ndarray
+    first_frame: int
+    level: float
 
 
 def probability(odds: float) -> float:
@@ -20,25 +26,15 @@ def strength_of(odds: float) -> float:
     return probability(odds) ** TUNING.strength_power
 
 
-def merged(
-    tables: Sequence[np.ndarray], starts: list[int], projection: Projection, least: float
-) -> np.ndarray:
-    """One table from those of the chunks, which begin at the frames `starts`.
-
-    Sightings from `least` strength up are linked if something moved between them.
-    """
-    if len(tables) == 1 and not any(
+def merged(judged: list[Chunk], projection: Projection, least: float) -> np.ndarray:
+    """One table. Sightings from `least` strength up are linked if something moved between them."""
+    if len(judged) == 1 and not any(
         row[ODDS] > TUNING.least_stop and row[MOTION] > TUNING.least_motion
-        for row in tables[0].tolist()
+        for row in judged[0].sightings.tolist()
     ):
-        return tables[0]
-    chunks = [
-        [
-            Sighting((x, y, z), strength, start + frame, *rest)
-            for x, y, z, strength, frame, *rest in table.tolist()
-        ]
-        for table, start in zip(tables, starts, strict=True)
-    ]
+        return judged[0].sightings
+    sure = [chunk.level for chunk in judged if (chunk.sightings[:1, ODDS] > 0.0).any()]
+    chunks = [_beside(chunk, max(sure, default=-math.inf)) for chunk in judged]
     groups = _places(chunks, projection) if len(chunks) > 1 else [[seen] for seen in chunks[0]]
     sources = [_pooled(group, len(chunks)) for group in groups]
     leaders = _follow_motion(groups, [source.strength >= least for source in sources], projection)
@@ -48,6 +44,19 @@ def merged(
     ):
         kept.setdefault(leader, source)
     return np.array([(*seen.vector, *seen[1:]) for seen in kept.values()]).reshape(-1, 9)
+
+
+def _beside(chunk: Chunk, loudest: float) -> list[Sighting]:
+    """A chunk's sightings, as doubtful as they would be beside the recording's loudest source.
+
+    In a lull, the judge would otherwise take for a source what it calls background elsewhere.
+    """
+    start, slope, most = TUNING.lull
+    doubt, sightings = min(max(loudest - chunk.level - start, 0.0) * slope, most), []
+    for x, y, z, _, frame, spread, mass, odds, motion in chunk.sightings.tolist():
+        frame, odds = chunk.first_frame + frame, odds - doubt
+        sightings.append(Sighting((x, y, z), strength_of(odds), frame, spread, mass, odds, motion))
+    return sightings
 
 
 def _places(chunks: list[list[Sighting]], projection: Projection) -> list[list[Sighting]]:

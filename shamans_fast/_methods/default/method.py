@@ -12,7 +12,7 @@ from ..base import Chunked, Findings, Live, Method, Timing
 from ..options import Options
 from ..picking import silence
 from .array import prepare_array
-from .chunks import merged
+from .chunks import Chunk, merged
 from .engine import borrow, give_back
 from .live import LiveShamans, live_plan
 from .misfit import Clarity
@@ -45,9 +45,11 @@ class Shamans(Method):
         alpha = self._start.alpha if self._start else self.options.alpha or _STEADY_ALPHA
         if not clarity.heard:
             return Findings(silence(len(self.space.shown)), alpha)
-        starts = [frames.start for frames in recording.chunks]
-        least = min(self.threshold, TUNING.threshold)
-        sightings = merged(tables, starts, self.space.projection, least)
+        chunks = [
+            Chunk(table, frames.start, heard.level)
+            for table, frames, heard in zip(tables, recording.chunks, clarities, strict=True)
+        ]
+        sightings = merged(chunks, self.space.projection, min(self.threshold, TUNING.threshold))
         has_source = len(sightings) > 0 and sightings[0, ODDS] > 0.0
         sources = self._canvas.sources(sightings, n_src, self.threshold)
         return Findings(sources, alpha, clarity.fits_nothing(has_source))

@@ -12,10 +12,11 @@ class Clarity(NamedTuple):
     fit: float = 0.0
     heard: float = 0.0
     loudest: float = 0.0
+    level: float = 0.0
 
     def joined(self, other: "Clarity") -> "Clarity":
         sums = self.trust + other.trust, self.fit + other.fit, self.heard + other.heard
-        return Clarity(*sums, max(self.loudest, other.loudest))
+        return Clarity(*sums, max(self.loudest, other.loudest), max(self.level, other.level))
 
     def fits_nothing(self, has_source: bool) -> bool:
         """Some tiles fit somewhere by chance. Without a source to show for them, more may."""
