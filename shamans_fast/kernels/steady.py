@@ -16,7 +16,7 @@ from .covariance import inner_product, quadratic_row
 from .elementary import exp2
 from .gram import project, squared
 from .jit import helper, stage
-from .lanes import add_to, clamp, highest_in, scale_row, write_row
+from .lanes import add_to, clamp, highest_in, lanes_below, scale_row, write_row
 from .layout import LANES, SILENT
 from .levels import total_power
 from .planar import load_complex, store_complex
@@ -60,7 +60,7 @@ def pick_steady(
     chance *= frame_step(levels)
     least = 0.0
     for slot in range(MOST_PICKS if chance > 0.0 else 0):
-        _vote(slot, response, work, picks)
+        _vote(slot, chart.n_directions, response, work, picks)
         _clear_of_others(slot, chart, picks)
         at = highest_in(picks.surface, slot)
         write(at, picks.direction, slot)
@@ -132,7 +132,7 @@ def _take_off_floors(response: Response, background: Background, work: FitWork) 
 
 
 @helper
-def _vote(slot: int, response: Response, work: FitWork, picks: Picks) -> None:
+def _vote(slot: int, n_directions: int, response: Response, work: FitWork, picks: Picks) -> None:
     """The weighted sum of the amplitudes that each direction would get beside the earlier picks."""
     width, size = picks.surface.shape[1], len(work.excess)
     for start in range(0, width, LANES):
@@ -153,7 +153,8 @@ def _vote(slot: int, response: Response, work: FitWork, picks: Picks) -> None:
             norm = maximum(load(work.norms, row, start), 0.0) + TUNING.ridge
             amplitude = maximum(load(work.residual, row, start), 0.0) / sqrt(norm)
             add_to(amplitude * weight, picks.surface, slot, start)
-            highest = maximum(amplitude, highest)
+            # Taking off a pick leaves a residual in the padding, too.
+            highest = maximum(amplitude * lanes_below(n_directions - start), highest)
         write(largest(highest), work.shared, _HIGHEST, row)
 
 
