@@ -15,16 +15,17 @@ def fit_measure(tiles: Tiles, first_frame: int, n_updates: int, contest: Contest
     All updates but the last raise their factor to the power `stride`, which speeds them up.
     """
     weight, measure, terms, lanes = contest.weight, contest.measure, contest.free, contest.lanes
-    evidence, (_, n_tiles, width) = TINY, tiles.likelihood.shape
+    evidence, (_, n_tiles, width) = 0.0, tiles.likelihood.shape
     for tile in range(n_tiles):
         write(
             read(tiles.weight, 0, tile) * (read(tiles.frame, tile) >= first_frame), weight, 0, tile
         )
     for first in range(0, n_tiles, LANES):
         evidence += total(load(weight, 0, first))
+    has_tiles = evidence > 0.0  # Without any, the updates would work on denormals.
     for start in range(0, width, LANES):
-        store(load(contest.start, start), measure, start)
-    for update in range(n_updates):
+        store(load(contest.start, start) * has_tiles, measure, start)
+    for update in range(n_updates if has_tiles else 0):
         for start in range(0, width, LANES):
             store(0.0, terms, 0, start)
         for first in range(0, n_tiles, LANES):
