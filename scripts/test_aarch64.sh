@@ -25,4 +25,4 @@ NUMBA_CACHE_DIR="$(mktemp -d -p "$work")"
 export NUMBA_CACHE_DIR
 python=(qemu-aarch64 -cpu cortex-a72 -L "$work/system" "$work/system/usr/bin/python3.11")
 "${python[@]}" -m bindings_tests.support.assembly
-"${python[@]}" -m pytest -q -p no:cacheprovider bindings_tests/kernels/test_{,default_}kernels.py
+"${python[@]}" -m pytest -q -p no:cacheprovider bindings_tests/kernels/test_{kernels,default_*}.py

@@ -44,7 +44,8 @@ def test_inner_loops_are_vectorised_and_release_the_gil(tmp_path):
 
 def test_kernels_with_the_jit_off():
     """NumPy also checks every index, which the compiled kernels do not."""
-    tests = [f"bindings_tests/kernels/test_{name}.py" for name in ("kernels", "default_kernels")]
+    names = "kernels", "default_hearing", "default_judging", "default_state"
+    tests = [f"bindings_tests/kernels/test_{name}.py" for name in names]
     twin = "bindings_tests/tracking/test_tracker.py::test_the_kernel_agrees_with_its_twin"
     tests += [f"{twin}[0-0.1-0]", f"{twin}[3-0.1-5]"]
     done = python(
@@ -86,7 +87,7 @@ def test_a_call_compiles_only_what_it_uses_and_nothing_after_warmup():
     script = """
 import sys, numpy as np
 from shamans_fast import *
-from shamans_fast.kernels import jit, tangent, tiles
+from shamans_fast.kernels import driver, jit, tangent
 def signatures(kernel):
     return kernel.jitted().dispatcher.signatures
 def loaded():
@@ -95,7 +96,7 @@ def loaded():
     return {(kernel.__name__, signature) for kernel in kernels for signature in signatures(kernel)}
 assert not loaded()
 warmup("srp-phat")
-assert not signatures(tiles.add_tiles)
+assert not signatures(driver.drive)
 svs = SteeringVectors.from_device("respeaker-usb-4", 44100)
 x = np.random.default_rng(0).standard_normal((9000, 6))
 frozen = x.astype("f4"); frozen.setflags(write=False)

@@ -230,19 +230,6 @@ def test_terms_then_apply_update_is_one_update(problem, beta):
     assert_allclose(measure, widened(expected), rtol=2e-5)
 
 
-def test_mixture_updates(problem):
-    likelihood, _, weight, start = problem
-    measure = widened(start)
-    updates.mixture_updates(
-        widened(likelihood, (-1, -2)), widened(weight), 5, 1.6, measure, *work(start)
-    )
-    expected = naive.mixture_updates(
-        likelihood.reshape(-1, len(start)), weight.ravel(), start, 5, 1.6
-    )
-    assert_allclose(measure, widened(expected), rtol=1e-4)
-    assert measure.sum() == pytest.approx(weight.sum(), rel=1e-5)
-
-
 def test_curvature_and_linearised_updates(problem):
     psi, target, _, start = problem
     matrix, measure = widened(psi, (-1, -2)), widened(start)

@@ -1,0 +1,88 @@
+"""Slow float64 twins of the fit of steady sound. Shapes are as in `naive_default`."""
+
+import numpy as np
+
+from bindings_tests.support import naive
+from bindings_tests.support.naive_default import frame_step, trace
+from bindings_tests.support.naive_judging import within_reach
+from shamans_fast.kernels.records import MOST_PICKS
+from shamans_fast.kernels.tuning import TUNING
+
+
+def bin_weights(levels):
+    """How much each bin counts in the steady fit, and its level over the bins four away."""
+    mean, rows = levels.mean, np.arange(len(levels.mean))
+    apart = abs(rows[:, None] - rows)
+    near, far = (np.where(mask, mean, -np.inf).max(axis=1) for mask in (apart <= 2, apart == 4))
+    tonal = np.clip((mean - far) / TUNING.tone_margin - 1, 0, 1)
+    audible = np.minimum(2 ** (mean - mean.max() + TUNING.leakage_depth), 1)
+    weight = np.maximum(TUNING.tone_weight * tonal, levels.steadiness)
+    weight *= 2 ** (mean - near) * audible
+    weight *= (weight > TUNING.least_bin) & (levels.heard > 0)
+    return weight, np.clip(mean - far, -TUNING.widest_cue, TUNING.widest_cue)
+
+
+def _excess(array, covariance):
+    """R, less its projections on the identity and on the floor matrix."""
+    identity, diffuse = np.eye(covariance.shape[1]), trace(covariance @ array.floor_matrix)
+    return covariance - identity / len(identity) - diffuse[:, None, None] * array.floor_matrix
+
+
+def _amplitudes(exponents, psi, others):
+    """Of one bin's directions, beyond a ridge regression on those `others` that have power.
+
+    Also returns the squared norms that the regression leaves of Ψ's columns.
+    """
+    residual, norm, used = exponents, np.diag(psi), []
+    for other in others:
+        if residual[other] > 0:
+            used.append(other)
+            gram = psi[np.ix_(used, used)] + 0.2 * TUNING.ridge * np.eye(len(used))
+            hat = psi[:, used] @ np.linalg.inv(gram)
+            residual, norm = exponents - hat @ exponents[used], np.diag(psi - hat @ psi[used])
+    return np.maximum(residual, 0) / np.sqrt(np.maximum(norm, 0) + TUNING.ridge), norm
+
+
+def picks(array, covariance, levels, places, wanted):
+    """For each pick its direction, its surface, and the bins' traits."""
+    weight, floor, n_channels = bin_weights(levels)[0], array.floor_response, covariance.shape[1]
+    exponents = naive.quadratic_forms(_excess(array, covariance), array.steering)
+    psi = naive.gram(array.steering, array.steering, 2) - 1 / n_channels
+    psi -= floor[:, :, None] * floor[:, None]
+    chance = frame_step(levels) * (weight / (levels.heard + 1)).sum() / n_channels**2
+    found, is_free = [], np.ones(len(places), bool)
+    while len(found) < MOST_PICKS:
+        taken = [at for at, *_ in found]
+        fits = [_amplitudes(*pair, taken) for pair in zip(exponents, psi, strict=True)]
+        amplitudes, norms = np.swapaxes(fits, 0, 1)
+        votes = weight @ amplitudes * is_free
+        at, least = votes.argmax(), 0
+        explained = weight @ amplitudes[:, at] ** 2
+        if len(found) >= max(wanted, 1):
+            least = TUNING.least_pick * found[0][1].max() + TUNING.chance_picks * chance
+        if not votes[at] or explained <= least:
+            break
+        traits = _traits(at, amplitudes, norms, exponents, array, covariance, levels)
+        found.append((at, votes * explained / votes[at], traits))
+        is_free &= ~within_reach(places, at)
+    return found
+
+
+def _traits(at, amplitudes, norms, exponents, array, covariance, levels):
+    own, n_channels = amplitudes[:, at], covariance.shape[1]
+    columns = [
+        20 * own,
+        4 * own / amplitudes.max(axis=1, initial=1e-6),
+        20 * exponents[:, at],
+        own * n_channels * np.sqrt(levels.heard),
+        levels.mean - levels.floor,
+        bin_weights(levels)[1],
+        array.coherence,
+        naive.purity(covariance),
+        covariance.sum(axis=(1, 2)).real / n_channels,
+        1e4 * 2**levels.floor / (2**levels.mean).sum(),
+        np.full(len(own), 1 / n_channels),
+        4 * own / (np.linalg.norm(_excess(array, covariance), axis=(1, 2)) + 0.01),
+        4 * norms[:, at],
+    ]
+    return np.column_stack(columns)
