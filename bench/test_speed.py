@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
-from bench.speed import kernels, workload
-from bindings_tests.support import naive, naive_default
+from bench.speed import kernels, stages, workload
+from bindings_tests.support import naive
 from shamans_fast import Stream
+from shamans_fast.kernels.driver import drive
 
 CALLS = workload.stft_calls()
 
@@ -44,15 +45,15 @@ def test_kernel(benchmark, name):
     benchmark(kernels.cases()[name].call)
 
 
-def listen(spectra):
-    levels = naive_default.frame_levels(spectra)
-    floor, _ = np.transpose([naive_default.floor_and_mean(level) for level in levels])
-    return naive_default.held_sums(spectra, floor)
+@pytest.mark.parametrize("name", stages.WORKLOADS)
+def test_driver(benchmark, name):
+    benchmark.group = "drive"
+    benchmark(drive.bind(*stages.driver_arguments(name)))
 
 
 @pytest.mark.parametrize(
     "name",
-    ["stft", "outer_sums", "listen", "characteristic_sums", "gram", "multiplicative_updates"],
+    ["stft", "outer_sums", "characteristic_sums", "gram", "multiplicative_updates"],
 )
 def test_numpy_twin(benchmark, name):
     x, table = workload.bare(workload.steering(), workload.audio())
@@ -61,7 +62,6 @@ def test_numpy_twin(benchmark, name):
     twins = {
         "stft": partial(naive.stft, workload.audio(), 256),
         "outer_sums": partial(naive.outer_sums, spectra),
-        "listen": partial(listen, spectra),
         "characteristic_sums": partial(naive.levy_exponents, spectra, steering, 1.5),
         "gram": partial(naive.gram, steering, steering, 1.5),
         # As many updates as the kernel's heaviest call makes.

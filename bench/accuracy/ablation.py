@@ -2,23 +2,30 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from functools import cache
 from typing import Any
 from unittest.mock import patch
 
 import numpy as np
 
 from shamans_fast import Result, SteeringVectors, localize
-from shamans_fast._methods.base import Sighting
 from shamans_fast._methods.default import engine, method
-from shamans_fast._methods.default.networks import Networks, networks
+from shamans_fast._methods.default.networks import networks
+from shamans_fast._methods.default.sightings import MASS, ODDS
+from shamans_fast.kernels.driver import CHUNK, STEADY
+from shamans_fast.kernels.records import Networks
 
 _sightings = engine.Engine.sightings
 
 
-def _by_evidence(self: engine.Engine, first_frame: int) -> list[Sighting]:
-    return [seen._replace(odds=np.log(seen.mass)) for seen in _sightings(self, first_frame)]
+def _by_evidence(self: engine.Engine) -> np.ndarray:
+    table = _sightings(self)
+    table = table[np.argsort(-table[:, MASS], kind="stable")]
+    table[:, ODDS] = np.log(table[:, MASS])
+    return table
 
 
+@cache
 def _equal_trust() -> Networks:
     layers = np.zeros_like(networks().onsets)
     layers[-1, -1] = 0.5
@@ -28,7 +35,7 @@ def _equal_trust() -> Networks:
 # What to change, and options.
 VARIANTS: dict[str, tuple[Callable[[], AbstractContextManager[Any]], dict[str, Any]]] = {
     "without the onset network": (lambda: patch.object(method, "networks", _equal_trust), {}),
-    "without the Ψ fit": (lambda: patch.object(engine.Engine, "fit_steady", lambda *_: None), {}),
+    "without the Ψ fit": (lambda: patch.object(method, "CHUNK", CHUNK & ~STEADY), {}),
     "without the judge": (lambda: patch.object(engine.Engine, "sightings", _by_evidence), {}),
     "started from the paper's fit": (nullcontext, {"alpha": 1.5}),
     "without refinement": (nullcontext, {"refine": False}),

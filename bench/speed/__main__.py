@@ -8,6 +8,7 @@ from .calls import ablation, preset, reference, scale, threads
 from .growth import growth
 from .kernels import kernels
 from .lifetime import start_up, steerer, stream
+from .stages import stages
 from .targets import targets
 
 OUT = Path("bench/out")
@@ -16,6 +17,7 @@ PARTS = {
     for part in (
         reference,
         preset,
+        stages,
         kernels,
         scale,
         threads,

@@ -1,0 +1,69 @@
+"""Where the default method's driver spends its time."""
+
+import time
+from collections import Counter
+from functools import cache, partial
+from types import FunctionType
+from typing import Any
+
+import numpy as np
+
+from shamans_fast.kernels import driver, jit, simd
+
+from ..report import table
+from .kernels import kernel_calls
+from .timing import interleaved
+from .workload import preset_calls, stft_calls
+
+WORKLOADS = {
+    "reference": lambda: stft_calls()["default, prepared"],
+    "respeaker-hat-6": lambda: preset_calls()["prepared"],
+}
+_STAGES = {
+    name: jit.kernel(value)
+    for name, value in vars(driver).items()
+    if isinstance(value, FunctionType)
+    and value.__module__ not in (driver.__name__, jit.__name__, simd.__name__)
+}
+
+
+@cache
+def driver_arguments(workload: str) -> tuple[Any, ...]:
+    """Those for a workload's one chunk. The driver starts afresh each time that it gets them."""
+    calls = kernel_calls(WORKLOADS[workload]())
+    (arguments,) = [given for called, given in calls if called is driver.drive]
+    return arguments
+
+
+def _stage_times(arguments: tuple[Any, ...]) -> Counter[str]:
+    """Microseconds in each, from running the driver in Python with its stages compiled alone."""
+    times: Counter[str] = Counter()
+
+    def timed(name: str, *given: Any) -> object:
+        call = _STAGES[name].jitted().bind(given)
+        start = time.perf_counter()
+        result = call()
+        times[name] += 1e6 * (time.perf_counter() - start)
+        return result
+
+    names = {**vars(driver), **{name: partial(timed, name) for name in _STAGES}}
+    FunctionType(driver.drive.py_func.__code__, names)(*arguments)
+    return times
+
+
+def _column(workload: str, rounds: int) -> dict[str, list[object]]:
+    arguments = driver_arguments(workload)
+    runs = [_stage_times(arguments) for _ in range(rounds + 1)][1:]  # The first compiles.
+    times = {f"`{name}`": float(np.median([run[name] for run in runs])) for name in runs[0]}
+    times["all stages"] = summed = sum(times.values())
+    whole = interleaved({"drive": driver.drive.bind(*arguments)}, rounds)
+    times["the driver in one call"] = 1e3 * whole["drive"]
+    return {name: [round(value), f"{value / summed:.0%}"] for name, value in times.items()}
+
+
+def stages(rounds: int = 100) -> str:
+    """A stage's time includes calling it from Python, which the driver is spared."""
+    columns = [_column(workload, rounds) for workload in WORKLOADS]
+    header = ["stage", *(cell for name in WORKLOADS for cell in (f"{name}, µs", "share"))]
+    rows = [[name, *(cell for column in columns for cell in column[name])] for name in columns[0]]
+    return table("Stages of the default method", header, rows)
