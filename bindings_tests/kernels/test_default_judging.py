@@ -80,6 +80,14 @@ def _contest(run, step):
     )
 
 
+def glimpsed(run, step):
+    """A verdict overwrites the glimpses' contest, so take the step again without one."""
+    again = deepcopy(step)
+    again.own, again.tasks = again.before, step.tasks & ~JUDGE | GLIMPSE
+    drive(*run.array, run.networks, again.own, by_frame(step.given), again.tasks, *step.terms[1:])
+    return _contest(run, again)
+
+
 def test_the_scenes_reach_what_the_tests_are_about():
     runs = [run_of(name) for name in SCENES]
     last = [contests(run)[-1] for run in runs]
@@ -95,8 +103,8 @@ def test_the_scenes_reach_what_the_tests_are_about():
     assert 0 < doubted.mean() < 1
     stream = contests(run_of("stream"))
     assert stream[-1].heard.used.sum() < np.count_nonzero(stream[-1].own.tiles.weight)
-    glimpsed = np.concatenate([c.found.mass for c in stream if not c.step.tasks & JUDGE])
-    assert 0 < (glimpsed > TUNING.least_glimpse).mean() < 1
+    masses = np.concatenate([glimpsed(run, run.steps[-1]).found.mass for run in runs])
+    assert 0 < (masses > TUNING.least_glimpse).mean() < 1
 
 
 def check_picks(run, own, levels, wanted):
@@ -108,7 +116,8 @@ def check_picks(run, own, levels, wanted):
     expected = naive_steady.picks(run.exact, covariance, levels, run.places, wanted)
     assert picks.direction[: own.counts[N_PICKS]].tolist() == [at for at, *_ in expected]
     for slot, (_, surface, traits) in enumerate(expected):
-        assert_allclose(picks.surface[slot, :count], surface, atol=1e-5 * surface.max() ** 0.5)
+        error = 1e-6 + 1e-5 * surface.max() ** 0.5  # It is an amplitude plus its square.
+        assert_allclose(picks.surface[slot, :count], surface, atol=error)
         assert not picks.surface[slot, count:].any()
         traits = np.pad(traits, [(0, 0), (0, LANES - traits.shape[1])])
         assert_allclose(picks.traits[slot, weight > 0], traits[weight > 0], rtol=1e-4, atol=2e-4)
@@ -265,14 +274,10 @@ def test_summarise(run):
 
 
 def test_list_glimpses(run):
-    """A verdict overwrites the glimpses' contest, so each step is taken again without one."""
     for step in run.steps:
-        again = deepcopy(step)
-        again.own, again.tasks = again.before, step.tasks & ~JUDGE | GLIMPSE
-        terms = again.tasks, *step.terms[1:]
-        drive(*run.array, run.networks, again.own, by_frame(step.given), *terms)
-        found = again.own.report.glimpses[: again.own.counts[N_GLIMPSES]]
-        assert_allclose(found, twin.glimpses(run.chart, _contest(run, again).found), atol=1e-6)
+        c = glimpsed(run, step)
+        found = c.own.report.glimpses[: c.own.counts[N_GLIMPSES]]
+        assert_allclose(found, twin.glimpses(run.chart, c.found), atol=1e-6)
         if step.tasks & GLIMPSE:
             assert_array_equal(step.own.report.glimpses[: step.own.counts[N_GLIMPSES]], found)
 

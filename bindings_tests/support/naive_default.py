@@ -120,7 +120,10 @@ def covariance(sums, gains):
 def metric(own, diffuse, steadiness):
     share = np.interp(steadiness, [0, 1], TUNING.adaptation)[:, None, None]
     identity = np.eye(own.shape[1])
-    mixed = (1 - share) * diffuse + share * len(identity) * own
+    heard, line = len(identity) * own, diffuse - identity
+    along = trace((heard - identity) @ line) / (trace(line @ line) + 1e-3)
+    noise = identity + np.clip(along, 0, 1)[:, None, None] * line
+    mixed = (1 - share) * noise + share * heard
     return np.linalg.inv(mixed + TUNING.loading * identity)
 
 

@@ -249,8 +249,9 @@ def summary(traits, levels, n_channels):
     is_clear = (trust > TUNING.clear_tile) & (over_floor > TUNING.clear_level)
     is_clear &= coherence < TUNING.clear_coherence
     fits = fit > np.interp(TUNING.good_fit, [0, 1], [1 / n_channels, 1])
-    loudest = levels.mean[levels.heard > 0].max()
-    return trust[is_clear].sum(), trust[is_clear & fits].sum(), levels.heard.sum(), loudest
+    sounding = levels.mean[levels.heard > 0]
+    sums = trust[is_clear].sum(), trust[is_clear & fits].sum(), levels.heard.sum()
+    return *sums, sounding.max(), sounding.mean()
 
 
 def peaks(directions, strength, shown):

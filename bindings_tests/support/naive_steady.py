@@ -16,7 +16,8 @@ def bin_weights(levels):
     near, far = (np.where(mask, mean, -np.inf).max(axis=1) for mask in (apart <= 2, apart == 4))
     tonal = np.clip((mean - far) / TUNING.tone_margin - 1, 0, 1)
     audible = np.minimum(2 ** (mean - mean.max() + TUNING.leakage_depth), 1)
-    weight = np.maximum(TUNING.tone_weight * tonal, levels.steadiness)
+    boost = np.clip(mean - far - TUNING.tone_margin, 1, TUNING.tone_weight)
+    weight = np.maximum(tonal, boost * levels.steadiness)
     weight *= 2 ** (mean - near) * audible
     weight *= (weight > TUNING.least_bin) & (levels.heard > 0)
     return weight, np.clip(mean - far, -TUNING.widest_cue, TUNING.widest_cue)
@@ -50,20 +51,20 @@ def picks(array, covariance, levels, places, wanted):
     psi = naive.gram(array.steering, array.steering, 2) - 1 / n_channels
     psi -= floor[:, :, None] * floor[:, None]
     chance = frame_step(levels) * (weight / (levels.heard + 1)).sum() / n_channels**2
-    found, is_free = [], np.ones(len(places), bool)
+    found, least, is_free = [], 0, np.ones(len(places), bool)
     while len(found) < MOST_PICKS:
         taken = [at for at, *_ in found]
         fits = [_amplitudes(*pair, taken) for pair in zip(exponents, psi, strict=True)]
         amplitudes, norms = np.swapaxes(fits, 0, 1)
         votes = weight @ amplitudes * is_free
-        at, least = votes.argmax(), 0
+        at = votes.argmax()
         explained = weight @ amplitudes[:, at] ** 2
-        if len(found) >= max(wanted, 1):
-            least = TUNING.least_pick * found[0][1].max() + TUNING.chance_picks * chance
-        if not votes[at] or explained <= least:
+        if not votes[at] or (len(found) >= wanted and explained <= least):
             break
+        if not found:
+            least = TUNING.least_pick * explained + TUNING.chance_picks * chance
         traits = _traits(at, amplitudes, norms, exponents, array, covariance, levels)
-        found.append((at, votes * explained / votes[at], traits))
+        found.append((at, votes / votes[at] * (explained + explained**0.5), traits))
         is_free &= ~within_reach(places, at)
     return found
 
