@@ -24,7 +24,7 @@ def warmup(method: str = "shamans", **options: Any) -> None:
     svs = SteeringVectors.free_field(mics, 16_000, Grid.circle(16))
     # These change no kernel, and might not suit the stand-in array.
     options = {**options, "method": method, "fs": None, "band": None}
-    bursts = _noise(4000, len(mics))
+    bursts = _noise(LANES * svs.n_fft, len(mics))  # Fewer frames are packed by another kernel.
     bursts[:2000] *= 0.01
     if options.get("noise") is not None:
         options["noise"] = np.tile(bursts, (8, 1))
