@@ -90,6 +90,7 @@ def check(name, code, is_heavy):
 def main():
     with jit.recording():  # A native library would leave nothing to inspect.
         shamans_fast.warmup()
+        shamans_fast.warmup(noise=True)
         shamans_fast.warmup("paper")
         shamans_fast.warmup("music", noise=True)
     for kernel in KERNELS:
