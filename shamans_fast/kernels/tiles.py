@@ -10,7 +10,7 @@ import numpy as np
 from .elementary import exp2, log2
 from .jit import helper, stage
 from .lanes import band_stop, clamp, half_totals, highest_in, joined_totals, lanes_below, write_row
-from .layout import LANES
+from .layout import LANES, TINY
 from .levels import total_power
 from .planar import inverse, load_complex, read_complex, store_complex
 from .records import BAND, Background, Chart, Levels, Onsets, Response, Tiles, TileWork
@@ -39,7 +39,7 @@ _DEPTHS = 7
 @stage
 def plenty_of(n_frames: int, kept: float, onsets: Onsets) -> float:
     """From 0 where onsets are scarce to 1 where many can be spared, by the mean Σκ of a band."""
-    summed = kept * read(onsets.tally, 0)
+    summed = kept * read(onsets.tally, 0) + TINY
     for band in range(len(onsets.trust)):
         for frame in range(n_frames):
             summed += read(onsets.trust, band, frame)
