@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from torch.nn.functional import leaky_relu, softplus
 
 from bindings_tests.support import naive_default
 from shamans_fast.kernels.driver import LISTEN
@@ -19,9 +20,9 @@ from .listening import Listener, true_places
 from .scenes import TICK, Scene
 
 _FRAMES, _TRUE, _OTHERS = 20, 4, 28  # Sampled from each scene, and for each frame.
-_STEPS, _BATCH = 5000, 384
+_STEPS, _BATCH = 4000, 384
 _COST_OF_A_BIN = 0.3
-_SCARCE_SAY = 6.0  # In noise there is little to gain, and that little decides.
+_SCARCE_SAY = 15.0  # In noise there is little to gain, and that little decides.
 _MOST_TEMPERING = 1.5
 # The fit asks for honest odds of each tile. Sharper ones part near sources better, most of all with
 # few microphones, and the judge discards the fragments.
@@ -38,10 +39,11 @@ class Examples(NamedTuple):
     say: np.ndarray
 
 
-def examples(scene: Scene, networks: Networks, rng: np.random.Generator) -> Examples | None:
+def examples(scene: Scene, networks: Networks, rng: np.random.Generator) -> list[Examples]:
+    """One, or none for a scene that does not suit."""
     passing = [source for source in scene.sources if not source.is_steady][:_TRUE]
     if not passing or scene.array.band or scene.array.n_fft != 256:
-        return None
+        return []
     listener = Listener(scene.array, networks)
     engine, spectra = listener.hear(scene.audio, LISTEN)
     response, state, chart = engine.array.response, engine.state, listener.chart
@@ -88,7 +90,7 @@ def examples(scene: Scene, networks: Networks, rng: np.random.Generator) -> Exam
     ceiling = tiled(np.tile(response.ceiling[:n_bins, None, None], (1, _FRAMES, 1)))
     say = 1 + _SCARCE_SAY * known.steadiness.mean() ** 4
     each = np.ones(len(ceiling), np.float32)
-    return Examples(tiled(cues), tiled(fits), ceiling, n_channels * each, say * each)
+    return [Examples(tiled(cues), tiled(fits), ceiling, n_channels * each, say * each)]
 
 
 def fit(parts: list[Examples]) -> dict[str, np.ndarray]:
@@ -107,7 +109,10 @@ def fit(parts: list[Examples]) -> dict[str, np.ndarray]:
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, 2e-2, total_steps=_STEPS)
     for step in range(_STEPS + 1):
         rows = torch.randint(len(data.cues), (_BATCH if step < _STEPS else 40 * _BATCH,))
-        z = out(hidden(data.cues[rows].float() * _SCALE).relu()).relu()
+        # Early on nothing is clipped flat, so that no unit and no kind of scene dies for good.
+        leak = 0.2 * max(1 - 2 * step / _STEPS, 0)
+        z = out(leaky_relu(hidden(data.cues[rows].float() * _SCALE), leak))
+        z = softplus(z, beta=1 / leak) if leak else z.relu()
         kappa = z / (1 + z) * data.ceiling[rows]
         used = torch.sigmoid((kappa - TUNING.least_kappa) / 0.03)
         kappa = kappa * (used + ((used > 0.5).float() - used).detach())  # A step with a slope.

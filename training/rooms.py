@@ -103,11 +103,12 @@ def scattered(rng: np.random.Generator, room: Room, distance: float) -> Arrivals
     return Arrivals(np.vstack([near, late]), np.vstack([near_gains, late_gains]))
 
 
-def far_crowd(rng: np.random.Generator, count: int) -> Arrivals:
-    """A response with no direct sound and no decay: what it carries comes from all round."""
+def far_crowd(rng: np.random.Generator, count: int, lean: np.ndarray) -> Arrivals:
+    """A response with no direct sound and no decay: from all round, and most from `lean`."""
     ranges = rng.uniform(20, 80, (count, 1))
     offsets = _around(rng, count, rng.uniform(0.3, 1.0)) * ranges
-    return Arrivals(offsets, rng.standard_normal((count, 1)) * ranges * [1, 1])
+    gains = rng.standard_normal((count, 1)) * np.exp(offsets @ lean[:, None] / ranges)
+    return Arrivals(offsets, gains * ranges * [1, 1])
 
 
 def _around(rng: np.random.Generator, count: int, flattening: float) -> np.ndarray:

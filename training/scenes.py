@@ -115,7 +115,9 @@ def draw_scene(seed: int, kind: str) -> Scene:
         snr = rng.uniform(-14, -3)
     if snr < _LEAST_SNR:
         sources = [source._replace(is_optional=True) for source in sources]
-    mixture += _ambience(rng, array, frequencies, size) * np.float32(level * 10 ** (-snr / 20))
+    lean = max(rng.uniform(-1.5, 1.2), 0.0) if kind in ("plain", "busy") else 0.0
+    ambience = _ambience(rng, array, frequencies, size, lean)
+    mixture += ambience * np.float32(level * 10 ** (-snr / 20))
     mixture *= _mismatch(rng, array, frequencies, flaws)
     audio = scipy.fft.irfft(mixture, size)[:, LEAD:length].T
     if is_buzzing:
@@ -234,7 +236,7 @@ def _filtered(signal: np.ndarray, response: np.ndarray, size: int) -> np.ndarray
 
 
 def _ambience(
-    rng: np.random.Generator, array: Array, frequencies: np.ndarray, size: int
+    rng: np.random.Generator, array: Array, frequencies: np.ndarray, size: int, lean: float
 ) -> np.ndarray:
     """Diffuse noise, babble, or each sensor's own noise, with unit power in the spectrum."""
     kind, size = (
@@ -245,10 +247,10 @@ def _ambience(
         noise = scipy.fft.rfft(rng.standard_normal((len(array.mics), size), np.float32))
         noise *= sounds.colouring(rng, frequencies, rng.choice([0, 0, 3]), 0.5)
     else:
-        noise = 0
+        noise, side = 0, Grid.from_angles(rng.uniform(0, 360) if lean else 0).vectors[0]
         for _ in range(3):
             drive = sounds.speech(rng, size) if kind == "babble" else rng.standard_normal(size)
-            response = rooms.responses(array, rooms.far_crowd(rng, 500))[0]
+            response = rooms.responses(array, rooms.far_crowd(rng, 500, lean * side))[0]
             noise += scipy.fft.rfft(response, size) * scipy.fft.rfft(drive.astype(np.float32))
         noise *= sounds.colouring(rng, frequencies, rng.uniform(0, 7) * (kind == "diffuse"), 3)
     return noise / np.sqrt(np.mean(np.abs(noise) ** 2))
