@@ -1,6 +1,7 @@
 """The NumPy baselines compute what they claim to."""
 
 import numpy as np
+import pytest
 
 from bench.speed import baselines, workload
 from bindings_tests.support import naive
@@ -12,9 +13,10 @@ def test_paper():
     np.testing.assert_allclose(baselines.paper(x, table, 1.5, 20), expected, atol=1e-9)
 
 
-def test_srp_phat():
+@pytest.mark.parametrize("kind", [baselines.SrpPhat, baselines.PairSrpPhat])
+def test_srp_phat(kind):
     svs, audio = workload.steering(), workload.audio()
-    found = baselines.SrpPhat(svs, range(2, 128))(audio)
+    found = kind(svs, range(2, 128))(audio)
     expected = naive.srp_phat(naive.stft(audio, 256)[:, 2:128], svs.values[2:128])
     assert found.dtype == np.float32
     assert np.corrcoef(found, expected)[0, 1] > 0.99999

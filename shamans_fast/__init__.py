@@ -7,5 +7,5 @@ from ._result import Result
 from ._stream import Stream
 from ._warmup import warmup
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["Grid", "Localizer", "Result", "SteeringVectors", "Stream", "localize", "warmup"]

@@ -26,17 +26,13 @@ def paper(x: np.ndarray, table: np.ndarray, alpha: float, n_iter: int = 500) -> 
 class SrpPhat:
     """Float32 SRP-PHAT of (samples, channels) audio, with the steering prepared beforehand.
 
-    Each bin's covariance is summed over the frames first, so that the grid costs one real product
-    with the pairs of microphones.
+    Each bin's covariance is summed over the frames, and steered by batched matrix products.
     """
 
     def __init__(self, svs: SteeringVectors, bins: range) -> None:
         self._bins = slice(bins.start, bins.stop)
         self._window = np.hanning(svs.n_fft + 1)[:-1].astype(np.float32)
-        self._pairs = first, second = np.triu_indices(svs.values.shape[2], 1)
-        phases = np.exp(1j * np.angle(svs.values[self._bins])).transpose(1, 0, 2)
-        products = phases[..., first] * phases[..., second].conj()
-        self._table = products.astype(np.complex64).reshape(len(phases), -1).view(np.float32)
+        self._phases = np.exp(1j * np.angle(svs.values[self._bins])).astype(np.complex64)
 
     def __call__(self, audio: np.ndarray) -> np.ndarray:
         """The power in each direction, less a constant."""
@@ -45,5 +41,22 @@ class SrpPhat:
         spectra = scipy.fft.rfft(frames, overwrite_x=True)[..., self._bins]
         spectra = np.ascontiguousarray(spectra.transpose(2, 0, 1))
         spectra *= 1 / (np.abs(spectra) + np.float32(1e-20))
-        covariances = spectra @ spectra.conj().transpose(0, 2, 1)
+        return self._steered(spectra @ spectra.conj().transpose(0, 2, 1))
+
+    def _steered(self, covariances: np.ndarray) -> np.ndarray:
+        beams = (self._phases @ covariances.conj()).view(np.float32)
+        return np.einsum("flm,flm->l", beams, self._phases.view(np.float32))
+
+
+class PairSrpPhat(SrpPhat):
+    """The fastest that we could write: the grid costs one real product with a table of pairs."""
+
+    def __init__(self, svs: SteeringVectors, bins: range) -> None:
+        super().__init__(svs, bins)
+        self._pairs = first, second = np.triu_indices(svs.values.shape[2], 1)
+        phases = self._phases.transpose(1, 0, 2)
+        products = np.ascontiguousarray(phases[..., first] * phases[..., second].conj())
+        self._table = products.reshape(len(phases), -1).view(np.float32)
+
+    def _steered(self, covariances: np.ndarray) -> np.ndarray:
         return self._table @ covariances[:, self._pairs[0], self._pairs[1]].ravel().view(np.float32)

@@ -67,7 +67,9 @@ def preset() -> str:
     stream = times["stream, step=0.1"]
     ratios = [
         ("prepared, over NumPy SRP-PHAT", times["NumPy SRP-PHAT"] / times["prepared"]),
-        ("stream, over the same on each block", times["NumPy SRP-PHAT on each block"] / stream),
+        ("prepared, over the same by pairs", times["the same by pairs"] / times["prepared"]),
+        ("stream, over NumPy SRP-PHAT", times["NumPy SRP-PHAT on each block"] / stream),
+        ("stream, over the same by pairs", times["the same by pairs, on each block"] / stream),
         ("time with step=0.02 / time with step=0.1", times["stream, step=0.02"] / stream),
     ]
     return (

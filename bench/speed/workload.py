@@ -80,7 +80,8 @@ def preset_calls() -> Calls:
     voices = [voice(rng, 2.0, svs.fs) for _ in range(N_SRC)]
     signal = simulate(open_air(svs.mics, svs.fs), voices).audio[: 2 * svs.fs]
     signal = np.ascontiguousarray(signal, np.float32)
-    srp_phat = baselines.SrpPhat(svs, make_setup(svs, Options()).bins)
+    bins = make_setup(svs, Options()).bins
+    steered, by_pairs = baselines.SrpPhat(svs, bins), baselines.PairSrpPhat(svs, bins)
 
     def in_blocks(take: Callable[[np.ndarray], object]) -> Callable[[], object]:
         blocks = np.split(signal, 20)
@@ -88,10 +89,12 @@ def preset_calls() -> Calls:
 
     return {
         "prepared": partial(Localizer(svs), signal, N_SRC),
-        "NumPy SRP-PHAT": partial(srp_phat, signal),
+        "NumPy SRP-PHAT": partial(steered, signal),
+        "the same by pairs": partial(by_pairs, signal),
         "stream, step=0.1": in_blocks(Stream(svs, step=0.1).push),
         "stream, step=0.02": in_blocks(Stream(svs, step=0.02).push),
-        "NumPy SRP-PHAT on each block": in_blocks(srp_phat),
+        "NumPy SRP-PHAT on each block": in_blocks(steered),
+        "the same by pairs, on each block": in_blocks(by_pairs),
     }
 
 

@@ -31,21 +31,6 @@ class Projection(NamedTuple):
         hidden = sum(a * b for a, b in zip(step, self.axis, strict=True))
         return math.sqrt(max(sum(a * a for a in step) - hidden * hidden, 0.0))
 
-    def vector(self, place: Sequence[float], stretch: float = 0.0) -> tuple[float, float, float]:
-        """The unit vector at a place, or `stretch` further out on a projected chart."""
-        (x, y, z), length = place, math.hypot(*place) + 1e-300
-        if not self.radius:
-            return x / length, y / length, z / length
-        kept = min(max(min(length, 1.0) + stretch, 0.0), self.radius) if length > 1e-9 else 0.0
-        scale, height, (u, v, w) = kept / length, math.sqrt(1.0 - kept * kept), self.axis
-        return x * scale + height * u, y * scale + height * v, z * scale + height * w
-
-    def bounded(self, vector: Sequence[float]) -> tuple[float, float, float]:
-        """The nearest direction on the side that is searched."""
-        height = sum(a * b for a, b in zip(vector, self.axis, strict=True))
-        place = [a - height * b for a, b in zip(vector, self.axis, strict=True)]
-        return self.vector(place, 1.0 * (height < 0.0))
-
 
 _NONE = Projection((0.0, 0.0, 0.0), 0.0)
 

@@ -11,8 +11,6 @@ from ..kernels.layout import Planar
 from .options import Options
 from .picking import Sources
 
-Point = tuple[float, float, float]
-
 
 class Chunked(Protocol):
     """The spectra of a whole recording, 2**`log2_gain` times as large as the input's."""
@@ -29,30 +27,11 @@ class Findings(NamedTuple):
     fits_nothing: bool = False  # Clear sound matched no direction.
 
 
-class Sighting(NamedTuple):
-    """Something that may be a source, as a chunk or a stream's window shows it."""
-
-    vector: Point
-    strength: float
-    frame: float  # The mean of when it was heard, counted from the start,
-    spread: float  # and the deviation of that.
-    mass: float  # How much evidence placed it. One clear tile gives about 1.
-    odds: float = 0.0  # The logarithm of those that it is a source,
-    motion: float | None = None  # and the probability that it moves, if known.
-
-
-class Glimpse(NamedTuple):
-    """A peak in the newest frames alone. It says where, and not whether, a source is."""
-
-    vector: Point
-    mass: float
-
-
 class Observation(NamedTuple):
     """One step of a stream. The tables are writable, C-ordered float64, and read before the next.
 
-    Their columns are the fields of `Sighting` and of `Glimpse`, with three for the vector.
-    An unknown `motion` is NaN.
+    `kernels.track_records` names their columns. A sighting may be a source; a glimpse is a peak in
+    the newest frames alone, and says where, not whether, a source is.
     """
 
     sightings: np.ndarray | None  # (n, 9), strongest first; None if the window was not judged anew.

@@ -10,8 +10,11 @@ import numba
 from numba._dispatcher import compute_fingerprint
 from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+from numba.core.compiler import Compiler, DefaultPassBuilder
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.compiler_machinery import FunctionPass, register_pass
+from numba.core.ir import Del
+from numba.core.typed_passes import IRLegalization
 from numba.extending import is_jitted, register_jitable
 
 from .jit import NEW_HELPERS, NEW_STAGES
@@ -60,6 +63,11 @@ class _KernelLibrary(JITCodeLibrary):
     def _optimize_functions(self, ll_module: Any) -> None:
         pass
 
+    def _optimize_final_module(self) -> None:
+        passes = self._codegen._module_pass_manager(loop_vectorize=False, slp_vectorize=False)
+        manager, *builder = passes if isinstance(passes, tuple) else [passes]  # As before 0.62.
+        manager.run(self._final_module, *builder)
+
 
 class _HelperLibrary(_KernelLibrary):
     def _optimize_final_module(self) -> None:
@@ -81,12 +89,33 @@ class _StageLibrary(_KernelLibrary):
                 function.linkage = "available_externally"
 
 
+@register_pass(mutates_CFG=False, analysis_only=False)
+class _DropDeletions(FunctionPass):
+    """Kernels count no references, so code to forget a variable would only be slow to compile."""
+
+    _name = "shamans_fast_drop_deletions"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        for block in state.func_ir.blocks.values():
+            block.body = [line for line in block.body if not isinstance(line, Del)]
+        return True
+
+
 class _KernelCompiler(Compiler):
     library_class = _KernelLibrary
 
     def __init__(self, *args: Any, **keywords: Any) -> None:
         _register_new()  # A kernel that comes from the cache never gets here.
         super().__init__(*args, **keywords)
+
+    def define_pipelines(self) -> list[Any]:
+        pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        pipeline.add_pass_after(_DropDeletions, IRLegalization)
+        pipeline.finalize()
+        return [pipeline]
 
     def compile_extra(self, func: Callable[..., Any]) -> Any:
         self.state.library = self.library_class(self.state.targetctx.codegen(), func.__qualname__)

@@ -20,11 +20,11 @@ class Sighting:
 
     vector: Vector
     strength: float
-    frame: float
-    spread: float
-    mass: float
-    odds: float
-    motion: float
+    frame: float  # The mean of when it was heard, counted from the start,
+    spread: float  # and the deviation of that.
+    mass: float  # How much evidence placed it. One clear tile gives about 1.
+    odds: float  # The logarithm of those that it is a source,
+    motion: float  # and the probability that it moves, or NaN if that is not known.
 
 
 class Glimpse:

@@ -7,8 +7,19 @@ import numpy as np
 
 from ..._geometry.chart import Projection
 from ...kernels.tuning import TUNING
-from ..base import Sighting
 from .sightings import MOTION, ODDS
+
+
+class Sighting(NamedTuple):
+    """A row of a table of sightings."""
+
+    vector: tuple[float, float, float]
+    strength: float
+    frame: float
+    spread: float
+    mass: float
+    odds: float
+    motion: float
 
 
 class Chunk(NamedTuple):
@@ -115,7 +126,7 @@ def _follow_motion(
         if seen.odds > TUNING.least_stop
     ]
     for seen, i in stops if sum(is_source) > 1 else []:
-        for way in (-1, 1) if (seen.motion or 0.0) > TUNING.least_motion else []:
+        for way in (-1, 1) if seen.motion > TUNING.least_motion else []:
             cost, j = min((_link_cost(seen, other, way, projection), j) for other, j in stops)
             if cost < 1.0 and labels[j] != labels[i]:
                 labels = [labels[i] if label == labels[j] else label for label in labels]
