@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arrays.steering import SteeringVectors
-from ._input.band import band_complaint
+from ._input.band import band_complaint, fills_a_frame
 from ._input.channels import Health, check_channels
+from ._input.clicks import transformed
 from ._input.noise import with_noise
-from ._input.planar import safe_shift
+from ._input.planar import rescaled, safe_shift
 from ._input.recording import full_scale_bits, whitened
 from ._input.setup import make_setup
-from ._input.stft import count_frames, stft
+from ._input.stft import Stft, Transformed, count_frames
 from ._localizer import FITS_NOTHING, prepare
 from ._methods.base import NO_GLIMPSES, NO_SIGHTINGS, Observation, Timing
 from ._methods.options import parse_options
@@ -190,33 +191,35 @@ class Stream:
         n_fft, audio, seen = self._setup.n_fft, self._buffer[: self._held], self._silence
         if n_frames := count_frames(self._held, n_fft):
             self._peaks.append(peak)
-            self._follow_level_and_health(audio)
-            if len(self._channels) > 1:
-                seen = self._live.step(self._spectra(audio), self._shift, self._n_src)
+            is_checked = bool(peak) and self._steps_done >= self._next_health_check
+            self._follow_level_and_health(audio, is_checked)
+            if len(self._health.live) > 1:
+                seen = self._live.step(self._spectra(audio, is_checked), self._shift, self._n_src)
                 self._n_frames += n_frames
             used = n_frames * (n_fft // 2)
             self._held -= used
             self._buffer[: self._held] = audio[used:]
         return seen
 
-    def _spectra(self, audio: np.ndarray) -> Planar:
-        setup, by_frame = self._setup, self._prepared[0].by_frame
-        spectra = stft(audio, self._channels, setup.n_fft, setup.bins, self._shift, by_frame)
-        return whitened(spectra, self._whitening, by_frame)
+    def _spectra(self, audio: np.ndarray, is_checked: bool) -> Planar:
+        found = transformed(rescaled(audio, self._shift), self._stft, self._setup)
+        if is_checked and not self._options.band:
+            self._watch_band(audio[:, self._health.live[0]], found)
+        return whitened(found.spectra, self._whitening, self._prepared[0].by_frame)
 
-    def _watch_band(self, channel: np.ndarray) -> None:
-        complaint = None if self._options.band else band_complaint(channel, self._setup)
+    def _watch_band(self, channel: np.ndarray, found: Transformed) -> None:
+        is_plain = self._prepared[0].by_frame and fills_a_frame(channel, found, self._setup)
+        complaint = None if is_plain else band_complaint(channel, self._setup)
         self._windows_off_band = self._windows_off_band + 1 if complaint else 0
         if complaint and self._windows_off_band >= _WINDOWS_OFF_BAND:
             self._complaints["band"] = complaint
 
-    def _follow_level_and_health(self, audio: np.ndarray) -> None:
+    def _follow_level_and_health(self, audio: np.ndarray, is_checked: bool) -> None:
         peak, before = max(self._peaks), (self._shift, self._health.live)
         if peak and not _LEVEL_RANGE[0] <= math.frexp(peak)[1] + self._shift <= _LEVEL_RANGE[1]:
             self._shift = safe_shift(peak)
-        if self._peaks[-1] and self._steps_done >= self._next_health_check:
+        if is_checked:
             health = check_channels(audio, np.arange(audio.shape[1]), self._setup.has_nulls)
-            self._watch_band(audio[:, health.live[0] if health.live else 0])
             if health.live:
                 self._health = health
                 # Looked at again at once while something is wrong, so that recovery is quick.
@@ -230,7 +233,8 @@ class Stream:
         method, self._whitening = (
             prepare(self._setup, self._options, microphones) if is_partial else self._prepared
         )
-        self._channels = np.array(microphones, np.int64)
+        setup, channels = self._setup, np.array(microphones, np.int64)
+        self._stft = Stft(setup.n_microphones, channels, setup.n_fft, setup.bins, method.by_frame)
         self._live, self._n_frames = method.live(self._timing), 0
 
     def __setstate__(self, state: dict[str, Any]) -> None:

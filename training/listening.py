@@ -3,7 +3,7 @@
 import numpy as np
 
 from shamans_fast._input.setup import make_setup
-from shamans_fast._input.stft import stft
+from shamans_fast._input.stft import Stft
 from shamans_fast._methods.default.array import prepare_array
 from shamans_fast._methods.default.buffers import plan_for
 from shamans_fast._methods.default.engine import Engine
@@ -27,7 +27,8 @@ class Listener:
     def hear(self, audio: np.ndarray, tasks: int, wanted: int = 0) -> tuple[Engine, np.ndarray]:
         """An engine that has done `tasks`, and the spectra that it was given."""
         setup, channels = self._setup, np.arange(audio.shape[1])
-        spectra = stft(audio, channels, setup.n_fft, setup.bins, by_frame=True).data
+        # Clicks stay in, as they do in an STFT that a user brings.
+        spectra = Stft(len(channels), channels, setup.n_fft, setup.bins)(audio).spectra.data
         engine = Engine(self._array, self._networks, plan_for(self._array, *[len(spectra)] * 3))
         engine.drive(spectra, tasks, 0.0, len(spectra), wanted)
         return engine, spectra

@@ -64,6 +64,13 @@ def at_head_height(rng: np.random.Generator, room: Room) -> Room:
     return room._replace(position=np.array([*room.position[:2], height]), table=None)
 
 
+def by_a_wall(rng: np.random.Generator, room: Room, margin: float) -> Room:
+    """Its echo is nearly as loud as the source, and comes at once."""
+    position = room.position.copy()
+    position[[rng.integers(2), 2]] = margin + rng.uniform(0.03, 0.45), rng.uniform(0.75, 1.3)
+    return room._replace(position=position, table=room.table if rng.random() < 0.3 else None)
+
+
 def early_arrivals(
     rng: np.random.Generator, room: Room, offset: np.ndarray, facing: np.ndarray
 ) -> Arrivals:

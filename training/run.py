@@ -15,30 +15,16 @@ import torch
 from shamans_fast._methods.default.networks import WEIGHTS, networks_from
 
 from . import judge, labels, onsets
-from .scenes import Scene, draw_scene
+from .scenes import KINDS, Scene, draw_scene, kind_of
 
 _BLOCK = 250
-_KINDS = {  # Each up to this seed.
-    "plain": 12_000,
-    "busy": 18_000,
-    "buzzing": 18_750,
-    "wide": 19_500,
-    "faint": 23_000,
-    "standing": 25_000,
-    "crowded": 28_000,
-    "droning": 30_500,
-}
-
-
-def _kind(seed: int) -> str:
-    return next(kind for kind, stop in _KINDS.items() if seed % max(_KINDS.values()) < stop)
 
 
 def _scenes(seeds: range, cache: Path) -> list[Scene]:
     path = cache / f"scenes{seeds.start // _BLOCK}.pkl"
     drawn = pickle.loads(path.read_bytes()) if path.exists() else []
     if len(drawn) < len(seeds):
-        drawn = [draw_scene(seed, _kind(seed)) for seed in seeds]
+        drawn = [draw_scene(seed) for seed in seeds]
         path.write_bytes(pickle.dumps(drawn))
     return drawn[: len(seeds)]
 
@@ -54,7 +40,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         "python -m training", description="Fit the default method's networks."
     )
-    parser.add_argument("--scenes", type=int, default=max(_KINDS.values()))
+    parser.add_argument("--scenes", type=int, default=max(KINDS.values()))
     parser.add_argument("--epochs", type=int, default=34)
     parser.add_argument(
         "--cache", type=Path, default=Path("bench/out/scenes"), help="0.4 MB a scene"
@@ -67,7 +53,7 @@ def main() -> None:
     seeds = range(arguments.scenes)
     blocks = [seeds[first : first + _BLOCK] for first in seeds[::_BLOCK]]
     # The small network needs few scenes, but more of those where there is little to find.
-    some = [b for i, b in enumerate(blocks) if i % (2 if _kind(b.start) == "faint" else 5) == 0]
+    some = [b for i, b in enumerate(blocks) if i % (2 if kind_of(b.start) == "faint" else 5) == 0]
     # The installed weights only give the layers their shapes: no example depends on them.
     weights = dict(np.load(WEIGHTS))
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:

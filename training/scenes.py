@@ -10,7 +10,18 @@ from shamans_fast import Grid
 from . import rooms, sounds
 from .arrays import FS, Array, board, draw_array, log_uniform, wide_array
 
-KINDS = "plain", "busy", "buzzing", "wide", "faint", "standing", "crowded", "droning"
+KINDS = {  # Each up to this seed.
+    "plain": 12_000,
+    "busy": 18_000,  # More flaws and hard surfaces, and things going on further off
+    "buzzing": 18_750,  # Mains pulses in all channels
+    "wide": 19_500,  # An array of metres
+    "faint": 23_000,  # Sources under noise, clicks or each other
+    "standing": 25_000,  # A board at head height
+    "crowded": 28_000,  # Many level talkers
+    "droning": 30_500,  # Steady sources alone, often in noise
+    "clean": 33_000,  # As in a first trial: mostly without a room, and often with a talker overhead
+    "walled": 36_000,  # A board on a shelf
+}
 LEAD = 4000  # The room is already ringing when a clip begins.
 TICK = 800  # Samples between the points of a source's path.
 _TALKERS = 0.2, 0.3, 0.22, 0.16, 0.07, 0.03, 0.02  # The odds of 0 to 6.
@@ -32,28 +43,31 @@ class Scene(NamedTuple):
     sources: list[Source]
 
 
-def draw_scene(seed: int, kind: str) -> Scene:
-    """`kind` is "plain"; "busy", with more flaws and hard surfaces, and things going on further
-    off; "buzzing", with mains pulses in all channels; "wide", with an array of metres; "faint",
-    with sources under noise, clicks or each other; "standing", with a board at head height;
-    "crowded", with many level talkers; or "droning", with steady sources alone, often in noise.
-    """
-    is_busy, is_buzzing, is_wide, is_faint, is_standing, is_crowded, is_droning = (
-        kind == name for name in KINDS[1:]
-    )
+def kind_of(seed: int) -> str:
+    return next(kind for kind, stop in KINDS.items() if seed % max(KINDS.values()) < stop)
+
+
+def draw_scene(seed: int) -> Scene:
+    kind = kind_of(seed)
+    is_busy, is_buzzing, is_wide, is_faint = (kind == name for name in [*KINDS][1:5])
+    is_standing, is_crowded, is_droning, is_clean, is_walled = (kind == n for n in [*KINDS][5:])
     rng = np.random.default_rng([seed, 11])
-    told = wide_array(rng) if is_wide else board(rng) if is_standing else draw_array(rng)
+    told = (wide_array if is_wide else board if is_standing or is_walled else draw_array)(rng)
     if (is_crowded or is_droning) and told.body != "patterns" and rng.random() < 0.6:
         told = told._replace(grid="arc" if told.shape == "line" else "circle")
     flaws = rng.choice([1.0, 1.0, 2.5, 4.0] if is_busy else [0.0, 1.0, 1.0, 2.5])
+    flaws *= not (is_clean and rng.random() < 0.6)
     errors = rng.normal(0, 0.0007 * flaws, told.mics.shape) * (told.body != "patterns")
     array = told._replace(
         mics=told.mics * (1 + rng.normal(0, 0.015 * flaws) * (not is_wide)) + errors
     )
     room = rooms.draw_room(rng, 0 if told.body == "patterns" else np.abs(told.mics).max())
     room = room._replace(rt60=0.0) if is_wide and rng.random() < 0.6 else room
+    if is_clean and rng.random() < 0.8:
+        room = room._replace(rt60=0.0, table=None, clutter=0.0)
     if is_standing or ((is_faint or is_crowded or is_droning) and rng.random() < 0.4):
         room = rooms.at_head_height(rng, room)
+    room = rooms.by_a_wall(rng, room, np.abs(told.mics).max()) if is_walled else room
     cover = rng.choice(["noise", "clicks", "talk"], p=[0.55, 0.22, 0.23]) if is_faint else None
     ticks = int(rng.choice([5, 10, 20, 30, 40, 60, 80], p=[0.04, 0.05, 0.11, 0.1, 0.3, 0.2, 0.2]))
     length = LEAD + ticks * TICK
@@ -64,18 +78,23 @@ def draw_scene(seed: int, kind: str) -> Scene:
     n_talkers *= not (is_buzzing and rng.random() < 0.4)
     if is_faint:
         n_talkers = rng.choice(4, p=[0, 0, 0.6, 0.4] if cover == "talk" else [0.3, 0.3, 0.25, 0.15])
+    if is_walled:
+        n_talkers = rng.integers(1, 4)
     if is_crowded or is_droning:
         n_talkers = rng.integers(3, 7) * is_crowded
     n_steady = rng.choice(4, p=[0.87, 0.11, 0.02, 0] if n_talkers else [0.25, 0.35, 0.25, 0.15])
     n_steady *= not is_buzzing
-    if is_droning:
+    if is_droning or (is_clean and not n_talkers):
         n_steady = rng.integers(1, 4)
     passing = rng.choice([sounds.speech, sounds.knocks, sounds.notes], p=[0.89, 0.06, 0.05])
     kinds = [passing if rng.random() < 0.8 else sounds.speech for _ in range(n_talkers)]
     kinds += [rng.choice(_STEADY, p=[0.5, 0.27, 0.23]) for _ in range(n_steady)]
     mixture, sources = np.zeros((len(array.mics), len(frequencies)), np.complex64), []
-    spread = rng.choice([0, 0, 3] if is_crowded or is_droning else [0, 3, 6, 9])
-    for sound, offset in zip(kinds, _places(rng, room, told, len(kinds)), strict=True):
+    spread = rng.choice([0, 0, 3] if is_crowded or is_droning or is_walled else [0, 3, 6, 9])
+    places = _places(rng, room, told, len(kinds))
+    if is_clean and n_talkers and told.grid in ("default", "hemisphere") and rng.random() < 0.4:
+        places[0] = [*rng.normal(0, rng.choice([0, 0.1]), 2), rng.uniform(0.5, 0.8)]
+    for sound, offset in zip(kinds, places, strict=True):
         signal, is_steady = sound(rng, length), sound in _STEADY
         if not is_steady and ticks >= 30 and rng.random() < 0.4:
             start = rng.integers(length - FS)

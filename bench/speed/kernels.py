@@ -34,7 +34,7 @@ def _multiply_adds(name: str, a: tuple[Any, ...]) -> float:
         "pack": lambda: 0,
         "pack_across": lambda: 0,
         "transpose": lambda: 0,
-        "stft": lambda: len(a[-1]) * len(a[3]) * a[4] * (np.log2(a[4]) + 2),
+        "stft": lambda: len(a[-1]) * len(a[0]) * a[1] * (np.log2(a[1]) + 2),
         "outer_sums": lambda: a[0].size * (a[0].shape[1] + 1),
         "characteristic_sums": lambda: a[3].size * a[1].shape[3] * (2 * a[0].shape[1] + 12),
         "gram": lambda: a[3].size * (4 * a[0].shape[1] + 20),

@@ -45,6 +45,8 @@ def test_the_scenes_reach_what_the_tests_are_about():
     assert 0.1 < np.concatenate([step.kappa.ravel() > 0 for step in steps]).mean() < 0.9
     assert {0, 1} < {plenty for run in runs for _, plenty, kappa in tile_steps(run) if kappa.any()}
     assert {0, 1} < {x.round(4) for run in runs for x in run.exact.evenness}
+    mirrored = {(run.response.n_mirrored, run.response.steering.shape[3]) for run in runs}
+    assert {(0, 48), (32, 32), (32, 48)} <= mirrored
     # The frame step, an odd first frame, a lone frame, and more than one batch of them.
     kinds = {
         (stride, step.first % 2, n == 1, n > stride * LANES)
@@ -175,7 +177,8 @@ def test_tiles(run):
         slots = step.before.counts[HEAD] + np.arange(len(expected.weight) + 1)
         *rows, head = slots % len(found.frame)
         assert step.own.counts[HEAD] == head
-        assert_allclose(found.likelihood[0, rows, :count], 2**expected.score, rtol=3e-4)
+        likelihood = 2 ** np.maximum(expected.score, -TUNING.deepest_score)
+        assert_allclose(found.likelihood[0, rows, :count], likelihood, rtol=3e-4)
         assert_allclose(found.score[rows, :count], expected.score, atol=3e-4)
         assert_allclose(found.weight[0, rows], expected.weight, rtol=1e-4)
         assert_array_equal(found.frame[rows], step.first + expected.frame)

@@ -115,7 +115,8 @@ def check_picks(run, own, levels, wanted):
     covariance = hermitian(own.background.covariance, n_bins)
     expected = naive_steady.picks(run.exact, covariance, levels, run.places, wanted)
     assert picks.direction[: own.counts[N_PICKS]].tolist() == [at for at, *_ in expected]
-    for slot, (_, surface, traits) in enumerate(expected):
+    for slot, (_, votes, surface, traits) in enumerate(expected):
+        assert_allclose(picks.votes[slot], votes, rtol=1e-4, atol=1e-6)
         error = 1e-6 + 1e-5 * surface.max() ** 0.5  # It is an amplitude plus its square.
         assert_allclose(picks.surface[slot, :count], surface, atol=error)
         assert not picks.surface[slot, count:].any()
@@ -141,7 +142,7 @@ def test_picks_that_are_wanted_may_be_down_to_chance():
 def check_measure(c, measure, start):
     expected = np.zeros(len(start))
     if c.heard.used.any():
-        terms = 2**c.heard.score, c.heard.weight, start
+        terms = 2 ** np.maximum(c.heard.score, -TUNING.deepest_score), c.heard.weight, start
         expected = naive.mixture_updates(*terms, c.n_updates, TUNING.stride)
     assert_allclose(measure[: len(start)], expected, rtol=1e-4, atol=1e-8 * expected.max())
     assert measure.sum() == pytest.approx(c.heard.weight.sum(), rel=1e-5)
@@ -245,7 +246,9 @@ def test_describe_candidates(run):
 
         means = run.exact.coherence.mean(), c.step.levels.steadiness.mean()
         setting = run.scene.n_channels, c.n_frames, *means
-        traits = twin.candidate_traits(found, won, explained, spread, drift, run.chart, setting)
+        votes = np.where(found.pick >= 0, c.own.picks.votes[found.pick], 0)
+        steady = explained, votes / (c.own.picks.votes[0] or 1)
+        traits = twin.candidate_traits(found, won, *steady, spread, drift, run.chart, setting)
         assert_allclose(found.traits, traits, rtol=2e-4, atol=2e-4)
         pairs = twin.pair_traits(found, c.shared, c.n_frames, run.chart.is_projected)
         assert_allclose(found.pairs, pairs, rtol=1e-4, atol=5e-5)

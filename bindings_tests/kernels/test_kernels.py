@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from bindings_tests.support import naive
 from bindings_tests.support.scenes import complex_noise
 from shamans_fast._input.planar import to_planar
-from shamans_fast._input.stft import stft, stft_and_peak
+from shamans_fast._input.stft import Stft
 from shamans_fast._methods import moments
 from shamans_fast._methods.paper import stable
 from shamans_fast._methods.summing import Context
@@ -89,6 +89,10 @@ def test_transposed(case):
     assert transposed(by_frame).length == by_bin.length
 
 
+def stft(audio, channels, n_fft, bins, by_frame=False):
+    return Stft(audio.shape[1], np.array(channels), n_fft, bins, by_frame)(audio)
+
+
 @pytest.mark.parametrize(
     ("n_fft", "bins", "n_frames"),
     [
@@ -108,7 +112,11 @@ def test_stft(n_fft, bins, n_frames, channels):
     )
     expected = naive.stft(audio, n_fft, remove_mean=True)[channels][:, bins].transpose(1, 0, 2)
     for view in audio, np.asfortranarray(audio):
-        assert_allclose(unpacked(*stft(view, np.array(channels), n_fft, bins)), expected, atol=2e-5)
+        found = stft(view, channels, n_fft, bins)
+        assert_allclose(unpacked(*found.spectra), expected, atol=2e-5)
+        if n_fft >= LANES:
+            starts = np.arange(n_frames)[:, None] * (n_fft // 2) + np.arange(LANES)
+            assert_allclose(found.usual, abs(audio[starts][..., channels]).mean(), rtol=1e-5)
 
 
 @pytest.mark.parametrize("n_fft", [5, 16, 128, 176, 240, 256, 441, 464, 512, 704, 768, 1408])
@@ -116,9 +124,9 @@ def test_stft_by_frame(n_fft):
     audio = np.random.default_rng(n_fft).standard_normal((3 * n_fft + 1, 6)).astype("f4")
     channels, bins = np.array([5, 0, 2]), range(n_fft % 3, n_fft // 2 + 1)
     expected = naive.stft(audio, n_fft, remove_mean=True)[channels][:, bins].transpose(2, 0, 1)
-    found = stft(audio, channels, n_fft, bins, 3, by_frame=True)
+    found = stft(audio, channels, n_fft, bins, by_frame=True).spectra
     # Bin 0 has the rounding of the mean, times n_fft / 2.
-    assert_allclose(unpacked(*found) / 8, expected, atol=2e-6 + 2e-7 * n_fft)
+    assert_allclose(unpacked(*found), expected, atol=2e-6 + 2e-7 * n_fft)
 
 
 @pytest.mark.parametrize("dtype", ["f4", "f8", "i2", ">f8"])
@@ -127,7 +135,7 @@ def test_stft_takes_any_layout(dtype, width):
     audio = np.random.default_rng(width).integers(-999, 999, (224, width)).astype(dtype)
     expected = naive.stft(audio, 64, remove_mean=True).transpose(2, 0, 1)
     for view in audio, np.asfortranarray(audio), np.repeat(audio, 2, axis=0)[::2]:
-        found, peak = stft_and_peak(view, np.arange(width), 64, range(33))
+        found, peak, _ = stft(view, np.arange(width), 64, range(33), by_frame=True)
         assert_allclose(unpacked(*found), expected, atol=1e-6 * abs(expected).max())
         assert peak == abs(audio).max()
 
@@ -135,7 +143,7 @@ def test_stft_takes_any_layout(dtype, width):
 @pytest.mark.parametrize("n_fft", [45, 64, 176])
 def test_a_constant_frame_is_exactly_silent(n_fft):
     audio = np.tile([0.3, -1234.567, 1e-3], (3 * n_fft, 1))
-    assert not stft(audio, np.arange(3), n_fft, range(n_fft // 2 + 1)).data.any()
+    assert not stft(audio, np.arange(3), n_fft, range(n_fft // 2 + 1)).spectra.data.any()
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -144,8 +152,8 @@ def test_a_constant_frame_is_exactly_silent(n_fft):
 def test_stft_notices_what_float32_cannot_hold(value, place):
     audio = np.ones((192, 3))
     audio[place] = value
-    assert np.isnan(stft_and_peak(audio, np.arange(3), 64, range(9))[1])
-    assert np.isnan(stft_and_peak(audio, np.arange(3), 8, range(3), by_frame=False)[1])
+    assert np.isnan(stft(audio, np.arange(3), 64, range(9), by_frame=True).peak)
+    assert np.isnan(stft(audio, np.arange(3), 8, range(3)).peak)
 
 
 def test_normalize(case):

@@ -46,6 +46,7 @@ HEAVY_STAGES = [
     "find_floors",
     "add_to_background",
     "fit_metric",
+    "quadratic_row",
     "trust_bins",
     "gather_tiles",
     "make_probes",

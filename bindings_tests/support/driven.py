@@ -17,6 +17,7 @@ from bindings_tests.support import naive, naive_default
 from bindings_tests.support.scenes import complex_noise
 from shamans_fast import Grid
 from shamans_fast._geometry.chart import Space, projection
+from shamans_fast._input.opposites import in_opposite_pairs
 from shamans_fast._input.planar import to_planar
 from shamans_fast._methods.default import array, buffers
 from shamans_fast._methods.default.engine import Engine
@@ -43,12 +44,18 @@ class Scene(NamedTuple):
     knows_levels: bool = True
 
 
+def _paired(grid):
+    return in_opposite_pairs(Space(grid, grid, projection(None, grid)))[1].searched
+
+
 _FRONT = Grid(Grid.hemisphere(40).vectors[:, [2, 0, 1]])
 SCENES = {
     "least": Scene(2, 1, (1,), Grid.from_angles([30.0]), bias=30.0),
     "pair": Scene(2, 9, (15,), Grid.arc(0, 180, 19), thin_axis=2, facing=0.0),
     "arc": Scene(3, 5, (17,), Grid.arc(10, 70, 7), wanted=2),
     "whole vectors": Scene(4, 32, (16,), Grid.circle(48), facing=0.0, talk=12.0),
+    "opposites": Scene(3, 6, (14,), _paired(Grid.circle(28)), facing=0.0, wanted=3),
+    "some opposites": Scene(4, 5, (13,), _paired(Grid.circle(40)), facing=0.0, wanted=3),
     "flat": Scene(6, 7, (49,), Grid.hemisphere(75), thin_axis=2, bias=0.5),
     "upright": Scene(5, 17, (12,), _FRONT, thin_axis=0, knows_levels=False),
     "many channels": Scene(17, 2, (23,), Grid.sphere(15), wanted=4),

@@ -200,7 +200,6 @@ def tiles(spectra, array, metric, trust, levels, tempering, places):
     scores, total = summed(-np.log2(1 - trust[..., None] * fits)), summed(trust)
     power = c * (1 + total) ** e * (min(n_channels, TUNING.most_microphones) / 4) ** m
     score = power[:, None] * (scores - scores.max(axis=1, keepdims=True))
-    score = np.maximum(score, -TUNING.deepest_score)
     likelihood, depth = 2**score, 1 - np.linalg.norm(places, axis=1)
     fit = scores.max(axis=1) / summed(-np.log2(1 - trust))
     focus = np.maximum(1 - likelihood.mean(axis=1), 1e-3)

@@ -69,7 +69,7 @@ def place(places, surface, at, is_projected, is_surface, evidence):
 
 def contest(heard, found):
     """How `found` share the tiles `heard`. `won` is each tile's weight, in its winner's column."""
-    scores = heard.score[:, found.direction]
+    scores = np.maximum(heard.score[:, found.direction], -TUNING.deepest_score)
     claims = 2**scores * np.sqrt(found.mass + TUNING.least_mass)
     winner = len(found.mass) - 1 - claims[:, ::-1].argmax(axis=1)  # The last of equals.
     won = np.eye(len(found.mass))[winner] * heard.weight[:, None]
@@ -128,8 +128,11 @@ def motion(heard, found, shared, places, n_frames):
     return time, spread, np.linalg.norm(drift, axis=1)
 
 
-def candidate_traits(found, won, explained, spread, drift, chart, setting):
-    """`setting` is the channels, the frames, and the bins' mean coherence and steadiness."""
+def candidate_traits(found, won, explained, votes, spread, drift, chart, setting):
+    """`votes` are against those of the first pick.
+
+    `setting` is the channels, the frames, and the bins' mean coherence and steadiness.
+    """
     mass, radius = found.mass, np.linalg.norm(found.place, axis=1)
     n_channels, n_frames, coherence, steadiness = setting
     columns = [
@@ -148,7 +151,7 @@ def candidate_traits(found, won, explained, spread, drift, chart, setting):
         mass.sum(),
         50 * drift / spread,
         spread / 10,
-        4 * mass,
+        20 * votes,
     ]
     return np.column_stack(np.broadcast_arrays(*columns))
 

@@ -18,6 +18,8 @@ def bin_weights(levels):
     audible = np.minimum(2 ** (mean - mean.max() + TUNING.leakage_depth), 1)
     boost = np.clip(mean - far - TUNING.tone_margin, 1, TUNING.tone_weight)
     weight = np.maximum(tonal, boost * levels.steadiness)
+    if frame_step(levels) == 2:
+        weight *= np.where(mean - far < TUNING.tone_margin, 2 * (rows % 2 == 0), 1)
     weight *= 2 ** (mean - near) * audible
     weight *= (weight > TUNING.least_bin) & (levels.heard > 0)
     return weight, np.clip(mean - far, -TUNING.widest_cue, TUNING.widest_cue)
@@ -45,7 +47,7 @@ def _amplitudes(exponents, psi, others):
 
 
 def picks(array, covariance, levels, places, wanted):
-    """For each pick its direction, its surface, and the bins' traits."""
+    """For each pick its direction, its votes, its surface, and the bins' traits."""
     weight, floor, n_channels = bin_weights(levels)[0], array.floor_response, covariance.shape[1]
     exponents = naive.quadratic_forms(_excess(array, covariance), array.steering)
     psi = naive.gram(array.steering, array.steering, 2) - 1 / n_channels
@@ -56,7 +58,7 @@ def picks(array, covariance, levels, places, wanted):
         taken = [at for at, *_ in found]
         fits = [_amplitudes(*pair, taken) for pair in zip(exponents, psi, strict=True)]
         amplitudes, norms = np.swapaxes(fits, 0, 1)
-        votes = weight @ amplitudes * is_free
+        votes = (weight @ amplitudes + weight**2 @ amplitudes**2) * is_free
         at = votes.argmax()
         explained = weight @ amplitudes[:, at] ** 2
         if not votes[at] or (len(found) >= wanted and explained <= least):
@@ -64,7 +66,8 @@ def picks(array, covariance, levels, places, wanted):
         if not found:
             least = TUNING.least_pick * explained + TUNING.chance_picks * chance
         traits = _traits(at, amplitudes, norms, exponents, array, covariance, levels)
-        found.append((at, votes / votes[at] * (explained + explained**0.5), traits))
+        traits = np.column_stack([traits, np.full(len(traits), len(found))])
+        found.append((at, votes[at], votes / votes[at] * (explained + explained**0.5), traits))
         is_free &= ~within_reach(places, at)
     return found
 

@@ -54,7 +54,7 @@ def _one_side(normal: np.ndarray, step: float) -> Grid:
     across = (across - (across @ normal) * normal) / math.sqrt(1.0 - (across @ normal) ** 2)
     rings = []
     for index, radius in enumerate(np.linspace(1.0, 0.0, math.ceil(1.1 / step) + 1)):
-        count = max(round(2 * np.pi * radius / step), 1)
+        count = max(2 * round(np.pi * radius / step), 1)  # Each has its opposite.
         angles = 2 * np.pi * (np.arange(count) + index % 2 / 2) / count
         height = np.full(count, math.sqrt(1.0 - radius**2))
         rings.append(np.column_stack([radius * np.cos(angles), radius * np.sin(angles), height]))

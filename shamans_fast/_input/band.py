@@ -6,13 +6,14 @@ import numpy as np
 
 from .._support import checks
 from .setup import Setup
-from .stft import stft_and_peak
+from .stft import Stft, Transformed
 
 _INSIDE = 0.01  # A band with less of the power has missed the sound.
 _TAIL = 0.05  # The advised band leaves out this share of the power at each end.
 _PROBE_FRAMES = 8  # A piece this many frames long resolves what lies under the lowest bin.
 _MOST_PIECES = 64
 _LOWEST_BIN = 2  # Of those that a frame's mean does not disturb.
+_CLEAR_BIN = 4  # The lowest into which a rumble does not leak.
 _PLAINLY_INSIDE = 2 * _INSIDE  # No rounding, and no bin at an edge, could change that verdict.
 _PLAIN_POWERS = 1e-20, 1e30  # Sums of squares that float32 holds well.
 _ONLY_CHANNEL = np.zeros(1, np.int64)
@@ -46,12 +47,26 @@ def band_complaint(channel: np.ndarray, setup: Setup) -> str | None:
     return _complaint(_power(channel, [loudest, *spread], length), length // setup.n_fft, setup)
 
 
+def fills_a_frame(channel: np.ndarray, found: Transformed, setup: Setup) -> bool:
+    """A cheaper verdict for the first channel of audio whose spectra by frame are at hand.
+
+    Round a loud sample, the band holds plenty of the most power that the peak allows.
+    """
+    spectra, peak = found.spectra.data[:, 0], found.peak
+    stride, hop = 1 + len(channel) // 1024, setup.n_fft // 2
+    frame = min(
+        max((stride * int(channel[::stride].argmax()) - hop // 2) // hop, 0), len(spectra) - 1
+    )
+    inside = spectra[frame, :, max(_CLEAR_BIN - setup.bins.start, 0) :]
+    return float(np.vdot(inside, inside)) > _PLAINLY_INSIDE * 0.75 * (hop * peak) ** 2
+
+
 def _is_plainly_inside(piece: np.ndarray, setup: Setup) -> bool:
     """What `_complaint` mostly finds of one piece, in float32 and with the faster transform."""
     if piece.itemsize > 8 or len(piece) > checks.MAX_N_FFT:
         return False
     bins = range(len(piece) // 2 + 1)
-    parts = stft_and_peak(piece[:, None], _ONLY_CHANNEL, len(piece), bins)[0].data[0, 0]
+    parts = Stft(1, _ONLY_CHANNEL, len(piece), bins)(piece[:, None]).spectra.data[0, 0]
     low, high = _edges(len(piece) // setup.n_fft, setup)
     return _holds_enough(parts[:, max(low, 1) : high].ravel(), parts)
 

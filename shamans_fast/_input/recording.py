@@ -12,11 +12,12 @@ from ..errors import InputError
 from ..kernels.covariance import whiten
 from ..kernels.frames import whiten_frames
 from ..kernels.layout import Planar
-from .band import band_complaint
+from .band import band_complaint, fills_a_frame
 from .channels import check_channels
-from .planar import finite_peak, is_safe, safe_shift, to_planar
+from .clicks import transformed
+from .planar import finite_peak, is_safe, rescaled, safe_shift, to_planar
 from .setup import Setup
-from .stft import count_frames, stft, stft_and_peak
+from .stft import Stft, Transformed, count_frames
 
 # About 4 s: enough to estimate a noise floor, and short enough to follow one that changes.
 _CHUNK_FRAMES = 512
@@ -53,6 +54,7 @@ class Recording:
             )
         self.chunks = self._split()
         self._channels = wanted = setup.channels[self._signal.shape[-1]]
+        self._fills_the_band = False
         self._only = self._plain_spectra()
         self._shift = 0 if self._only else safe_shift(finite_peak(name, given, workers))
         self.log2_gain = self._shift + full_scale_bits(given.dtype)
@@ -83,6 +85,8 @@ class Recording:
         return spectra
 
     def band_complaint(self) -> str | None:
+        if self._fills_the_band:
+            return None
         return band_complaint(self._signal[..., self._channels[0]], self._setup)
 
     def _plain_spectra(self) -> Planar | None:
@@ -94,8 +98,12 @@ class Recording:
             spectra, is_plain = to_planar(self._in_band(self.chunks[0]))
             unused = [signal[:, : bins.start], signal[:, bins.stop :]]
         elif signal.itemsize <= (8 if signal.dtype.kind == "f" else 2):  # Others seldom are plain.
-            spectra, peak = stft_and_peak(signal, self._channels, n_fft, bins, self._by_frame)
-            is_plain = is_safe(peak)
+            found = self._transformed(signal)
+            spectra, is_plain = found.spectra, is_safe(found.peak)
+            if is_plain and self._by_frame:
+                self._fills_the_band = fills_a_frame(
+                    signal[:, self._channels[0]], found, self._setup
+                )
             unused = [signal[(self.n_frames - 1) * (n_fft // 2) + n_fft :]]
         else:
             return None
@@ -103,12 +111,16 @@ class Recording:
         return spectra if is_plain else None
 
     def _compute(self, frames: range) -> Planar:
-        n_fft, bins = self._setup.n_fft, self._setup.bins
         if self._is_audio:
-            hop = n_fft // 2
+            n_fft, hop = self._setup.n_fft, self._setup.n_fft // 2
             audio = self._signal[frames.start * hop : (frames.stop - 1) * hop + n_fft]
-            return stft(audio, self._channels, n_fft, bins, self._shift, self._by_frame)
+            return self._transformed(rescaled(audio, self._shift)).spectra
         return to_planar(self._in_band(frames), self._shift)[0]
+
+    def _transformed(self, audio: np.ndarray) -> Transformed:
+        setup = self._setup
+        stft = Stft(audio.shape[1], self._channels, setup.n_fft, setup.bins, self._by_frame)
+        return transformed(audio, stft, setup)
 
     def _in_band(self, frames: range) -> np.ndarray:
         bins = self._setup.bins

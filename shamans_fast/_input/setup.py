@@ -16,6 +16,7 @@ from .._methods.options import Options
 from .._support import checks
 from ..errors import InputError
 from ..kernels.planar import normalize
+from .opposites import in_opposite_pairs
 from .planar import finite_peak, safe_shift, to_planar
 
 _WIDE_TURN = 0.45  # Radians. In frames of 16 ms, an array about 0.8 m across.
@@ -40,6 +41,7 @@ class Setup:
     mics: np.ndarray | None = None
     has_nulls: bool = False  # A sound may leave a channel silent, or two alike, with no fault.
     is_lengthened: bool = False  # The frames are longer than the steering vectors state.
+    blanks_clicks: bool = False
     noise: np.ndarray | None = None  # Its complex (bins, channels, channels) covariance.
 
     @property
@@ -68,7 +70,7 @@ def make_setup(
     """With `may_lengthen`, audio from a wide array is cut into frames twice as long."""
     if not isinstance(svs, SteeringVectors):
         return _bare_setup(svs, options)
-    search = svs._search if options.method == "shamans" and options.refine else None
+    search = svs._search if _is_driven(options) else None
     table, own_n_fft = (search or svs).values, svs.n_fft
     if search and may_lengthen and not options.noise and _is_wide(table):
         table, own_n_fft = _with_half_bins(table), 2 * svs.n_fft
@@ -96,15 +98,17 @@ def make_setup(
     if svs.stream_channels is not None:
         channels[svs.stream_channels] = np.array(svs.channel_map, np.int64)
     searched = (search or svs).grid
-    space = space_for(svs.mics, searched, svs.grid)
+    steering, space = _arranged(values, space_for(svs.mics, searched, svs.grid), options)
+    has_nulls = is_coincident(svs.values)
     framing = bins, n_fft // 2 + 1, channels, fs, n_fft
     return Setup(
-        _unit_planar(values),
+        steering,
         space,
         *framing,
         svs.mics,
-        is_coincident(svs.values),
+        has_nulls,
         own_n_fft > svs.n_fft,
+        _is_driven(options) and not has_nulls,
     )
 
 
@@ -141,12 +145,23 @@ def _bare_setup(svs: ArrayLike, options: Options) -> Setup:
     channels = {n_channels: np.arange(n_channels, dtype=np.int64)}
     grid = _circle(n_directions)
     return Setup(
-        _unit_planar(values),
-        space_for(None, grid, grid),
+        *_arranged(values, space_for(None, grid, grid), options),
         range(n_bins),
         n_bins,
         channels,
     )
+
+
+def _is_driven(options: Options) -> bool:
+    return options.method == "shamans" and options.refine
+
+
+def _arranged(values: np.ndarray, space: Space, options: Options) -> tuple[np.ndarray, Space]:
+    steering = _unit_planar(values)
+    if _is_driven(options):
+        order, space = in_opposite_pairs(space)
+        steering[..., : len(order)] = steering.take(order, axis=3)
+    return steering, space
 
 
 def _unit_planar(values: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,6 @@ from ..kernels.fourier import FourierPlan
 from ..kernels.layout import LANES, Planar, floats, padded, scratch
 from ..kernels.transposition import transpose
 from .fourier_plan import fourier_plan
-from .planar import rescaled
 
 _NO_SINGLES, _NO_DOUBLES = np.frombuffer(b"", np.float32), np.frombuffer(b"", np.float64)
 _READ_AS_THEY_ARE = _NO_SINGLES.dtype, _NO_DOUBLES.dtype
@@ -23,50 +23,63 @@ def count_frames(n_samples: int, n_fft: int) -> int:
     return max(0, 1 + (n_samples - n_fft) // (n_fft // 2))
 
 
-def stft(
-    audio: np.ndarray,
-    channels: np.ndarray,
-    n_fft: int,
-    bins: range,
-    shift: int = 0,
-    by_frame: bool = False,
-) -> Planar:
-    """Some bins and channels of (samples, width) audio, times 2**shift. Frames lose their mean."""
-    return stft_and_peak(rescaled(audio, shift), channels, n_fft, bins, by_frame)[0]
+class Transformed(NamedTuple):
+    spectra: Planar
+    peak: float  # Of the samples: NaN unless float32 holds them all.
+    usual: float  # About their mean size.
 
 
-def stft_and_peak(
-    audio: np.ndarray, channels: np.ndarray, n_fft: int, bins: range, by_frame: bool = True
-) -> tuple[Planar, float]:
-    """Spectra, and the peak of the samples in them: NaN unless float32 holds them all."""
-    flags = audio.flags
-    if not (flags.forc and flags.aligned and audio.dtype in _READ_AS_THEY_ARE):
-        # Wide floats stay wide, for the kernel to notice what overflows.
-        is_wide = audio.dtype.kind == "f" and audio.itemsize > 4
-        audio = audio.astype(np.float64 if is_wide else np.float32)
-    n_samples, width = audio.shape
-    shape = (width, width, 1) if audio.flags.c_contiguous else (width, 1, n_samples)
-    flat = audio.ravel("K")
-    flat.setflags(write=False)  # Read-only or not, one compilation.
-    window, plan, work_width = _plan(n_fft)
-    work = scratch(frames.FIRST_CHANNEL + width + -width % GROUP, work_width)
-    settings = shape, channels, n_fft, (bins.start, bins.stop), window, plan, work
-    n_frames = count_frames(n_samples, n_fft)
-    block = scratch(
-        n_frames if by_frame else min(n_frames, _TURNED_AT_ONCE),
-        len(channels),
-        2,
-        padded(len(bins)),
-    )
-    if by_frame:
-        return Planar(block, len(bins)), frames.stft(*_by_precision(flat), *settings, block)
-    spectra, peak = scratch(len(bins), len(channels), 2, padded(n_frames)), 0.0
-    for first in range(0, n_frames, _TURNED_AT_ONCE):
-        rest, part = flat[first * (n_fft // 2) * shape[1] :], block[: n_frames - first]
-        found = frames.stft(*_by_precision(rest), *settings, part)
-        peak = found if math.isnan(found) else max(peak, found)
-        transpose(part, first, spectra)
-    return Planar(spectra, n_frames), peak
+class Stft:
+    """Some bins and channels of (samples, width) audio. Frames lose their mean.
+
+    It keeps its buffers, so it serves one thread, and each call overwrites the last one's spectra.
+    """
+
+    def __init__(
+        self, width: int, channels: np.ndarray, n_fft: int, bins: range, by_frame: bool = True
+    ) -> None:
+        self.channels, self._n_fft, self._n_bins, self._by_frame = (
+            channels,
+            n_fft,
+            len(bins),
+            by_frame,
+        )
+        window, plan, work_width = _plan(n_fft)
+        work = scratch(frames.FIRST_CHANNEL + width + -width % GROUP, work_width)
+        self._kernel = frames.stft.bind(
+            channels, n_fft, (bins.start, bins.stop), window, plan, work
+        )
+        self._block = _NO_SINGLES
+
+    def __call__(self, audio: np.ndarray) -> Transformed:
+        flags = audio.flags
+        if not (flags.forc and flags.aligned and audio.dtype in _READ_AS_THEY_ARE):
+            # Wide floats stay wide, for the kernel to notice what overflows.
+            is_wide = audio.dtype.kind == "f" and audio.itemsize > 4
+            audio = audio.astype(np.float64 if is_wide else np.float32)
+        n_samples, width = audio.shape
+        shape = (width, width, 1) if audio.flags.c_contiguous else (width, 1, n_samples)
+        flat, n_frames = audio.ravel("K"), count_frames(n_samples, self._n_fft)
+        flat.setflags(write=False)  # Read-only or not, one compilation.
+        if self._by_frame:
+            block = self._room(n_frames)
+            peak, usual = self._kernel(*_by_precision(flat), shape, block)
+            return Transformed(Planar(block, self._n_bins), peak, usual)
+        spectra = scratch(self._n_bins, len(self.channels), 2, padded(n_frames))
+        peak = usual = 0.0
+        for first in range(0, n_frames, _TURNED_AT_ONCE):
+            rest = flat[first * (self._n_fft // 2) * shape[1] :]
+            block = self._room(min(n_frames - first, _TURNED_AT_ONCE))
+            found, size = self._kernel(*_by_precision(rest), shape, block)
+            peak = found if math.isnan(found) else max(peak, found)
+            usual += size * len(block) / n_frames
+            transpose(block, first, spectra)
+        return Transformed(Planar(spectra, n_frames), peak, usual)
+
+    def _room(self, n_frames: int) -> np.ndarray:
+        if len(self._block) < n_frames:
+            self._block = scratch(n_frames, len(self.channels), 2, padded(self._n_bins))
+        return self._block[:n_frames]
 
 
 def _by_precision(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

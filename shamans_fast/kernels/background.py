@@ -5,7 +5,7 @@ import numpy as np
 from .covariance import inner_product, invert, quadratic_row
 from .elementary import exp2
 from .jit import helper, stage
-from .lanes import clamp
+from .lanes import clamp, lanes_below
 from .layout import LANES
 from .planar import inverse, load_complex, store_complex
 from .records import BAND, Background, Levels, Response
@@ -64,7 +64,9 @@ def _add_outer_products(
 
 
 @stage
-def fit_metric(response: Response, levels: Levels, background: Background) -> None:
+def fit_metric(
+    response: Response, n_directions: int, levels: Levels, background: Background
+) -> None:
     """R, its purity, Q = ((1 - s) N + s M R + loading)⁻¹, and the steering vectors' norms in it.
 
     N = (1 - w) D + w I is the mix of diffuse sound and sensor noise that is nearest to M R.
@@ -89,10 +91,16 @@ def fit_metric(response: Response, levels: Levels, background: Background) -> No
                 store_complex((real, 0.0 - imag), 1.0, metric, j, i, start)
                 store_complex((real, imag), 1.0, metric, i, j, start)
         invert(metric, start)
-    for row in range(len(response.steering)):
-        for start in range(0, background.norms.shape[1], LANES):
-            form = quadratic_row(metric, response.steering, row, start)
-            store(inverse(form), background.norms, row, start)
+    norms = background.norms
+    for row in range(len(norms)):
+        quadratic_row(metric, response.steering, response.n_mirrored, row, norms)
+        for start in range(0, norms.shape[1], LANES):
+            store(
+                inverse(load(norms, row, start)) * lanes_below(n_directions - start),
+                norms,
+                row,
+                start,
+            )
 
 
 @helper

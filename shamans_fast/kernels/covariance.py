@@ -6,11 +6,10 @@ them vectorises too.
 
 import numpy as np
 
-from .jit import helper, kernel
+from .jit import helper, kernel, stage
 from .planar import (
     conjugate,
     load_complex,
-    multiply_add,
     multiply_subtract,
     read_complex,
     squared_modulus,
@@ -65,27 +64,38 @@ def inner_product(first: np.ndarray, second: np.ndarray, start: int) -> np.ndarr
     return summed
 
 
-@helper
-def quadratic_row(matrices: np.ndarray, steering: np.ndarray, row: int, start: int) -> np.ndarray:
-    """aᴴQa in one bin, for the directions from `start`."""
-    form = zero = splat(0.0)
-    for i in range(steering.shape[1]):
-        below = zero, zero
-        for j in range(i):
-            entry = read_complex(matrices, i, j, row)
-            below = multiply_add(below, entry, load_complex(steering, row, j, start))
-        real, imag = load_complex(steering, row, i, start)
-        form += 2.0 * (real * below[0] + imag * below[1])
-        form += squared_modulus(steering, row, i, start) * read(matrices, i, i, 0, row)
-    return form
+@stage
+def quadratic_row(
+    matrices: np.ndarray, steering: np.ndarray, n_mirrored: int, row: int, out: np.ndarray
+) -> None:
+    """out[row, l] = aᴴQa in one bin. Q's imaginary part counts against the conjugate of a."""
+    start, zero = 0, splat(0.0)
+    while start < steering.shape[3]:
+        even = odd = zero
+        for i in range(steering.shape[1]):
+            real, imag = load_complex(steering, row, i, start)
+            half = splat(read(matrices, i, i, 0, row)) * 0.5
+            re_re, re_im, im_re, im_im = half * real, half * imag, zero, zero
+            for j in range(i):
+                (q_re, q_im), (a_re, a_im) = (
+                    read_complex(matrices, i, j, row),
+                    load_complex(steering, row, j, start),
+                )
+                re_re, re_im = re_re + q_re * a_re, re_im + q_re * a_im
+                im_re, im_im = im_re + q_im * a_re, im_im + q_im * a_im
+            even, odd = even + real * re_re + imag * re_im, odd + imag * im_re - real * im_im
+        store((even + odd) * 2.0, out, row, start)
+        if start < n_mirrored:
+            start += LANES
+            store((even - odd) * 2.0, out, row, start)
+        start += LANES
 
 
 @kernel
 def quadratic_forms(matrices: np.ndarray, steering: np.ndarray, out: np.ndarray) -> None:
     """out[f, l] = aᴴ Q a, for each bin's Hermitian Q and planar steering vectors a."""
     for row in range(len(steering)):
-        for start in range(0, steering.shape[3], LANES):
-            store(quadratic_row(matrices, steering, row, start), out, row, start)
+        quadratic_row(matrices, steering, 0, row, out)
 
 
 @helper

@@ -68,14 +68,14 @@ def drive(
         find_floors(n_heard, levels)
     add_to_background(spectra, first, kept, levels, background)
     if tasks & METRIC:
-        fit_metric(response, levels, background)
+        fit_metric(response, chart.n_directions, levels, background)
     trust_bins(response, levels, background.purity, first, n_frames, networks.onsets, onsets)
     plenty = plenty_of(n_frames, kept, onsets)
     for band in range(len(onsets.trust) if tasks & TILES else 0):
         count = open_tiles(onsets, band, n_frames, plenty, head, work, tiles)
         gather_tiles(spectra, band, count, read(response.evenness, band), levels, work)
         make_probes(band, count, background, work)
-        multiply_misfits(response.steering, background.norms, band, count, work, tiles.score)
+        multiply_misfits(response, background.norms, band, count, work, tiles.score)
         close_tiles(band, count, first, response, chart, levels, networks.tempering, work, tiles)
         head = (head + count) % len(tiles.frame)
     write(n_heard, counts, N_HEARD)

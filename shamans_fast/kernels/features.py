@@ -41,7 +41,8 @@ def share_tiles(
             store(0.0, scores, tile, 0)
             for k in range(count):
                 write(read(rows, tile, read(found.direction, k)), scores, tile, k)
-            score, frame = load(scores, tile, 0), read(tiles.frame, tile) - first_frame
+            score = maximum(load(scores, tile, 0), -TUNING.deepest_score)
+            frame = read(tiles.frame, tile) - first_frame
             store(score + prior, scores, tile, 0)
             k = highest_in(scores, tile)
             store(score, scores, tile, 0)
@@ -179,7 +180,7 @@ def describe_candidates(
             total(masses),
             50.0 * math.sqrt(drift) / spread,
             spread / 10.0,
-            4.0 * read(found.mass, k),
+            20.0 * read(picks.votes, pick) / read(picks.votes, 0) if pick >= 0 else 0.0,
         )
         write_row(traits, found.traits, 0, k)
     for k in range(count):

@@ -29,26 +29,27 @@ FIRST_CHANNEL = BATCH * LINE_ROWS  # The rows of `work` from here on hold their 
 
 @kernel
 def stft(
-    singles: np.ndarray,
-    doubles: np.ndarray,
-    shape: tuple[int, int, int],
     channels: np.ndarray,
     n_fft: int,
     bins: tuple[int, int],
     window: np.ndarray,
     plan: FourierPlan,
     work: np.ndarray,
+    singles: np.ndarray,
+    doubles: np.ndarray,
+    shape: tuple[int, int, int],
     spectra: np.ndarray,
-) -> float:
+) -> tuple[float, float]:
     """spectra[t, m, f] = 2 Σₙ window[0, n] (x[t hop + n] - mean) exp(-2πi (bins[0] + f) n / n_fft).
 
     x is channels[m] of the audio, the mean is the frame's own, and the hop is half a frame. The
     audio is whichever of `singles` and `doubles` is not empty, so that one compilation serves
     both; see `deinterleave` for its `shape`. window[1] is 1 within a frame, and both rows are 0 in
-    the padding. Returns the peak of x, or NaN if x is not finite.
+    the padding. Returns the peak of x, or NaN if x is not finite; and the mean of |x| over the
+    first `LANES` samples from each frame's start.
     """
     hop, last, zero = n_fft >> 1, len(channels) - 1, splat(0.0)
-    high = low = poison = zero
+    high = low = poison = sizes = zero
     for line in range(0, FIRST_CHANNEL, LINE_ROWS):
         for start in range(0, ORIGIN + plan.chirps.shape[1] * (len(plan.chirps) > 0), LANES):
             put((zero, zero), work, line, start)
@@ -66,6 +67,7 @@ def stft(
                 # Measuring from the first sample makes a constant frame exactly silent.
                 at, seen = frame * hop, (zero, zero, high, low)
                 origin = splat(read(work, rows[0], at)), splat(read(work, rows[1], at))
+                sizes += _size(work, rows[0], at) + _size(work, rows[1], at) * (m < last)
                 for start in range(0, n_fft, LANES):
                     seen = _measure(seen, origin, work, rows, at + start, load(window, 1, start))
                 high, low, poison = seen[2], seen[3], poison + (seen[0] + seen[1]) * 0.0
@@ -83,7 +85,14 @@ def stft(
                 put(fetch(work, line, ORIGIN), work, line, ORIGIN + n_fft)
                 for start in range(0, spectra.shape[3], LANES):
                     _separate(work, line, n_fft, bins, spectra, (first + frame, m, other), start)
-    return total(poison) + largest(maximum(high, 0.0 - low))
+    peak = total(poison) + largest(maximum(high, 0.0 - low))
+    return 1.0 * peak, total(sizes) / (LANES * len(channels) * len(spectra) + 1e-9)
+
+
+@macro(1)
+def _size(work: np.ndarray, row: int, at: int) -> Vector:
+    samples = load(work, row, at)
+    return maximum(samples, 0.0 - samples)
 
 
 @macro(4)

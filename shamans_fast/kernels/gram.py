@@ -4,7 +4,7 @@ import numpy as np
 
 from .elementary import exp2, log2
 from .jit import kernel
-from .planar import load_complex, read_complex
+from .planar import Complex, load_complex, read_complex
 from .simd import LANES, Vector, exceeds, load, macro, splat, store
 
 Projection = tuple[Vector, Vector, Vector, Vector]  # Four sums hide the multiply-adds' latency.
@@ -21,10 +21,13 @@ def project(
     i: int,
 ) -> Projection:
     """Add channel `i`'s part of aᴴx, for a block of directions and one column of `vectors`."""
-    (a_re, a_im), (x_re, x_im) = (
-        load_complex(steering, row, i, start),
-        read_complex(vectors, row, i, column),
-    )
+    direction = load_complex(steering, row, i, start)
+    return add_terms(sums, direction, read_complex(vectors, row, i, column))
+
+
+@macro(4)
+def add_terms(sums: Projection, a: Complex, x: Complex) -> Projection:
+    (a_re, a_im), (x_re, x_im) = a, x
     re_re, im_im, re_im, im_re = sums
     return re_re + a_re * x_re, im_im + a_im * x_im, re_im + a_re * x_im, im_re + a_im * x_re
 
@@ -34,6 +37,14 @@ def squared(projection: Projection) -> Vector:
     """|aᴴx|², once every channel is added."""
     re_re, im_im, re_im, im_re = projection
     real, imag = re_re + im_im, re_im - im_re
+    return real * real + imag * imag
+
+
+@macro(1)
+def mirrored(projection: Projection) -> Vector:
+    """The same for the conjugate of a."""
+    re_re, im_im, re_im, im_re = projection
+    real, imag = re_re - im_im, re_im + im_re
     return real * real + imag * imag
 
 

@@ -39,12 +39,6 @@ def read_complex(array: np.ndarray, row: int, channel: int, column: int) -> Comp
 
 
 @macro(2)
-def multiply_add(total: Complex, a: Complex, b: Complex) -> Complex:
-    (real, imag), (a_re, a_im), (b_re, b_im) = total, a, b
-    return real + a_re * b_re - a_im * b_im, imag + a_re * b_im + a_im * b_re
-
-
-@macro(2)
 def multiply_subtract(total: Complex, a: Complex, b: Complex) -> Complex:
     (real, imag), (a_re, a_im), (b_re, b_im) = total, a, b
     return real - a_re * b_re + a_im * b_im, imag - a_re * b_im - a_im * b_re

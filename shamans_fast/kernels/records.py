@@ -28,6 +28,7 @@ class Response(NamedTuple):
     """What is fixed for one array and grid."""
 
     steering: np.ndarray  # (F, M, 2, L'): unit vectors
+    n_mirrored: int  # Up to this column, every second vector is the conjugate of the one before.
     diffuse: np.ndarray  # Matrices: D = M mean(aaᴴ)
     floor_matrix: np.ndarray  # Matrices: the traceless part of D, of unit norm
     floor_response: np.ndarray  # (F, L'): its quadratic form in `steering`
@@ -107,7 +108,7 @@ class Tiles(NamedTuple):
     """A ring of tiles, in no order. Those that are not in use weigh 0."""
 
     likelihood: np.ndarray  # (1, N', L'), each row with a peak of 1; its padding is not 0
-    score: np.ndarray  # (N', L'): its base-2 logarithm
+    score: np.ndarray  # (N', L'): its base-2 logarithm, which alone has no floor
     weight: np.ndarray  # (1, N')
     frame: np.ndarray  # (N',) int64
     peak: np.ndarray  # (N',) int64: the likeliest direction
@@ -130,6 +131,7 @@ class Picks(NamedTuple):
     """The steady sources that the Ψ fit has picked; P is MOST_PICKS."""
 
     direction: np.ndarray  # (P,) int64
+    votes: np.ndarray  # (P,)
     surface: np.ndarray  # (P, L'): each direction's claim to the pick; at it, its evidence
     traits: np.ndarray  # (P, F, LANES)
     weight: np.ndarray  # (F',): how much each bin counts

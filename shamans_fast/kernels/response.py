@@ -28,9 +28,7 @@ def prepare(response: Response, n_directions: int, neighbour: int, levels: np.nd
     for start in range(0, len(steering), LANES):
         _floors(start, n_directions, response)
     for row in range(len(steering)):
-        for start in range(0, n_directions, LANES):
-            form = quadratic_row(response.floor_matrix, steering, row, start)
-            store(form, response.floor_response, row, start)
+        quadratic_row(response.floor_matrix, steering, 0, row, response.floor_response)
         # It only falls, since a sparse array's grating lobes would let it rise again.
         fit = minimum(splat(_fit(steering, row, neighbour)), fit)
         low, high = TUNING.coarse_fit

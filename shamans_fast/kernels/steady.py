@@ -2,8 +2,9 @@
 
 There the Lévy exponents are Î[f, l] = aₗᴴ R aₗ, and Ψ[f, l, l'] = |aₗᴴaₗ'|². The model is
 Î[f] ≈ Ψ[f] Υ[f] + c[f] (sensor noise) + d[f] (diffuse noise), with Υ ≥ 0 on a few directions that
-all bins share. Orthogonal least squares picks them one by one. The bins vote by amplitude, since
-by its square a few of them would outvote the many that a faint source has.
+all bins share. Orthogonal least squares picks them one by one. A bin's vote is v + v² for its
+weighted amplitude v. By squares alone a few bins would outvote the many that a faint source has,
+and by amplitudes alone the many of a background would drag a tone aside.
 """
 
 import math
@@ -14,7 +15,7 @@ from .background import frame_step
 from .candidates import reach_of, squared_distances
 from .covariance import inner_product, quadratic_row
 from .elementary import exp2
-from .gram import project, squared
+from .gram import mirrored, project, squared
 from .jit import helper, stage
 from .lanes import add_to, clamp, highest_in, lanes_below, scale_row, write_row
 from .layout import LANES, SILENT
@@ -30,6 +31,7 @@ from .simd import (
     maximum,
     minimum,
     read,
+    shuffle,
     splat,
     sqrt,
     store,
@@ -65,6 +67,7 @@ def pick_steady(
         at = highest_in(picks.surface, slot)
         write(at, picks.direction, slot)
         votes = read(picks.surface, slot, at)
+        write(votes, picks.votes, slot)
         explained = _describe(slot, response, levels, background.purity, work, picks)
         if votes <= 0.0 or explained <= least * (slot >= wanted):
             return slot
@@ -79,9 +82,11 @@ def pick_steady(
 def _weigh_bins(levels: Levels, weight: np.ndarray, shared: np.ndarray) -> float:
     """A bin counts if it is steady, and more if it stands out like a tone; not if it is leakage.
 
+    Where every other frame tells enough of the background, so does every other bin without a tone.
     Returns Σ weight / frames, in proportion to which noise scores.
     """
     loudest, chance, overall = splat(SILENT), splat(0.0), total_power(levels)
+    alternation = _alternating(splat(frame_step(levels) - 1))
     store(2 * SILENT, shared, _MEAN, 0)
     store(2 * SILENT, shared, _MEAN, LANES + len(weight))
     for start in range(0, len(weight), LANES):
@@ -100,6 +105,7 @@ def _weigh_bins(levels: Levels, weight: np.ndarray, shared: np.ndarray) -> float
         audible = minimum(exp2(level - largest(loudest) + TUNING.leakage_depth, 60.0), 1.0)
         boost = clamp(peakiness - TUNING.tone_margin, 1.0, TUNING.tone_weight)
         value = maximum(tonal, load(levels.steadiness, start) * boost)
+        value *= 1.0 + alternation * exceeds(TUNING.tone_margin, peakiness)
         value *= exp2(level - near, 60.0) * audible
         value *= exceeds(value, TUNING.least_bin)
         store(value, weight, start)
@@ -107,6 +113,11 @@ def _weigh_bins(levels: Levels, weight: np.ndarray, shared: np.ndarray) -> float
         store(exp2(load(levels.floor, start), 100.0) / overall, shared, _FLOOR_SHARE, start)
         chance += value / (heard + 1.0)
     return total(chance)
+
+
+@macro(1)
+def _alternating(size: Vector) -> Vector:
+    return shuffle(size, 0.0 - size, [0, LANES] * (LANES // 2))
 
 
 @macro(1)
@@ -133,7 +144,7 @@ def _take_off_floors(response: Response, background: Background, work: FitWork) 
 
 @helper
 def _vote(slot: int, n_directions: int, response: Response, work: FitWork, picks: Picks) -> None:
-    """The weighted sum of the amplitudes that each direction would get beside the earlier picks."""
+    """The votes that each direction would get beside the earlier picks."""
     width, size = picks.surface.shape[1], len(work.excess)
     for start in range(0, width, LANES):
         store(0.0, picks.surface, slot, start)
@@ -143,17 +154,18 @@ def _vote(slot: int, n_directions: int, response: Response, work: FitWork, picks
             continue
         if slot:
             _take_off_pick(slot - 1, read(picks.direction, slot - 1), row, response, work)
+        else:
+            quadratic_row(work.excess, response.steering, response.n_mirrored, row, work.exponents)
         for start in range(0, 0 if slot else width, LANES):
-            form = quadratic_row(work.excess, response.steering, row, start)
             floor = load(response.floor_response, row, start)
-            store(form, work.exponents, row, start)
-            store(form, work.residual, row, start)
+            store(load(work.exponents, row, start), work.residual, row, start)
             store(1.0 - 1.0 / size - floor * floor, work.norms, row, start)
         for start in range(0, width, LANES):
             norm = maximum(load(work.norms, row, start), 0.0) + TUNING.ridge
             amplitude = maximum(load(work.residual, row, start), 0.0) / sqrt(norm)
-            add_to(amplitude * weight, picks.surface, slot, start)
-            # Taking off a pick leaves a residual in the padding, too.
+            vote = amplitude * weight
+            add_to(vote + vote * vote, picks.surface, slot, start)
+            # The padding has a residual, too.
             highest = maximum(amplitude * lanes_below(n_directions - start), highest)
         write(largest(highest), work.shared, _HIGHEST, row)
 
@@ -164,19 +176,25 @@ def _take_off_pick(slot: int, at: int, row: int, response: Response, work: FitWo
     steering, floor, zero = response.steering, response.floor_response, splat(0.0)
     residual, uniform = read(work.residual, row, at), splat(1.0 / steering.shape[1])
     scale = 1.0 / sqrt(maximum(splat(read(work.norms, row, at)), 0.0) + 0.2 * TUNING.ridge)
-    for start in range(0, steering.shape[3], LANES):
-        column = zero
-        if residual > 0.0:
-            sums = zero, zero, zero, zero
-            for i in range(steering.shape[1]):
-                sums = project(sums, steering, row, start, steering, at, i)
-            column = squared(sums) - load(floor, row, start) * read(floor, row, at) - uniform
-            for j in range(slot):
-                column -= load(work.columns, j, row, start) * read(work.columns, j, row, at)
-            column *= scale
-            add_to(column * scale * -residual, work.residual, row, start)
-            add_to(0.0 - column * column, work.norms, row, start)
-        store(column, work.columns, slot, row, start)
+    columns, start, width = work.columns, 0, steering.shape[3]
+    while start < width:
+        sums = zero, zero, zero, zero
+        for i in range(steering.shape[1] * (residual > 0.0)):
+            sums = project(sums, steering, row, start, steering, at, i)
+        store(squared(sums), columns, slot, row, start)
+        if start < response.n_mirrored:
+            start += LANES
+            store(mirrored(sums), columns, slot, row, start)
+        start += LANES
+    for start in range(0, width if residual > 0.0 else 0, LANES):
+        column = load(columns, slot, row, start) - uniform
+        column -= load(floor, row, start) * read(floor, row, at)
+        for j in range(slot):
+            column -= load(columns, j, row, start) * read(columns, j, row, at)
+        column *= scale
+        add_to(column * scale * -residual, work.residual, row, start)
+        add_to(0.0 - column * column, work.norms, row, start)
+        store(column, columns, slot, row, start)
 
 
 @helper
@@ -217,6 +235,7 @@ def _describe(
                 1.0 / size,
                 4.0 * amplitude / (read(shared, _EXCESS, row) + 0.01),
                 4.0 * norm,
+                1.0 * slot,
             )
             write_row(traits, picks.traits, 0, slot, row)
     return explained

@@ -8,6 +8,7 @@ Q, tempered because the bins are not independent.
 import numpy as np
 
 from .elementary import exp2, log2
+from .gram import add_terms, mirrored, squared
 from .jit import helper, stage
 from .lanes import band_stop, clamp, half_totals, highest_in, joined_totals, lanes_below, write_row
 from .layout import LANES, TINY
@@ -174,62 +175,42 @@ def _add_product(
 
 @stage
 def multiply_misfits(
-    steering: np.ndarray,
+    response: Response,
     norms: np.ndarray,
     band: int,
     count: int,
     work: TileWork,
     misfits: np.ndarray,
 ) -> None:
-    """misfits[tile] *= 1 - |aᴴ probe|² norm. Two tiles share each load of the steering vectors."""
-    zero = splat(0.0)
+    """misfits[tile] *= 1 - |aᴴ probe|² norm"""
+    steering, zero = response.steering, splat(0.0)
     for row in range(band * BAND, band_stop(band * BAND, len(steering))):
         n_trusted, lane = 0, row - band * BAND
         for k in range(count):
             write(k, work.trusted, n_trusted)
             n_trusted += read(work.kappa, k, lane) > 0.0
-        for at in range(0, n_trusted, 2):
-            is_pair = at + 1 < n_trusted
-            first, second = read(work.trusted, at), read(work.trusted, at + is_pair)
-            tiles, counts = (read(work.slots, first), read(work.slots, second)), splat(is_pair)
-            for start in range(0, misfits.shape[1], LANES):
+        for at in range(n_trusted):
+            k, start = read(work.trusted, at), 0
+            tile = read(work.slots, k)
+            while start < misfits.shape[1]:
                 sums = zero, zero, zero, zero
                 for i in range(steering.shape[1]):
-                    direction = load_complex(steering, row, i, start)
-                    sums = _project_two(sums, direction, work.probes, i, lane, first, second)
-                _multiply(sums, load(norms, row, start), counts, misfits, tiles, start)
-
-
-@macro(4)
-def _project_two(
-    sums: tuple[Vector, ...],
-    direction: tuple[Vector, Vector],
-    probes: np.ndarray,
-    i: int,
-    lane: int,
-    *tiles: int,
-) -> tuple[Vector, ...]:
-    (a_re, a_im), old, new = direction, iter(sums), []
-    for tile in tiles:
-        x_re, x_im = read_complex(probes, tile, i, lane)
-        new += [next(old) + a_re * x_re + a_im * x_im, next(old) + a_re * x_im - a_im * x_re]
-    return tuple(new)
+                    sums = add_terms(
+                        sums,
+                        load_complex(steering, row, i, start),
+                        read_complex(work.probes, k, i, lane),
+                    )
+                _multiply(squared(sums) * load(norms, row, start), misfits, tile, start)
+                if start < response.n_mirrored:
+                    start += LANES
+                    _multiply(mirrored(sums) * load(norms, row, start), misfits, tile, start)
+                start += LANES
 
 
 @macro(0)
-def _multiply(
-    sums: tuple[Vector, ...],
-    norm: Vector,
-    second_counts: Vector,
-    misfits: np.ndarray,
-    tiles: tuple[int, ...],
-    start: int,
-) -> None:
-    parts = iter(sums)
-    for scale, tile in zip((norm, norm * second_counts), tiles, strict=True):
-        real, imag = next(parts), next(parts)
-        misfit = 1.0 - (real * real + imag * imag) * scale
-        store(load(misfits, tile, start) * misfit, misfits, tile, start)
+def _multiply(fit: Vector, misfits: np.ndarray, tile: int, start: int) -> None:
+    misfit = load(misfits, tile, start)
+    store(misfit - misfit * fit, misfits, tile, start)
 
 
 @stage
@@ -301,8 +282,8 @@ def _to_likelihoods(
     peak = highest_in(rows, tile)
     best, summed, depth = read(rows, tile, peak), splat(0.0), splat(0.0)
     for start in range(0, count, LANES):
-        score = maximum((load(rows, tile, start) - best) * power, -TUNING.deepest_score)
-        likelihood = exp2(score, 100.0)
+        score = (load(rows, tile, start) - best) * power
+        likelihood = exp2(score, TUNING.deepest_score)
         store(score, rows, tile, start)
         store(likelihood, tiles.likelihood, 0, tile, start)
         summed += likelihood * lanes_below(count - start)

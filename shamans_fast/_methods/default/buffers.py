@@ -90,6 +90,7 @@ def new_state(plan: Plan) -> records.State:
         ),
         picks=records.Picks(
             direction=_integers(MOST_PICKS),
+            votes=floats(MOST_PICKS),
             surface=floats(MOST_PICKS, width),
             traits=floats(MOST_PICKS, n_bins, LANES),
             weight=floats(bins),
