@@ -54,7 +54,7 @@ def pattern_gains(lobes: np.ndarray, directions: np.ndarray) -> np.ndarray:
 
 
 def draw_array(rng: np.random.Generator) -> Array:
-    kinds = [board, _line, _on_sphere, _frame, _solid, _ambisonic]
+    kinds = [board, _line, on_sphere, _frame, _solid, _ambisonic]
     array = rng.choice(kinds, p=[0.62, 0.1, 0.14, 0.06, 0.06, 0.02])(rng)
     if array.grid == "default":
         chosen = {"line": ["arc"], "flat": ["circle", "hemisphere", "hemisphere", "fine circle"]}
@@ -97,7 +97,7 @@ def _line(rng: np.random.Generator) -> Array:
     return Array("line", "air", np.outer(places, [1, 0, 0]))
 
 
-def _on_sphere(rng: np.random.Generator) -> Array:
+def on_sphere(rng: np.random.Generator) -> Array:
     count, radius = int(rng.choice([2, 4, 6, 6, 8])), rng.uniform(0.04, 0.1)
     if count == 2:
         return Array("line", "sphere", radius * np.array([[1.0, 0, 0], [-1, 0, 0]]))

@@ -17,6 +17,7 @@ _ACROSS, _ALONG = 0.22, 0.3  # How far a match may be, across and along the char
 _DOUBTFUL = 1.6  # Times that. An unmatched source's nearest candidate is neither right nor wrong.
 _CLOSE = 0.7  # Times that. One this near is as good as any.
 _STEADY_SLACK = 1.4  # A room's standing waves shift a steady source, and it still counts.
+_DISPLACED = 0.35  # Shifted further, it is still a sound that is there, and partly right.
 _COUNT_GIVEN = 0.3  # The share of calls.
 _TRAVEL = 0.25  # A source that moves less in a clip is seen in one place.
 
@@ -48,7 +49,9 @@ def examples(scene: Scene, networks: Networks, rng: np.random.Generator) -> list
         spans.append((start, start + length))
     found = []
     for start, stop in spans:
-        wanted = len(scene.sources) * int(rng.random() < _COUNT_GIVEN)
+        # What is too faint to be counted is sought only with a count.
+        is_faint = all(source.is_optional for source in scene.sources)
+        wanted = len(scene.sources) * int(rng.random() < _COUNT_GIVEN * (1 + 2 * is_faint))
         engine, _ = listener.hear(scene.audio[start * TICK : stop * TICK], CHUNK, wanted)
         if count := len(engine.sightings()):
             sources = [
@@ -109,6 +112,12 @@ def _targets(engine: Engine, count: int, sources: list[Source], hop: int) -> np.
     cost = np.where(
         distance < _DOUBTFUL, 2 * distance**2 - np.log(evidence) + 20 * (distance > 1), 1e3
     )
+    n_lost = sum(
+        source.is_steady and not source.is_optional and row.min() >= _DOUBTFUL
+        for source, row in zip(sources, distance, strict=True)
+    )
+    picks = engine.state.found.pick[:count]
+    targets[(picks >= 0) & (picks < n_lost), 0] = _DISPLACED
     for index, k in zip(*linear_sum_assignment(cost), strict=True):
         source, travel = sources[index], np.ptp(sources[index].path, axis=0).max()
         if distance[index, k] < _DOUBTFUL:

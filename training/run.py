@@ -40,8 +40,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         "python -m training", description="Fit the default method's networks."
     )
-    parser.add_argument("--scenes", type=int, default=max(KINDS.values()))
-    parser.add_argument("--epochs", type=int, default=34)
+    parser.add_argument("--scenes", type=int, default=2 * max(KINDS.values()))
+    parser.add_argument("--epochs", type=int, default=22)
     parser.add_argument(
         "--cache", type=Path, default=Path("bench/out/scenes"), help="0.4 MB a scene"
     )
@@ -54,6 +54,7 @@ def main() -> None:
     blocks = [seeds[first : first + _BLOCK] for first in seeds[::_BLOCK]]
     # The small network needs few scenes, but more of those where there is little to find.
     some = [b for i, b in enumerate(blocks) if i % (2 if kind_of(b.start) == "faint" else 5) == 0]
+    some = [block for block in some if block.start < max(KINDS.values())]
     # The installed weights only give the layers their shapes: no example depends on them.
     weights = dict(np.load(WEIGHTS))
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:

@@ -8,7 +8,7 @@ import scipy.fft
 from shamans_fast import Grid
 
 from . import rooms, sounds
-from .arrays import FS, Array, board, draw_array, log_uniform, wide_array
+from .arrays import FS, Array, board, draw_array, log_uniform, on_sphere, wide_array
 
 KINDS = {  # Each up to this seed.
     "plain": 12_000,
@@ -21,6 +21,8 @@ KINDS = {  # Each up to this seed.
     "droning": 30_500,  # Steady sources alone, often in noise
     "clean": 33_000,  # As in a first trial: mostly without a room, and often with a talker overhead
     "walled": 36_000,  # A board on a shelf
+    "empty": 37_250,  # Noise alone, of which a ring of directions is a poor model
+    "whirring": 39_000,  # Fans or hums of one level, often deep in noise
 }
 LEAD = 4000  # The room is already ringing when a clip begins.
 TICK = 800  # Samples between the points of a source's path.
@@ -50,10 +52,13 @@ def kind_of(seed: int) -> str:
 def draw_scene(seed: int) -> Scene:
     kind = kind_of(seed)
     is_busy, is_buzzing, is_wide, is_faint = (kind == name for name in [*KINDS][1:5])
-    is_standing, is_crowded, is_droning, is_clean, is_walled = (kind == n for n in [*KINDS][5:])
+    is_standing, is_crowded, is_droning, is_clean = (kind == name for name in [*KINDS][5:9])
+    is_walled, is_empty, is_whirring = (kind == name for name in [*KINDS][9:])
+    is_droning |= is_whirring
     rng = np.random.default_rng([seed, 11])
     told = (wide_array if is_wide else board if is_standing or is_walled else draw_array)(rng)
-    if (is_crowded or is_droning) and told.body != "patterns" and rng.random() < 0.6:
+    told = on_sphere(rng) if is_empty and rng.random() < 0.5 else told
+    if (is_crowded or is_droning or is_empty) and told.body != "patterns" and rng.random() < 0.6:
         told = told._replace(grid="arc" if told.shape == "line" else "circle")
     flaws = rng.choice([1.0, 1.0, 2.5, 4.0] if is_busy else [0.0, 1.0, 1.0, 2.5])
     flaws *= not (is_clean and rng.random() < 0.6)
@@ -89,6 +94,8 @@ def draw_scene(seed: int) -> Scene:
     passing = rng.choice([sounds.speech, sounds.knocks, sounds.notes], p=[0.89, 0.06, 0.05])
     kinds = [passing if rng.random() < 0.8 else sounds.speech for _ in range(n_talkers)]
     kinds += [rng.choice(_STEADY, p=[0.5, 0.27, 0.23]) for _ in range(n_steady)]
+    if is_whirring or is_empty:
+        kinds = [rng.choice([sounds.fan, sounds.fan, sounds.hum])] * (len(kinds) * is_whirring)
     mixture, sources = np.zeros((len(array.mics), len(frequencies)), np.complex64), []
     spread = rng.choice([0, 0, 3] if is_crowded or is_droning or is_walled else [0, 3, 6, 9])
     places = _places(rng, room, told, len(kinds))
@@ -130,7 +137,7 @@ def draw_scene(seed: int) -> Scene:
         snr = rng.uniform(3, 30)
     if is_faint:
         snr = rng.uniform(-17, 0) if cover == "noise" else rng.uniform(12, 35)
-    if is_droning and rng.random() < 0.5:
+    if is_droning and rng.random() < (0.7 if is_whirring else 0.5):
         snr = rng.uniform(-14, -3)
     if snr < _LEAST_SNR:
         sources = [source._replace(is_optional=True) for source in sources]
