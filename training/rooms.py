@@ -29,6 +29,7 @@ class Room(NamedTuple):
     position: np.ndarray
     table: float | None
     clutter: float  # From 0 for a bare shoebox to 1.
+    order: int = 0  # If not 0, all echoes are image sources, up to this order.
 
 
 class Arrivals(NamedTuple):
@@ -71,6 +72,19 @@ def by_a_wall(rng: np.random.Generator, room: Room, margin: float) -> Room:
     return room._replace(position=position, table=room.table if rng.random() < 0.3 else None)
 
 
+def bare(rng: np.random.Generator, room: Room) -> Room:
+    """Late echoes flutter between the walls that are furthest apart."""
+    walls = np.full_like(room.walls, np.sqrt(1 - rng.uniform(0.12, 0.4)))
+    return room._replace(rt60=0.4, walls=walls, clutter=0.0, order=int(rng.integers(8, 22)))
+
+
+@lru_cache
+def _orders_up_to(order: int) -> np.ndarray:
+    orders = np.mgrid[(slice(-order, order + 1),) * 3].reshape(3, -1).T
+    sums = np.abs(orders).sum(axis=1)
+    return orders[np.argsort(sums)[: np.count_nonzero(sums <= order)]]
+
+
 def early_arrivals(
     rng: np.random.Generator, room: Room, offset: np.ndarray, facing: np.ndarray
 ) -> Arrivals:
@@ -78,9 +92,10 @@ def early_arrivals(
     orders = (
         _ORDERS[np.argsort(np.abs(_ORDERS).sum(axis=1))] if room.rt60 else np.zeros((1, 3), int)
     )
+    orders = _orders_up_to(room.order) if room.order else orders
     source, is_odd = room.position + offset, orders % 2 == 1
     offsets = orders * room.size + np.where(is_odd, room.size - source, source) - room.position
-    kept = np.linalg.norm(offsets, axis=1) < SPEED_OF_SOUND * _EARLY
+    kept = np.linalg.norm(offsets, axis=1) < SPEED_OF_SOUND * (0.45 if room.order else _EARLY)
     orders, offsets, is_odd = orders[kept], offsets[kept], is_odd[kept]
     hits = np.stack([np.abs(orders // 2), np.abs((orders + 1) // 2)], axis=2)
     gains = np.exp(hits.reshape(-1, 6) @ np.log(room.walls.reshape(2, 6)).T)
@@ -101,7 +116,7 @@ def scattered(rng: np.random.Generator, room: Room, distance: float) -> Arrivals
     near = _around(rng, count, 1.0) * (distance + 3 * rng.random((count, 1)) ** 2 + 0.05)
     near_gains = rng.normal(0, 0.25 * room.clutter, (count, 1)) * [0.6, 1.0]
     span = min(0.65 * room.rt60, _LONGEST / FS - 0.02) - _EARLY
-    times = _EARLY + span * rng.random((max(round(span * _LATE_RATE), 0), 1))
+    times = _EARLY + span * rng.random((max(round(span * _LATE_RATE), 0) * (not room.order), 1))
     ranges = SPEED_OF_SOUND * times
     level = np.sqrt(4 * np.pi * SPEED_OF_SOUND / room.size.prod() / _LATE_RATE) * ranges
     decay = 10 ** (-3 * times / (room.rt60 * np.array([1.1, 1.1 - 0.4 * room.clutter]) + 1e-9))

@@ -23,6 +23,7 @@ KINDS = {  # Each up to this seed.
     "walled": 36_000,  # A board on a shelf
     "empty": 37_250,  # Noise alone, of which a ring of directions is a poor model
     "whirring": 39_000,  # Fans or hums of one level, often deep in noise
+    "bare": 41_000,  # Claps or talk between bare walls, whose late echoes come from few directions
 }
 LEAD = 4000  # The room is already ringing when a clip begins.
 TICK = 800  # Samples between the points of a source's path.
@@ -53,7 +54,7 @@ def draw_scene(seed: int) -> Scene:
     kind = kind_of(seed)
     is_busy, is_buzzing, is_wide, is_faint = (kind == name for name in [*KINDS][1:5])
     is_standing, is_crowded, is_droning, is_clean = (kind == name for name in [*KINDS][5:9])
-    is_walled, is_empty, is_whirring = (kind == name for name in [*KINDS][9:])
+    is_walled, is_empty, is_whirring, is_bare = (kind == name for name in [*KINDS][9:])
     is_droning |= is_whirring
     rng = np.random.default_rng([seed, 11])
     told = (wide_array if is_wide else board if is_standing or is_walled else draw_array)(rng)
@@ -73,6 +74,7 @@ def draw_scene(seed: int) -> Scene:
     if is_standing or ((is_faint or is_crowded or is_droning) and rng.random() < 0.4):
         room = rooms.at_head_height(rng, room)
     room = rooms.by_a_wall(rng, room, np.abs(told.mics).max()) if is_walled else room
+    room = rooms.bare(rng, room) if is_bare else room
     cover = rng.choice(["noise", "clicks", "talk"], p=[0.55, 0.22, 0.23]) if is_faint else None
     ticks = int(rng.choice([5, 10, 20, 30, 40, 60, 80], p=[0.04, 0.05, 0.11, 0.1, 0.3, 0.2, 0.2]))
     length = LEAD + ticks * TICK
@@ -83,8 +85,8 @@ def draw_scene(seed: int) -> Scene:
     n_talkers *= not (is_buzzing and rng.random() < 0.4)
     if is_faint:
         n_talkers = rng.choice(4, p=[0, 0, 0.6, 0.4] if cover == "talk" else [0.3, 0.3, 0.25, 0.15])
-    if is_walled:
-        n_talkers = rng.integers(1, 4)
+    if is_walled or is_bare:
+        n_talkers = rng.integers(1, 4 - is_bare)
     if is_crowded or is_droning:
         n_talkers = rng.integers(3, 7) * is_crowded
     n_steady = rng.choice(4, p=[0.87, 0.11, 0.02, 0] if n_talkers else [0.25, 0.35, 0.25, 0.15])
@@ -92,6 +94,7 @@ def draw_scene(seed: int) -> Scene:
     if is_droning or (is_clean and not n_talkers):
         n_steady = rng.integers(1, 4)
     passing = rng.choice([sounds.speech, sounds.knocks, sounds.notes], p=[0.89, 0.06, 0.05])
+    passing = sounds.knocks if is_bare and rng.random() < 0.6 else passing
     kinds = [passing if rng.random() < 0.8 else sounds.speech for _ in range(n_talkers)]
     kinds += [rng.choice(_STEADY, p=[0.5, 0.27, 0.23]) for _ in range(n_steady)]
     if is_whirring or is_empty:
@@ -117,7 +120,7 @@ def draw_scene(seed: int) -> Scene:
             * log_uniform(rng, 8, 100)
             * (sound is sounds.speech and rng.random() < 0.2 / n_talkers)
         )
-        path = _path(room, offset, speed, length)
+        path = _path(room, offset, speed * (not is_bare), length)
         image = _image(
             rng, array, room, signal, path, frequencies, is_steady, is_busy and rng.random() < 0.5
         )

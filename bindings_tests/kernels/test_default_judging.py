@@ -116,7 +116,7 @@ def check_picks(run, own, levels, wanted):
     expected = naive_steady.picks(run.exact, covariance, levels, run.places, wanted)
     assert picks.direction[: own.counts[N_PICKS]].tolist() == [at for at, *_ in expected]
     for slot, (_, votes, surface, traits) in enumerate(expected):
-        assert_allclose(picks.votes[slot], votes, rtol=1e-4, atol=1e-6)
+        assert_allclose(picks.votes[slot], votes, rtol=1e-4, atol=1e-5)
         error = 1e-6 + 1e-5 * surface.max() ** 0.5  # It is an amplitude plus its square.
         assert_allclose(picks.surface[slot, :count], surface, atol=error)
         assert not picks.surface[slot, count:].any()

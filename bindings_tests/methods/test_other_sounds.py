@@ -48,11 +48,10 @@ def test_a_dry_fan_is_found_wherever_it_lies_between_the_grid_points(azimuth):
     assert_finds(localize(plane_wave(fan(0), azimuth) + hiss(0.03), SVS), [azimuth], within=1.5)
 
 
-def test_three_steady_sounds_at_once():
-    parts = zip((fan(1), fan(2), SOUNDS["hum"]), (10, 110, 250), strict=True)
-    assert_finds(
-        localize(sum(plane_wave(*part) for part in parts) + hiss(0.1), SVS), [10, 110, 250], 5
-    )
+@pytest.mark.parametrize("azimuths", [(10, 110, 250), (40, 170, 300)])
+def test_three_steady_sounds_at_once(azimuths):
+    parts = zip((fan(1), fan(2), SOUNDS["hum"]), azimuths, strict=True)
+    assert_finds(localize(sum(plane_wave(*part) for part in parts) + hiss(0.1), SVS), azimuths, 5)
 
 
 def test_a_fan_beside_a_talker():

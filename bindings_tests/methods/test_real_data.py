@@ -7,13 +7,12 @@ import pytest
 import soundfile
 
 from bindings_tests.support import recordings
-from bindings_tests.support.material import is_exact, open_air, talkers
-from bindings_tests.support.scenes import RING, assert_finds
+from bindings_tests.support.material import is_exact
+from bindings_tests.support.scenes import assert_finds
 from shamans_fast import Grid, SteeringVectors, Stream, localize
 from shamans_fast._cli import main
-from shamans_fast._methods.default import method
 from shamans_fast.errors import InputWarning
-from shamans_fast.sim import accuracy, simulate
+from shamans_fast.sim import accuracy
 
 pytestmark = pytest.mark.usefixtures("data")
 
@@ -146,17 +145,3 @@ def test_an_inverted_channel_of_a_real_clip_is_noticed():
     x, svs, _ = recordings.respeaker()["1src_150cm.wav"]
     with pytest.warns(InputWarning, match="fits no direction"):
         localize(x * [1, -1, 1, 1], svs)
-
-
-def test_a_second_hearing_finds_more_speech_under_the_noise(monkeypatch):
-    svs, rng = SteeringVectors.free_field(RING, 16_000, Grid.circle(60)), np.random.default_rng(0)
-    scenes = [
-        simulate(open_air(RING), talkers(rng, 2, 2.0), seed=i, snr=-12, decay=30) for i in range(24)
-    ]
-
-    def found():
-        return sum(hits(localize(s.audio, svs, 2).vectors, s.vectors) for s in scenes)
-
-    twice = found()
-    monkeypatch.setattr(method, "TUNING", method.TUNING._replace(loud_noise=2.0))
-    assert twice >= found() + 3

@@ -34,16 +34,17 @@ def _excess(array, covariance):
 def _amplitudes(exponents, psi, others):
     """Of one bin's directions, beyond a ridge regression on those `others` that have power.
 
-    Also returns the squared norms that the regression leaves of Ψ's columns.
+    Also returns the squared norms that the regression leaves of Ψ's columns, and what it explains.
     """
-    residual, norm, used = exponents, np.diag(psi), []
+    residual, norm, used, taken = exponents, np.diag(psi), [], 0
     for other in others:
         if residual[other] > 0:
             used.append(other)
             gram = psi[np.ix_(used, used)] + 0.2 * TUNING.ridge * np.eye(len(used))
             hat = psi[:, used] @ np.linalg.inv(gram)
             residual, norm = exponents - hat @ exponents[used], np.diag(psi - hat @ psi[used])
-    return np.maximum(residual, 0) / np.sqrt(np.maximum(norm, 0) + TUNING.ridge), norm
+            taken = exponents[used] @ np.linalg.solve(gram, exponents[used])
+    return np.maximum(residual, 0) / np.sqrt(np.maximum(norm, 0) + TUNING.ridge), norm, taken
 
 
 def picks(array, covariance, levels, places, wanted):
@@ -53,12 +54,14 @@ def picks(array, covariance, levels, places, wanted):
     psi = naive.gram(array.steering, array.steering, 2) - 1 / n_channels
     psi -= floor[:, :, None] * floor[:, None]
     chance = frame_step(levels) * (weight / (levels.heard + 1)).sum() / n_channels**2
+    whole = np.linalg.norm(_excess(array, covariance), axis=(1, 2)) ** 2 + 1e-6
     found, least, is_free = [], 0, np.ones(len(places), bool)
     while len(found) < MOST_PICKS:
         taken = [at for at, *_ in found]
         fits = [_amplitudes(*pair, taken) for pair in zip(exponents, psi, strict=True)]
-        amplitudes, norms = np.swapaxes(fits, 0, 1)
-        votes = (weight @ amplitudes + weight**2 @ amplitudes**2) * is_free
+        amplitudes, norms, parts = map(np.array, zip(*fits, strict=True))
+        say = weight * np.clip((1 - parts / whole) / TUNING.little_left, 0, 1) ** 3
+        votes = (say @ amplitudes + say**2 @ amplitudes**2) * is_free
         at = votes.argmax()
         explained = weight @ amplitudes[:, at] ** 2
         if not votes[at] or (len(found) >= wanted and explained <= least):

@@ -143,7 +143,7 @@ class FitWork(NamedTuple):
     residual: np.ndarray  # (F, L'): that, less the picks so far
     norms: np.ndarray  # (F, L'): the squared norms of Ψ's columns, less the same
     columns: np.ndarray  # (P - 1, F, L'): the picks' columns, orthonormal
-    shared: np.ndarray  # (6, F' + 2 LANES): see `steady`
+    shared: np.ndarray  # (7, F' + 2 LANES): see `steady`
 
 
 class Candidates(NamedTuple):

@@ -42,8 +42,8 @@ from .tuning import TUNING
 
 # Rows of `FitWork.shared`: the mean levels between silent margins; then each bin's level over those
 # four away, its share of what all channels have alike, ‖excess‖, its floor's share of all power,
-# and its highest amplitude.
-_MEAN, _PEAKINESS, _COMMON, _EXCESS, _FLOOR_SHARE, _HIGHEST = range(6)
+# its highest amplitude, and how much of ‖excess‖² the picks so far leave.
+_MEAN, _PEAKINESS, _COMMON, _EXCESS, _FLOOR_SHARE, _HIGHEST, _LEFT = range(7)
 
 
 @stage
@@ -140,6 +140,7 @@ def _take_off_floors(response: Response, background: Background, work: FitWork) 
                 common += real * (1 + (j < i))
         store(common / size, work.shared, _COMMON, start)
         store(sqrt(inner_product(work.excess, work.excess, start)), work.shared, _EXCESS, start)
+        store(1.0, work.shared, _LEFT, start)
 
 
 @helper
@@ -160,10 +161,13 @@ def _vote(slot: int, n_directions: int, response: Response, work: FitWork, picks
             floor = load(response.floor_response, row, start)
             store(load(work.exponents, row, start), work.residual, row, start)
             store(1.0 - 1.0 / size - floor * floor, work.norms, row, start)
+        # Where the picks leave little, that is mostly their lying between the grid points.
+        say = clamp(splat(read(work.shared, _LEFT, row) / TUNING.little_left), 0.0, 1.0)
+        say *= say * say * weight
         for start in range(0, width, LANES):
             norm = maximum(load(work.norms, row, start), 0.0) + TUNING.ridge
             amplitude = maximum(load(work.residual, row, start), 0.0) / sqrt(norm)
-            vote = amplitude * weight
+            vote = amplitude * say
             add_to(vote + vote * vote, picks.surface, slot, start)
             # The padding has a residual, too.
             highest = maximum(amplitude * lanes_below(n_directions - start), highest)
@@ -176,6 +180,9 @@ def _take_off_pick(slot: int, at: int, row: int, response: Response, work: FitWo
     steering, floor, zero = response.steering, response.floor_response, splat(0.0)
     residual, uniform = read(work.residual, row, at), splat(1.0 / steering.shape[1])
     scale = 1.0 / sqrt(maximum(splat(read(work.norms, row, at)), 0.0) + 0.2 * TUNING.ridge)
+    taken = maximum(scale * residual, 0.0)
+    whole = read(work.shared, _EXCESS, row) * read(work.shared, _EXCESS, row) + 1e-6
+    write(read(work.shared, _LEFT, row) - largest(taken * taken) / whole, work.shared, _LEFT, row)
     columns, start, width = work.columns, 0, steering.shape[3]
     while start < width:
         sums = zero, zero, zero, zero

@@ -41,7 +41,8 @@ class Tuning(NamedTuple):
     tone_weight: float = 10.0  # The most that such a bin counts, if it is steady too.
     leakage_depth: float = 20.0  # Bins further under the loudest may be its leakage.
     least_bin: float = 0.15
-    ridge: float = 0.15
+    ridge: float = 0.06
+    little_left: float = 0.33  # Of a bin, by the picks. Under this share its vote fades.
     least_pick: float = 0.02  # Of the first pick's score,
     chance_picks: float = 1.0  # and this many times that of noise.
     steady_pull: float = 2.0  # On a candidate's place, against the tiles'.
@@ -82,10 +83,10 @@ class Tuning(NamedTuple):
     clear_tile: float = 4.0  # A clear tile has this Σκ,
     clear_level: float = 4.0  # stands this far over the floor,
     clear_coherence: float = 0.5  # and lies in a band where diffuse sound is less coherent.
-    good_fit: float = 0.42  # Share of the way from chance to a perfect fit.
+    good_fit: float = 0.17  # Share of the way from chance to a perfect fit.
     least_clear: float = 500.0  # The Σκ of clear tiles from which their fit is judged.
-    least_fit: float = 0.012  # The share of it that must fit well,
-    least_lone_fit: float = 0.2  # and that share where no source is found.
+    least_fit: float = 0.3  # The share of it that must fit well,
+    least_lone_fit: float = 0.7  # and that share where no source is found.
 
     # With the paper's options, and `refine=False`
     start_bins: int = 8

@@ -101,7 +101,7 @@ def new_state(plan: Plan) -> records.State:
             residual=residual,
             norms=norms,
             columns=scratch(MOST_PICKS - 1, n_bins, width),
-            shared=floats(6, bins + 2 * LANES),
+            shared=floats(7, bins + 2 * LANES),
         ),
         found=records.Candidates(
             direction=_integers(most),
