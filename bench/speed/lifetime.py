@@ -89,21 +89,16 @@ def _first_result() -> str:
             {name: lambda a=arguments: run(*a) for name, arguments in programs.items()}, 9, 1
         )
     rows = [
-        ("`import numba`", times["numba"] / 1e3, "–"),
+        ("`import numba`", times["numba"] / 1e3),
         (
             "after the import: an empty cached Numba function",
             (times["empty"] - times["numba"]) / 1e3,
-            "–",
         ),
-        (
-            "after the import: our first result, cache warm",
-            (times["ours"] - times["numba"]) / 1e3,
-            "≤ 1",
-        ),
-        ("the same on a hemisphere", (times["3-D"] - times["numba"]) / 1e3, "–"),
-        ("the first-ever compile", float(np.median(cold)) - times["ours"] / 1e3, "< 15"),
+        ("after the import: our first result, cache warm", (times["ours"] - times["numba"]) / 1e3),
+        ("the same on a hemisphere", (times["3-D"] - times["numba"]) / 1e3),
+        ("the first-ever compile", float(np.median(cold)) - times["ours"] / 1e3),
     ]
-    return table("Start-up", ["", "seconds", "target"], rows)
+    return table("Start-up", ["", "seconds"], rows)
 
 
 _FIT = """
@@ -120,10 +115,10 @@ def steerer() -> str:
     started, cores = time.perf_counter(), {"OMP_NUM_THREADS": "2"}
     kilobytes = subprocess.check_output([sys.executable, "-c", _FIT], env=os.environ | cores)
     rows = [
-        ("seconds, with the imports", time.perf_counter() - started, "≤ 60"),
-        ("peak resident memory (GB)", int(kilobytes) / 1e6, "< 2"),
+        ("seconds, with the imports", time.perf_counter() - started),
+        ("peak resident memory (GB)", int(kilobytes) / 1e6),
     ]
-    return table("Fitting 32 directions of 6 microphones", ["", "measured", "target"], rows)
+    return table("Fitting 32 directions of 6 microphones", ["", "measured"], rows)
 
 
 def _resident_megabytes() -> float:
@@ -145,9 +140,9 @@ def stream(seconds: int = 3600) -> str:
         times[i] = time.perf_counter() - started
     growth = _resident_megabytes() - before
     rows = [
-        ("times faster than real time", 0.1 / times.mean(), "≥ 200"),
-        ("median step (ms)", 1e3 * np.median(times), "–"),
-        ("99th-percentile step (ms)", 1e3 * np.percentile(times, 99), "–"),
-        (f"growth of resident memory over {seconds // 60} minutes (MB)", growth, "flat"),
+        ("times faster than real time", 0.1 / times.mean()),
+        ("median step (ms)", 1e3 * np.median(times)),
+        ("99th-percentile step (ms)", 1e3 * np.percentile(times, 99)),
+        (f"growth of resident memory over {seconds // 60} minutes (MB)", growth),
     ]
-    return table("Stream", ["", "measured", "target"], rows)
+    return table("Stream", ["", "measured"], rows)
