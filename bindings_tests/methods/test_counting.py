@@ -139,6 +139,7 @@ def test_diffuse_noise_round_a_sphere_is_no_source(grid):
 
 
 def test_echoes_are_no_sources_and_do_not_raise_the_talker():
+    pytest.importorskip("pyroomacoustics")
     right, errors = 0, []
     for seed in range(8):
         rng = np.random.default_rng(seed)
