@@ -165,7 +165,7 @@ def _losses(verdict: torch.Tensor, batch: Batch) -> torch.Tensor:
 
 def fit(examples: list[Example], epochs: int) -> dict[str, np.ndarray]:
     """The judge's entries of the weights file. One example in 25 only reports."""
-    torch.manual_seed(0)
+    torch.manual_seed(1)
     rng, held = np.random.default_rng(0), [e for i, e in enumerate(examples) if i % 500 < 20]
     fitted = [e for i, e in enumerate(examples) if i % 500 >= 20] or held
     fitted = [fitted[i] for i in rng.permutation(len(fitted))]

@@ -112,7 +112,7 @@ def test_field_talkers_are_found_and_mostly_counted():
         for grid in (None, Grid.hemisphere())
     ]
     assert all(accuracy(result.azimuth, clip.azimuth) == 1 for result, clip in answers)
-    assert sum(is_exact(result.azimuth, clip.azimuth) for result, clip in answers) >= 12
+    assert sum(is_exact(result.azimuth, clip.azimuth) for result, clip in answers) >= 13
 
 
 def test_the_glasses_are_counted():

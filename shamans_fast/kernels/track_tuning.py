@@ -26,7 +26,7 @@ GLIMPSE_FLOOR = 0.012
 GLIMPSE_ERROR = 0.095
 GLIMPSE_TAILS = 1.6  # Degrees of freedom.
 GLIMPSE_CLUTTER = 0.45  # The density of false ones, times their squared mass,
-LEAST_CLUTTER = 0.01  # and that of the heaviest.
+LEAST_CLUTTER = 0.016  # and that of the heaviest.
 GLIMPSE_SECONDS = 0.1  # Those figures are for glimpses this far apart. At a share of that time,
 SPAN_FLOOR = 0.5  # the floor rises with this power of the share,
 SPAN_CLUTTER = 0.35  # and the clutter falls with this.
@@ -38,7 +38,7 @@ SIGHTING_ERROR = 0.07
 SIGHTING_TAILS = 3.0
 SMEAR = 0.33  # A further deviation for a sighting of something that moves.
 AT_REST = 0.06  # A sighting less likely than this to move places its source,
-REST_MOVES = 0.45  # if the track is less likely than this to move.
+REST_MOVES = 0.28  # if the track is less likely than this to move.
 PATIENCE = 0.315  # So does any sighting of sound this much later than the last glimpse.
 MOTION_PRIOR = 0.1  # The share of sources that moved when the judge was fitted.
 JUDGE_SAY = 0.43  # Its verdicts overlap, so each counts as this power.
@@ -65,7 +65,7 @@ TWIN_DISTANCE = 0.17  # and their places by less than this
 TWIN_TIME = 0.13  # plus the way that they go in this time.
 
 # Crossings
-CROSSING_DISTANCE = 0.24  # Within which two tracks coast,
+CROSSING_DISTANCE = 0.38  # Within which two tracks coast,
 MASKING_DISTANCE = 0.9  # and within which, as they part, one may still mask the other.
 CROSSING_SPEED = 0.2  # The least difference of their courses.
 COURSE_SECONDS = 4.0  # Over which a course is averaged.

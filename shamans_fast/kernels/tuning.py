@@ -65,10 +65,13 @@ class Tuning(NamedTuple):
     rough_floor_doubt: tuple[float, float] = (9.0, 1.6)  # Odds lost at no evidence; none from here.
     peak_width: float = 0.08  # In the spectrum.
 
-    # Joining the chunks
+    # Joining fragments, and chunks
+    fragment_odds: tuple[float, float] = (-2.5, 1.5)  # Others are too faint to count, or sources.
+    fragment_share: float = 0.5  # Of its probability, as a second chance for the likelier one.
+    fragment_doubt: float = 3.0
     same_place: float = 0.22
     radial_slack: float = 0.6  # Share of a squared step along the radius that is overlooked.
-    lull: tuple[float, float, float] = (2.0, 1.5, 4.0)  # Level, odds lost per level, and the most.
+    lull: tuple[float, float, float] = (1.5, 1.5, 3.0)  # Level, odds lost per level, and the most.
     mass_power: float = 2.0  # Of a chunk's evidence, as its say in a place's odds.
     best_share: float = 0.2  # The say of the likeliest chunk alone.
     per_witness: float = 0.5  # Odds gained with the logarithm of the chunks that agree,

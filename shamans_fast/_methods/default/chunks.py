@@ -7,7 +7,8 @@ import numpy as np
 
 from ..._geometry.chart import Projection
 from ...kernels.tuning import TUNING
-from .sightings import MOTION, ODDS
+from .fragments import squared_steps
+from .sightings import MOTION, ODDS, probability, strength_of
 
 
 class Sighting(NamedTuple):
@@ -26,15 +27,6 @@ class Chunk(NamedTuple):
     sightings: np.ndarray
     first_frame: int
     level: float
-
-
-def probability(odds: float) -> float:
-    return 1.0 / (1.0 + math.exp(min(-odds, 50.0)))
-
-
-def strength_of(odds: float) -> float:
-    """A power of the probability, so that the default threshold stands at even odds."""
-    return probability(odds) ** TUNING.strength_power
 
 
 def merged(judged: list[Chunk], projection: Projection, least: float) -> np.ndarray:
@@ -81,11 +73,7 @@ def _places(chunks: list[list[Sighting]], projection: Projection) -> list[list[S
     for (seen, chunk), place in zip(
         found, projection.places(np.reshape([s.vector for s, _ in found], (-1, 3))), strict=True
     ):
-        steps = centres[: len(groups)] - place
-        # A flat array is less sure of elevation than of azimuth.
-        squares = (steps * steps).sum(axis=1) - TUNING.radial_slack * bool(projection.radius) * (
-            steps @ place
-        ) ** 2
+        squares = squared_steps(centres[: len(groups)] - place, place, projection)
         near = np.flatnonzero(squares < TUNING.same_place**2)
         free = [i for i in near[squares[near].argsort()] if chunk not in groups[i]]
         if free:

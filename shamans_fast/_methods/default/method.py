@@ -14,6 +14,7 @@ from ..picking import silence
 from .array import prepare_array
 from .chunks import Chunk, merged
 from .engine import borrow, give_back
+from .fragments import joined
 from .live import LiveShamans, live_plan
 from .misfit import Clarity
 from .networks import networks
@@ -59,7 +60,7 @@ class Shamans(Method):
         if self._start:
             engine.start_from(self._start.measure(spectra, recording.log2_gain))
         engine.drive(spectra.data, CHUNK, 0.0, len(frames), wanted)
-        verdict = engine.sightings().copy(), engine.clarity()
+        verdict = joined(engine.sightings(), self.space.projection), engine.clarity()
         give_back(engine)
         return verdict
 

@@ -1,13 +1,25 @@
 """From a table of sightings, strongest first, to sources and a spectrum."""
 
+import math
+
 import numpy as np
 
 from ..._geometry.grid import Grid
 from ...kernels.layout import padded, scratch
 from ...kernels.report import draw_peaks
+from ...kernels.tuning import TUNING
 from ..picking import Sources, distinct_indices, filled
 
 STRENGTH, FRAME, SPREAD, MASS, ODDS, MOTION = range(3, 9)  # The columns after the vector.
+
+
+def probability(odds: float) -> float:
+    return 1.0 / (1.0 + math.exp(min(-odds, 50.0)))
+
+
+def strength_of(odds: float) -> float:
+    """A power of the probability, so that the default threshold stands at even odds."""
+    return probability(odds) ** TUNING.strength_power
 
 
 class Canvas:

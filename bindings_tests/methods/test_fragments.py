@@ -1,0 +1,43 @@
+"""Joining the candidates into which an echo splits one talker."""
+
+import numpy as np
+import pytest
+
+from shamans_fast import Grid
+from shamans_fast._geometry.chart import Projection
+from shamans_fast._methods.default.fragments import joined
+from shamans_fast._methods.default.sightings import ODDS, STRENGTH, strength_of
+
+FLAT = Projection((0.0, 0.0, 1.0), 1.0)
+
+
+def sightings(*rows):
+    azimuth, elevation, odds = np.transpose(rows)
+    table = np.zeros((len(rows), 9))
+    table[:, :3], table[:, ODDS] = Grid.from_angles(azimuth, elevation).vectors, odds
+    table[:, STRENGTH] = [*map(strength_of, odds)]
+    return table
+
+
+@pytest.mark.parametrize("odds", [(0.7, 0.6), (-0.2, -0.4)])
+def test_two_halves_of_a_talker_count_once(odds):
+    given = sightings((90, 25, odds[0]), (200, 10, odds[0] - 0.05), (93, 8, odds[1]))
+    found = joined(given, FLAT)
+    np.testing.assert_array_equal(found[:, :3], given[:, :3])
+    np.testing.assert_array_equal(found[1], given[1])
+    assert found[0, STRENGTH] > 0.02 > found[2, STRENGTH]
+
+
+@pytest.mark.parametrize(
+    ("second", "projection"),
+    [
+        ((108, 25, 0.5), FLAT),
+        ((90, 60, 0.5), FLAT),
+        ((93, 8, 3.0), FLAT),
+        ((93, 22, 0.5), Projection((0.0, 0.0, 0.0), 0.0)),
+    ],
+    ids=["beside", "above", "sure", "an array that hears height"],
+)
+def test_other_sightings_stay_apart(second, projection):
+    given = sightings((90, 25, 4.0), second)
+    np.testing.assert_array_equal(joined(given, projection), given)
