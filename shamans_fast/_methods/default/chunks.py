@@ -40,7 +40,7 @@ def merged(judged: list[Chunk], projection: Projection, least: float) -> np.ndar
     chunks = [_beside(chunk, max(sure, default=-math.inf)) for chunk in judged]
     groups = _places(chunks, projection) if len(chunks) > 1 else [[seen] for seen in chunks[0]]
     sources = [_pooled(group, len(chunks)) for group in groups]
-    leaders = _follow_motion(groups, [source.strength >= least for source in sources], projection)
+    leaders = _follow_motion(groups, sources, least, projection)
     kept: dict[int, Sighting] = {}
     for source, leader in sorted(
         zip(sources, leaders, strict=True), key=lambda pair: -pair[0].odds
@@ -96,15 +96,17 @@ def _pooled(group: list[Sighting], n_chunks: int) -> Sighting:
     pulls = [seen.mass * probability(seen.odds) for seen in group]
     centre = np.dot(pulls, [seen.vector for seen in group])
     vector = tuple((centre / np.linalg.norm(centre)).tolist())
-    return group[0]._replace(vector=vector, strength=strength_of(odds), odds=odds)
+    motion = float(np.average([seen.motion for seen in group], weights=pulls))
+    return group[0]._replace(vector=vector, strength=strength_of(odds), odds=odds, motion=motion)
 
 
 def _follow_motion(
-    groups: list[list[Sighting]], is_source: list[bool], projection: Projection
+    groups: list[list[Sighting]], sources: list[Sighting], least: float, projection: Projection
 ) -> list[int]:
     """A label for each group, shared by those that one moving source passed through.
 
     Each sighting of something that moves is linked to the likeliest one before it, and after it.
+    Its place must mostly hear motion, or one wrong verdict in a long meeting would join two seats.
     """
     labels = [*range(len(groups))]
     stops = [
@@ -113,8 +115,11 @@ def _follow_motion(
         for seen in group
         if seen.odds > TUNING.least_stop
     ]
-    for seen, i in stops if sum(is_source) > 1 else []:
-        for way in (-1, 1) if seen.motion > TUNING.least_motion else []:
+    for seen, i in stops if sum(source.strength >= least for source in sources) > 1 else []:
+        is_on_a_path = (
+            sources[i].odds > TUNING.least_stop and sources[i].motion > TUNING.path_motion
+        )
+        for way in (-1, 1) if is_on_a_path and seen.motion > TUNING.least_motion else []:
             cost, j = min((_link_cost(seen, other, way, projection), j) for other, j in stops)
             if cost < 1.0 and labels[j] != labels[i]:
                 labels = [labels[i] if label == labels[j] else label for label in labels]

@@ -1,12 +1,13 @@
-"""Joining the candidates into which an echo splits one talker."""
+"""Joining the sightings of one talker, and no others."""
 
 import numpy as np
 import pytest
 
 from shamans_fast import Grid
 from shamans_fast._geometry.chart import Projection
+from shamans_fast._methods.default.chunks import Chunk, merged
 from shamans_fast._methods.default.fragments import joined
-from shamans_fast._methods.default.sightings import ODDS, STRENGTH, strength_of
+from shamans_fast._methods.default.sightings import FRAME, MOTION, ODDS, STRENGTH, strength_of
 
 FLAT = Projection((0.0, 0.0, 1.0), 1.0)
 
@@ -41,3 +42,20 @@ def test_two_halves_of_a_talker_count_once(odds):
 def test_other_sightings_stay_apart(second, projection):
     given = sightings((90, 25, 4.0), second)
     np.testing.assert_array_equal(joined(given, projection), given)
+
+
+def n_sources(azimuths, motions):
+    chunks = []
+    for i, (azimuth, motion) in enumerate(zip(azimuths, motions, strict=True)):
+        table = sightings((azimuth, 15, 6.0))
+        table[0, FRAME:ODDS], table[0, MOTION] = (250, 120, 50), motion
+        chunks.append(Chunk(table, 400 * i, 0.0))
+    return np.count_nonzero(merged(chunks, FLAT, 0.02)[:, ODDS] > 0)
+
+
+def test_one_wrong_verdict_of_motion_does_not_join_two_seats():
+    assert n_sources([20, 140] * 10, [0.1] * 7 + [0.9] + [0.1] * 12) == 2
+
+
+def test_a_walk_joins_the_places_at_its_ends():
+    assert n_sources([20] * 5 + [60, 100] + [140] * 5, [0.1] * 5 + [0.9] * 2 + [0.1] * 5) == 1
