@@ -54,8 +54,12 @@ def n_sources(azimuths, motions):
 
 
 def test_one_wrong_verdict_of_motion_does_not_join_two_seats():
-    assert n_sources([20, 140] * 10, [0.1] * 7 + [0.9] + [0.1] * 12) == 2
+    assert n_sources([20, 140] * 10, [0.1] * 7 + [0.99] + [0.1] * 12) == 2
 
 
 def test_a_walk_joins_the_places_at_its_ends():
-    assert n_sources([20] * 5 + [60, 100] + [140] * 5, [0.1] * 5 + [0.9] * 2 + [0.1] * 5) == 1
+    assert n_sources([20] * 5 + [60, 100] + [140] * 5, [0.1] * 5 + [0.8, 0.99] + [0.1] * 5) == 1
+
+
+def test_short_turns_are_no_walk():
+    assert n_sources([20, 60, 100], [0.8, 0.85, 0.7]) == 3

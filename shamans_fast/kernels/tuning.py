@@ -79,6 +79,7 @@ class Tuning(NamedTuple):
     least_stop: float = -1.0  # The odds from which a sighting may lie on a walker's path.
     least_motion: float = 0.65  # The probability from which a sighting is a walker's,
     path_motion: float = 0.4  # if the sightings of its place have this much on the whole.
+    sure_motion: float = 0.95  # One sighting on each path needs this much.
     least_wait: float = 0.3  # Between two of them, in their spreads.
     longest_pause: float = 250.0
     walking_speed: float = 0.009

@@ -123,7 +123,9 @@ def _follow_motion(
             cost, j = min((_link_cost(seen, other, way, projection), j) for other, j in stops)
             if cost < 1.0 and labels[j] != labels[i]:
                 labels = [labels[i] if label == labels[j] else label for label in labels]
-    return labels
+    # Talkers who take short turns look somewhat like one who moves.
+    paths = {labels[i] for seen, i in stops if seen.motion > TUNING.sure_motion}
+    return [label if label in paths else len(labels) + i for i, label in enumerate(labels)]
 
 
 def _link_cost(seen: Sighting, other: Sighting, way: int, projection: Projection) -> float:
