@@ -43,6 +43,7 @@ def test_noise_has_a_candidate_and_silence_none(capsys, level):
     out, err = capsys.readouterr()
     assert out == "no source found\n"
     assert ("best candidate" in err) == bool(level)
+    assert "--threshold" not in err
 
 
 @pytest.mark.parametrize(

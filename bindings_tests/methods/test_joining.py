@@ -30,18 +30,11 @@ def test_two_halves_of_a_talker_count_once(odds):
 
 
 @pytest.mark.parametrize(
-    ("second", "projection"),
-    [
-        ((108, 25, 0.5), FLAT),
-        ((90, 60, 0.5), FLAT),
-        ((93, 8, 3.0), FLAT),
-        ((93, 22, 0.5), Projection((0.0, 0.0, 0.0), 0.0)),
-    ],
-    ids=["beside", "above", "sure", "an array that hears height"],
+    "second", [(108, 25, 0.5), (90, 60, 0.5), (93, 8, 3.0)], ids=["beside", "above", "sure"]
 )
-def test_other_sightings_stay_apart(second, projection):
+def test_other_sightings_stay_apart(second):
     given = sightings((90, 25, 4.0), second)
-    np.testing.assert_array_equal(joined(given, projection), given)
+    np.testing.assert_array_equal(joined(given, FLAT), given)
 
 
 def n_sources(azimuths, motions):

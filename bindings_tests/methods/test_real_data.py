@@ -66,6 +66,11 @@ def test_surrey_office():
     assert found["shamans"] >= found["srp-phat"] > 40
 
 
+def test_a_head_parts_talkers_at_its_side():
+    scenes = [recordings.surrey(4, index) for index in (200, 204, 206, 209, 233, 235)]
+    assert sum(hits(localize(x, svs, 4).vectors, truth) for x, svs, truth in scenes) >= 22
+
+
 def test_every_measured_sofa_file_opens(data):
     files = [*data.glob("hrtf/*.sofa"), *data.glob("surrey/*.sofa")]
     sizes = sorted(len(SteeringVectors.from_sofa(path).grid) for path in files)

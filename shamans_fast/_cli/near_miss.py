@@ -11,6 +11,7 @@ from .._localizer import localize
 from ..errors import InputWarning
 
 _TWO_DIGITS_DOWN = Context(prec=2, rounding=ROUND_DOWN)
+_CHANCE = 1e-5  # A threshold under this would count any noise.
 
 
 def near_miss(audio: np.ndarray, svs: SteeringVectors, options: dict[str, Any]) -> str | None:
@@ -21,7 +22,7 @@ def near_miss(audio: np.ndarray, svs: SteeringVectors, options: dict[str, Any]) 
         if not len(best):
             return None
         strength = float(best.strength[0])
-        threshold = _threshold_that_counts(audio, svs, options, strength)
+        threshold = strength > _CHANCE and _threshold_that_counts(audio, svs, options, strength)
     azimuth, elevation = round(best.azimuth[0], 1) % 360, round(best.elevation[0], 1) + 0.0
     return (
         f"the best candidate, at azimuth {azimuth:.1f} and elevation {elevation:.1f}, has a "

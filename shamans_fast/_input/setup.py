@@ -20,6 +20,7 @@ from .opposites import in_opposite_pairs
 from .planar import finite_peak, safe_shift, to_planar
 
 _WIDE_TURN = 0.45  # Radians. In frames of 16 ms, an array about 0.8 m across.
+_SHADOW = 3.0  # Of amplitudes, in the middle of the band.
 _DEFAULT_BAND = (100.0, 7_990.0)
 
 
@@ -98,7 +99,8 @@ def make_setup(
     if svs.stream_channels is not None:
         channels[svs.stream_channels] = np.array(svs.channel_map, np.int64)
     searched = (search or svs).grid
-    steering, space = _arranged(values, space_for(svs.mics, searched, svs.grid), options)
+    mics = None if _is_head(values) else svs.mics
+    steering, space = _arranged(values, space_for(mics, searched, svs.grid), options)
     has_nulls = is_coincident(svs.values)
     framing = bins, n_fft // 2 + 1, channels, fs, n_fft
     return Setup(
@@ -110,6 +112,12 @@ def make_setup(
         own_n_fft > svs.n_fft,
         _is_driven(options) and not has_nulls,
     )
+
+
+def _is_head(table: np.ndarray) -> bool:
+    """Two ears lie on a line, but the shadow between them parts directions that a line cannot."""
+    sizes = np.abs(table[len(table) // 2])
+    return sizes.shape[1] == 2 and bool((sizes[:, 0] > _SHADOW * sizes[:, 1]).any())
 
 
 def _is_wide(table: np.ndarray) -> bool:
