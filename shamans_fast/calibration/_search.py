@@ -80,6 +80,8 @@ class Search:
     def equivalents(self, guess: Guess) -> list[Guess]:
         """Those of the orders that sound exactly like this one which move the fewest channels."""
         orders = [guess.order[symmetry] for symmetry in self._symmetries]
+        # No sound can choose among them, and near channels are the likelier to be mixed up.
+        orders.sort(key=lambda order: np.abs(order - np.arange(len(order))).sum())
         fewest = min(len(moved(order)) for order in orders)
         return [guess._replace(order=order) for order in orders if len(moved(order)) == fewest]
 
