@@ -1,4 +1,4 @@
-"""Sightings of a flat array that are so close together that they are one source.
+"""Sightings of a flat array or a line that are so close together that they are one source.
 
 An echo from a table or a ceiling can split a talker into two candidates of nearly one azimuth. The
 judge then cannot tell which is right, and gives each about even odds: both count, or neither.
@@ -18,7 +18,7 @@ _LEAST_COSINE = 0.6  # Places within reach lie no further apart on the sphere, e
 def joined(sightings: np.ndarray, projection: Projection) -> np.ndarray:
     """A doubtful sighting beside a likelier one adds to that one's odds, and loses its own."""
     rows, (least, most), is_changed = sightings.tolist(), TUNING.fragment_odds, False
-    for j, row in enumerate(rows):
+    for j, row in enumerate(rows if projection.radius else []):
         if row[ODDS] < least:
             break
         for host in rows[: j * (row[ODDS] < most)]:

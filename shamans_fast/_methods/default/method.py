@@ -51,7 +51,7 @@ class Shamans(Method):
             for table, frames, heard in zip(tables, recording.chunks, clarities, strict=True)
         ]
         sightings = merged(chunks, self.space.projection, min(self.threshold, TUNING.threshold))
-        sightings = self._joined(sightings) if len(chunks) > 1 else sightings
+        sightings = joined(sightings, self.space.projection) if len(chunks) > 1 else sightings
         has_source = len(sightings) > 0 and sightings[0, ODDS] > 0.0
         sources = self._canvas.sources(sightings, n_src, self.threshold)
         return Findings(sources, alpha, clarity.fits_nothing(has_source))
@@ -61,13 +61,9 @@ class Shamans(Method):
         if self._start:
             engine.start_from(self._start.measure(spectra, recording.log2_gain))
         engine.drive(spectra.data, CHUNK, 0.0, len(frames), wanted)
-        verdict = self._joined(engine.sightings().copy()), engine.clarity()
+        verdict = joined(engine.sightings().copy(), self.space.projection), engine.clarity()
         give_back(engine)
         return verdict
-
-    def _joined(self, sightings: np.ndarray) -> np.ndarray:
-        is_flat = self._array.chart.is_projected and self._array.chart.is_surface
-        return joined(sightings, self.space.projection) if is_flat else sightings
 
     def live(self, timing: Timing) -> Live:
         return LiveShamans(self._array, self._canvas, timing)
