@@ -15,6 +15,7 @@ from .._geometry.grid import Grid
 from .._methods.options import Options
 from .._support import checks
 from ..errors import InputError
+from ..kernels.layout import LANES
 from ..kernels.planar import normalize
 from .opposites import in_opposite_pairs
 from .planar import finite_peak, safe_shift, to_planar
@@ -166,9 +167,11 @@ def _is_driven(options: Options) -> bool:
 
 def _arranged(values: np.ndarray, space: Space, options: Options) -> tuple[np.ndarray, Space]:
     steering = _unit_planar(values)
-    if _is_driven(options):
-        order, space = in_opposite_pairs(space)
-        steering[..., : len(order)] = steering.take(order, axis=3)
+    if _is_driven(options) and values.shape[1] > LANES:
+        order, paired = in_opposite_pairs(space)
+        first, opposite = steering[-1, ..., order[0]], steering[-1, ..., order[LANES]]
+        if np.abs(first - opposite * [1, -1]).max() < 1e-4:  # Else the copying would gain nothing.
+            steering[..., : len(order)], space = steering.take(order, axis=3), paired
     return steering, space
 
 
