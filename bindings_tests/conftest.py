@@ -28,14 +28,14 @@ def no_silent_fallback(request, monkeypatch):
     """With --native, only kernels that belong to other methods may reach the JIT."""
     if not request.config.getoption("--native"):
         return
-    jitted = Kernel.jitted
+    jitted, code = Kernel.jitted, Path(native.library()._name).read_bytes()
 
     def checked(kernel):
         callers = [frame.f_code.co_filename for frame, _ in traceback.walk_stack(None)]
         is_default = any(part in caller for part in NATIVE_ONLY for caller in callers)
         # These two options borrow the paper's kernels.
         borrows = any(caller.endswith(("/unrefined.py", "/start.py")) for caller in callers)
-        if native.entries(kernel.py_func) or (is_default and not borrows):
+        if f"shamans_{kernel.__name__}_".encode() in code or (is_default and not borrows):
             pytest.fail(f"{kernel.__name__} fell back to the JIT; `rehearse` must call it so too")
         return jitted(kernel)
 

@@ -7,7 +7,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from shamans_fast.kernels.jit import Kernel, kernel
+from shamans_fast.kernels.jit import Kernel, kernel, recording
 from shamans_fast.kernels.layout import LANES, scratch
 from shamans_fast.kernels.simd import load, splat, total
 
@@ -46,13 +46,13 @@ def _multiply_adds(name: str, a: tuple[Any, ...]) -> float:
 
 def kernel_calls(call: Callable[[], object]) -> list[tuple[Kernel, tuple[Any, ...]]]:
     """The kernels that `call` uses, in order, each with a copy of its arguments."""
-    found, natively = [], Kernel.natively
+    found, native_entry = [], Kernel.native_entry
 
     def spy(called: Kernel, arguments: tuple[Any, ...]) -> object:
         found.append((called, tuple(map(_copied, arguments))))
-        return natively(called, arguments)
+        return native_entry(called, arguments)
 
-    with patch.object(Kernel, "natively", spy):  # Every call asks this first, bound or not.
+    with recording(), patch.object(Kernel, "native_entry", spy):  # Then every call asks this.
         call()
     return found
 

@@ -15,7 +15,7 @@ def test_importing_the_kernels_loads_no_compiler():
     script = """
 import importlib, pkgutil, sys, shamans_fast.kernels as kernels
 for module in pkgutil.iter_modules(kernels.__path__):
-    if module.name not in ("compiler", "lowering", "linker", "shim"):
+    if module.name not in ("bundles", "compiler", "emitter", "lowering", "pipeline"):
         importlib.import_module(f"{kernels.__name__}.{module.name}")
 assert not {"numba", "llvmlite"} & set(sys.modules)
 """

@@ -11,18 +11,19 @@ import pytest
 from bindings_tests.support import sample_kernels as samples
 from bindings_tests.support.sample_kernels import Pair, Plan, Swapped, pair
 from shamans_fast._cli import main
-from shamans_fast.kernels import linker, native
-from shamans_fast.kernels.jit import kernel
+from shamans_fast.kernels import native
+from shamans_fast.kernels.jit import compiled_by, kernel
 
 pytestmark = pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
 
 TABLE = np.arange(24).reshape(4, 6)[::2, 1:4]
-ECHOED = (Plan(pair(), TABLE, (0.25, -7), True), np.float32(1.5), 2**40, None)
+ECHOED = (Plan(pair(), TABLE, (0.25, -7), True), np.float32(1.5), 2**40, None, 5)
 
 
 def exercise():
     samples.driver.bind(pair())(1.0)
     samples.echo(*ECHOED)
+    samples.echo(*ECHOED[:4])
     samples.wait_for(np.ones(32, np.float32))
     samples.refuse(0)
     samples.real_part(1j)
@@ -34,7 +35,7 @@ def built(tmp_path_factory):
         patch.setenv("SHAMANS_FAST_CACHE", str(tmp_path_factory.mktemp("native")))
         for sample in "driver", "echo":  # Without the signatures that other tests gave them.
             patch.setattr(samples, sample, kernel(getattr(samples, sample).py_func))
-        return linker.build(exercise)
+        return native.build(lambda: compiled_by(exercise))
 
 
 @pytest.fixture(autouse=True)
@@ -47,7 +48,8 @@ def path(built, tmp_path, monkeypatch):
 
 
 def natively(sample, *args):
-    return kernel(sample.py_func).natively(args)
+    entry = kernel(sample.py_func).native_entry(args)
+    return entry(args) if entry else NotImplemented
 
 
 def is_used():
@@ -59,7 +61,7 @@ def test_every_kind_of_argument_and_result():
     expected = (1.5, (True, True), 14, (-7, 6, 2**40 + 5), 0.25)
     assert repr(natively(samples.echo, *ECHOED)) == repr(samples.echo(*ECHOED)) == repr(expected)
     plan = Plan(pair(), TABLE.T, (np.float64(0.5), np.int64(3)), np.False_)
-    args = plan, np.float32(-2), np.int64(-9), None
+    args = plan, np.float32(-2), np.int64(-9), None, 1
     assert natively(samples.echo, *args) == samples.echo.py_func(*args)
     assert natively(samples.refuse, 0) is None
 
@@ -85,17 +87,18 @@ def test_other_types_are_left_to_the_jit():
     for args in calls:
         assert natively(samples.driver, *args) is NotImplemented, args
     assert natively(samples.refuse, 2**63) is NotImplemented
-    assert natively(samples.echo, *ECHOED[:3], 0) is NotImplemented
+    assert natively(samples.echo, *ECHOED[:3], 0, 5) is NotImplemented
+    assert natively(samples.echo, *ECHOED[:4]) is NotImplemented
     assert kernel(samples.driver.py_func).bind(Swapped(target, source))(2.0) == 32.0
 
 
 def test_a_kernel_of_an_unknown_type_is_left_out(built):
-    assert built.left_out == ["real_part: it takes complex128"]
+    assert built.left_out == ["real_part: it needs numba_complex_adaptor"]
     assert kernel(samples.real_part.py_func)(2 + 1j) == 2.0
 
 
 def test_an_exception_is_not_lost():
-    with pytest.raises(RuntimeError, match="refuse"):
+    with pytest.raises(RuntimeError, match="a kernel failed"):
         natively(samples.refuse, 1)
 
 
@@ -144,7 +147,7 @@ def test_settings_that_switch_it_off(monkeypatch, setting):
 
 def test_building_again_replaces_the_library(path):
     path.write_bytes(b"torn")
-    again = linker.build(lambda: samples.refuse(0))
+    again = native.build(lambda: compiled_by(lambda: samples.refuse(0)))
     assert list(path.parent.iterdir()) == [again.path]
     assert natively(samples.refuse, 0) is None
 

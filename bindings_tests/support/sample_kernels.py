@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shamans_fast.kernels.jit import kernel, stage
+from shamans_fast.kernels.jit import bundle, kernel, stage
 from shamans_fast.kernels.simd import LANES, load, store, total
 
 
@@ -33,6 +33,7 @@ class Swapped(NamedTuple):
     source: np.ndarray
 
 
+@bundle
 class Plan(NamedTuple):
     arrays: Pair
     table: np.ndarray

@@ -1,20 +1,19 @@
 """The command that builds the native library."""
 
 import argparse
+from typing import Any
 
 from .._warmup import rehearse
-from ..kernels import native
+from ..kernels import jit, native
 from .output import say
 
 
 def compile_kernels(_: argparse.Namespace) -> None:
-    from ..kernels.linker import build  # It imports Numba.
-
-    def exercise() -> None:
+    def compile_all() -> dict[str, Any]:
         print("Compiling the default method's kernels, which takes some seconds.", flush=True)
-        rehearse()
+        return jit.compiled_by(rehearse)
 
-    built = build(exercise)
+    built = native.build(compile_all)
     for reason in built.left_out:
         say(f"warning: left to Numba: {reason}")
     if not native.is_wanted():

@@ -76,12 +76,11 @@ def gather_candidates(
     return count
 
 
-@macro(0)
+@helper
 def _enter(k: int, index: int, pick: int, mass: float, found: Candidates) -> None:
-    indices, picks, masses, *_ = found
-    write(index, indices, k)
-    write(pick, picks, k)
-    write(mass, masses, k)
+    write(index, found.direction, k)
+    write(pick, found.pick, k)
+    write(mass, found.mass, k)
 
 
 @helper

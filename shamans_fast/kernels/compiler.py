@@ -9,16 +9,13 @@ from typing import Any
 import numba
 from numba._dispatcher import compute_fingerprint
 from numba.core.caching import FunctionCache
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler, DefaultPassBuilder
 from numba.core.compiler_lock import global_compiler_lock
-from numba.core.compiler_machinery import FunctionPass, register_pass
-from numba.core.ir import Del
-from numba.core.typed_passes import IRLegalization
 from numba.extending import is_jitted, register_jitable
 
-from .jit import NEW_HELPERS, NEW_STAGES
+from .bundles import register_bundle
+from .jit import NEW_BUNDLES, NEW_HELPERS, NEW_STAGES
 from .lowering import register_macro
+from .pipeline import HelperCompiler, KernelCompiler, StageCompiler
 from .simd import NEW_MACROS
 from .sources import digest
 
@@ -54,81 +51,10 @@ class _ForgivingCache(FunctionCache):
             Path(self._cache_file._index_path).unlink()
 
 
-class _KernelLibrary(JITCodeLibrary):
-    """Numba optimises all code several times over. Once, as a whole kernel, gives the same.
-
-    A Numba that renames the private methods overridden here and below only compiles slower.
-    """
-
-    def _optimize_functions(self, ll_module: Any) -> None:
-        pass
-
-    def _optimize_final_module(self) -> None:
-        passes = self._codegen._module_pass_manager(loop_vectorize=False, slp_vectorize=False)
-        manager, *builder = passes if isinstance(passes, tuple) else [passes]  # As before 0.62.
-        manager.run(self._final_module, *builder)
-
-
-class _HelperLibrary(_KernelLibrary):
-    def _optimize_final_module(self) -> None:
-        """A helper is only ever inlined, and with this linkage gets no machine code of its own."""
-        for function in self._final_module.functions:
-            if not function.is_declaration and function.linkage.name == "external":
-                function.linkage = "available_externally"
-
-
-class _StageLibrary(_KernelLibrary):
-    def _optimize_final_module(self) -> None:
-        """A stage is optimised once, with its driver, which alone gets machine code for it."""
-        self._shared_module = self._final_module.clone()
-        for function in self._shared_module.functions:
-            if not function.is_declaration and function.linkage.name == "external":
-                function.linkage = "linkonce_odr"
-        for function in self._final_module.functions:
-            if not function.is_declaration:
-                function.linkage = "available_externally"
-
-
-@register_pass(mutates_CFG=False, analysis_only=False)
-class _DropDeletions(FunctionPass):
-    """Kernels count no references, so code to forget a variable would only be slow to compile."""
-
-    _name = "shamans_fast_drop_deletions"
-
-    def __init__(self) -> None:
-        super().__init__()
-
-    def run_pass(self, state: Any) -> bool:
-        for block in state.func_ir.blocks.values():
-            block.body = [line for line in block.body if not isinstance(line, Del)]
-        return True
-
-
-class _KernelCompiler(Compiler):
-    library_class = _KernelLibrary
-
+class _Compiler(KernelCompiler):
     def __init__(self, *args: Any, **keywords: Any) -> None:
         _register_new()  # A kernel that comes from the cache never gets here.
         super().__init__(*args, **keywords)
-
-    def define_pipelines(self) -> list[Any]:
-        pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
-        pipeline.add_pass_after(_DropDeletions, IRLegalization)
-        pipeline.finalize()
-        return [pipeline]
-
-    def compile_extra(self, func: Callable[..., Any]) -> Any:
-        self.state.library = self.library_class(self.state.targetctx.codegen(), func.__qualname__)
-        self.state.library.enable_object_caching()
-        return super().compile_extra(func)
-
-
-class _HelperCompiler(_KernelCompiler):
-    library_class = _HelperLibrary
-
-
-class _StageCompiler(_KernelCompiler):
-    library_class = _StageLibrary
 
 
 def _register_new() -> None:
@@ -136,9 +62,9 @@ def _register_new() -> None:
     while NEW_MACROS:
         register_macro(*NEW_MACROS.pop())
     while NEW_STAGES:
-        register_jitable(pipeline_class=_StageCompiler, **_OPTIONS)(NEW_STAGES.pop())
+        register_jitable(pipeline_class=StageCompiler, **_OPTIONS)(NEW_STAGES.pop())
     while NEW_HELPERS:
-        inline = register_jitable(forceinline=True, pipeline_class=_HelperCompiler, **_OPTIONS)
+        inline = register_jitable(forceinline=True, pipeline_class=HelperCompiler, **_OPTIONS)
         inline(NEW_HELPERS.pop())
 
 
@@ -157,8 +83,10 @@ class Jitted:
         # Numba names the cache file after the function, and watches only the function's own file.
         # With every kernel file in the name, an edit to an inlined helper cannot leave stale code.
         own.__qualname__ = f"{function.__qualname__}_{digest()}"
-        options = {"nogil": True, "pipeline_class": _KernelCompiler, **_OPTIONS}
+        options = {"nogil": True, "pipeline_class": _Compiler, **_OPTIONS}
         with global_compiler_lock:  # The first dispatcher sets up Numba itself.
+            while NEW_BUNDLES:
+                register_bundle(NEW_BUNDLES.pop())
             compiled: Any = numba.njit(**options)(own)
         if digest() and compiled is not own:  # It is, with the JIT off.
             with suppress(RuntimeError, OSError):  # No folder is writable.
@@ -183,4 +111,10 @@ class Jitted:
     def _entry(self, args: tuple[Any, ...]) -> Callable[..., Any]:
         if len(args) != self._n_parameters:  # Only the dispatcher fills in defaults.
             return self.dispatcher
-        return self.dispatcher.compile(tuple(map(self.dispatcher.typeof_pyval, args)))
+        return self.compiled(args).entry_point
+
+    def compiled(self, args: tuple[Any, ...]) -> Any:
+        """Numba's result for exactly the types of these arguments."""
+        signature = tuple(map(self.dispatcher.typeof_pyval, args))
+        self.dispatcher.compile(signature)
+        return self.dispatcher.overloads[signature]

@@ -50,7 +50,8 @@ def drive(
 
     The judge looks back `window` frames, and the Ψ fit picks at least `wanted` directions.
     """
-    counts, levels, background, onsets, tiles, work, picks = state[:7]
+    counts, levels, background, onsets = state.counts, state.levels, state.background, state.onsets
+    tiles, work, picks = state.tiles, state.tile_work, state.picks
     found, contest, report, n_frames = state.found, state.contest, state.report, len(spectra)
     if tasks & RESTART:
         for i in range(len(counts)):

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import update_wrapper
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from . import native
 
@@ -11,11 +11,13 @@ if TYPE_CHECKING:
     from .compiler import Jitted
 
 _Function = Callable[..., Any]
+_Kind = TypeVar("_Kind", bound=type)
 
 # Those that `compiler` has yet to register.
+NEW_BUNDLES: list[type] = []
 NEW_STAGES: list[_Function] = []
 NEW_HELPERS: list[_Function] = []
-_recordings: list[set["Kernel"]] = []
+_recordings: list[dict[tuple["Kernel", Any], tuple[Any, ...]]] = []
 
 
 class Kernel:
@@ -26,23 +28,22 @@ class Kernel:
     def __init__(self, function: _Function) -> None:
         update_wrapper(self, function)
         self.py_func = function
-        self._entries: list[native.Entry] | None = None
+        self._entries: dict[Any, native.Entry | None] = {}
 
     def __call__(self, *args: Any) -> Any:
-        result = self.natively(args)
-        return self.jitted().dispatcher(*args) if result is NotImplemented else result
+        if (_recordings or native.library()) and (entry := self.native_entry(args)):
+            return entry(args)
+        return self.jitted().dispatcher(*args)
 
-    def natively(self, args: tuple[Any, ...]) -> Any:
-        """The result, or NotImplemented if the library lacks this kernel for these types."""
+    def native_entry(self, args: tuple[Any, ...]) -> native.Entry | None:
+        """None if the library lacks this kernel for these types."""
+        kinds = native.kinds(args)
         if _recordings:
-            _recordings[-1].add(self)
-            return NotImplemented
-        if self._entries is None:
-            self._entries = native.entries(self.py_func)
-        for entry in self._entries:
-            if (result := entry(args)) is not NotImplemented:
-                return result
-        return NotImplemented
+            _recordings[-1][self, kinds] = args
+            return None
+        if kinds not in self._entries:
+            self._entries[kinds] = native.entry(self.py_func, kinds)
+        return self._entries[kinds]
 
     def bind(self, *leading: Any) -> "Bound":
         """A cheaper call for arguments that stay. Their arrays must keep their type and flags."""
@@ -69,12 +70,18 @@ class Bound:
 
     def __init__(self, kernel: Kernel, leading: tuple[Any, ...]) -> None:
         self.kernel, self.leading = kernel, leading
+        self._entries: dict[Any, native.Entry | None] = {}
         self._jitted: _Function | None = None
 
     def __call__(self, *rest: Any) -> Any:
-        # The library checks an array in nanoseconds, so it has nothing to gain from remembering.
-        if (result := self.kernel.natively(self.leading + rest)) is not NotImplemented:
-            return result
+        if _recordings:
+            return self.kernel(*self.leading, *rest)
+        if native.library():
+            kinds, args = native.kinds(rest), self.leading + rest
+            if kinds not in self._entries:
+                self._entries[kinds] = self.kernel.native_entry(args)
+            if entry := self._entries[kinds]:
+                return entry(args)
         if self._jitted is None:
             self._jitted = self.kernel.jitted().bind(self.leading)
         return self._jitted(*rest)
@@ -84,13 +91,25 @@ class Bound:
 
 
 @contextmanager
-def recording() -> Iterator[set[Kernel]]:
-    """Send every call to the JIT, and collect the kernels that are called."""
-    _recordings.append(set())
+def recording() -> Iterator[dict[tuple[Kernel, Any], tuple[Any, ...]]]:
+    """Send every call to the JIT, and keep the arguments of one for each kernel and its kinds."""
+    _recordings.append({})
     try:
         yield _recordings[-1]
     finally:
         _recordings.pop()
+
+
+def compiled_by(exercise: Callable[[], object]) -> dict[str, Any]:
+    """What Numba makes of the calls in `exercise`, for `native.build`."""
+    with recording() as calls:
+        exercise()
+    return {
+        native.symbol(called.py_func, kinds): called.jitted().compiled(args)
+        for (called, kinds), args in calls.items()
+        # A closure's name would not tell it from its siblings, and only Numba fills in defaults.
+        if not called.py_func.__closure__ and len(args) == called.py_func.__code__.co_argcount
+    }
 
 
 def kernel(function: _Function) -> Kernel:
@@ -108,3 +127,9 @@ def helper(function: _Function) -> _Function:
     """Compile a piece of a kernel. It is inlined wherever a kernel calls it."""
     NEW_HELPERS.append(function)
     return function
+
+
+def bundle(kind: _Kind) -> _Kind:
+    """Pass a NamedTuple by address. Kernels can only read its members, by name."""
+    NEW_BUNDLES.append(kind)
+    return kind

@@ -1,26 +1,50 @@
-"""Finding and loading the library that `linker` builds. Any doubt leaves a call to the JIT."""
+"""The native library: the JIT's own machine code, linked so that a process needs no Numba.
+
+Any doubt leaves a call to the JIT. What only building needs is imported there, since every
+process imports this module.
+"""
 
 import ctypes
-import json
 import os
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, reduce
-from importlib import import_module
+from functools import cache
 from itertools import takewhile
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..errors import InputError
 from .sources import checksum, digest
 
-# Takes a tuple of arguments, and returns NotImplemented unless they have its types.
 Entry = Callable[[tuple[Any, ...]], Any]
 
 _CODE_SETTINGS = ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "OPT", "BOUNDSCHECK")
 _PROCESSOR_FIELDS = ("vendor_id", "model name", "flags", "Features", "CPU implementer", "CPU part")
+_INSTEAD = "without the library everything still works, through Numba"
+_C_ORDER, _F_ORDER, _ALIGNED_AND_WRITEABLE = 1, 2, 0x500
+_AS_NUMPY = {bool: np.bool_, int: np.int64, float: np.float64}
+# All that a kernel's Python wrapper needs of Numba. It declares the little that it needs of
+# Python's and NumPy's binary interfaces, and so needs no headers.
+_RUNTIME = f"""
+typedef struct {{ char head[{object.__basicsize__}]; }} Object;
+typedef struct {{ Object head; long before[{2 if np.__version__ < "2" else 3}]; int size; }} Dtype;
+typedef struct {{ Object head; long data; int n; long *shape, *strides, base; Dtype *type; }} Array;
+extern Object *PyExc_RuntimeError;
+void PyErr_SetString(Object *, const char *);
+#pragma GCC visibility push(hidden)
+long shamans_environment[8] = {{1}};
+int numba_adapt_ndarray(Array *a, long *w) {{
+    w[0] = w[1] = 0, w[2] = 1, w[3] = a->type->size, w[4] = a->data;
+    for (int i = 0; i < a->n; i++) w[2] *= w[5 + i] = a->shape[i], w[5 + a->n + i] = a->strides[i];
+    return 0;
+}}
+void *numba_unpickle(void) {{ PyErr_SetString(PyExc_RuntimeError, "a kernel failed"); return 0; }}
+void *numba_runtime_build_excinfo_struct(void) {{ return 0; }}
+int numba_do_raise(void) {{ return 0; }}
+"""
 
 
 def is_jit_off() -> bool:
@@ -64,57 +88,152 @@ def target() -> str:
     return checksum(repr(parts).encode())
 
 
-def file_name(target: str, content: bytes) -> str:
+def _file_name(target: str, content: bytes) -> str:
     """The name vouches for the content, since loading a torn library can crash the process."""
     return f"kernels-{target}-{checksum(target.encode() + content)}.so"
 
 
-def label(function: Any) -> str:
+def kinds(value: Any) -> Any:
+    """All that Numba's type of a value depends on. The library itself checks nothing."""
+    kind = type(value)
+    if kind is np.ndarray:
+        flags = value.flags.num
+        order = flags & _C_ORDER or flags & _F_ORDER
+        return value.dtype, value.ndim, order | flags & _ALIGNED_AND_WRITEABLE
+    if isinstance(value, tuple):
+        return kind, getattr(kind, "_fields", ()), *map(kinds, value)
+    return kind if kind is int and value.bit_length() > 63 else _AS_NUMPY.get(kind, kind)
+
+
+def symbol(function: Any, argument_kinds: Any) -> str:
     """A kernel's name in the library. `digest` does not cover one from another folder."""
     path = Path(function.__code__.co_filename)
     source = "" if path.parent == Path(__file__).parent else checksum(path.read_bytes())
-    return f"{function.__module__}:{function.__qualname__}:{source}"
-
-
-def describe(kind: Any) -> list[Any]:
-    """Compiled code finds a record's fields by their place, so their order is part of the type."""
-    return [kind.__module__, kind.__qualname__, list(getattr(kind, "_fields", ()))]
-
-
-class Library:
-    def __init__(self, path: Path) -> None:
-        code = ctypes.PyDLL(str(path))
-        self._contents = json.loads(ctypes.c_char_p.in_dll(code, "shamans_contents").value or b"")
-        self._entry = code.shamans_entry
-        self._entry.argtypes = ctypes.c_int, ctypes.py_object
-        self._entry.restype = ctypes.py_object
-
-    def entries(self, function: Any) -> list[Entry]:
-        found = []
-        for index, wanted in self._contents.get(label(function), []):
-            with suppress(ImportError, AttributeError):
-                kinds = tuple(
-                    reduce(getattr, name.split("."), import_module(module))
-                    for module, name, _ in wanted
-                )
-                if [*map(describe, kinds)] == wanted:
-                    found.append(self._entry(index, kinds))
-        return found
+    parts = function.__module__, function.__qualname__, source, argument_kinds
+    return f"shamans_{function.__name__}_{checksum(repr(parts).encode())}"
 
 
 @cache
-def library() -> Library | None:
+def library() -> ctypes.PyDLL | None:
     with suppress(OSError, RuntimeError):
         if is_wanted() and (here := target()):
             for path in folder().glob(f"kernels-{here}-*.so"):
-                if path.name == file_name(here, path.read_bytes()):
-                    return Library(path)
+                if path.name == _file_name(here, path.read_bytes()):
+                    return ctypes.PyDLL(str(path))
     return None
 
 
-def entries(function: Any) -> list[Entry]:
-    """One for each set of argument types that the library has of this kernel."""
-    if loaded := library():
-        with suppress(OSError):  # The kernel has no source file.
-            return loaded.entries(function)
-    return []
+def entry(function: Any, argument_kinds: Any) -> Entry | None:
+    """What takes a tuple of such arguments, if the library has it."""
+    with suppress(OSError, AttributeError):  # No source file; or no such symbol.
+        if loaded := library():
+            wrapper = loaded[symbol(function, argument_kinds)]
+            wrapper.argtypes, wrapper.restype = [ctypes.py_object] * 3, ctypes.py_object
+            return lambda args: wrapper(None, args, None)
+    return None
+
+
+class Built(NamedTuple):
+    path: Path
+    n_kernels: int
+    left_out: list[str]  # Each names a kernel, and why it stays with the JIT.
+
+
+def build(compile_all: Callable[[], dict[str, Any]]) -> Built:
+    """Put what Numba has compiled, by `symbol`, in the user's cache."""
+    import tempfile
+
+    if is_jit_off():
+        raise InputError("nothing can be compiled while NUMBA_DISABLE_JIT is set; unset it")
+    if not (here := target()):
+        raise InputError(f"compiling needs Linux or macOS, and the package's source; {_INSTEAD}")
+    compiler, built, left_out = _c_compiler(), set(), []
+    try:
+        folder().mkdir(parents=True, exist_ok=True)
+        scratch = tempfile.TemporaryDirectory(prefix=".partial-", dir=folder())
+    except (OSError, RuntimeError) as error:
+        raise _unwritable(error) from error
+    with scratch as work:
+        results = compile_all()
+        try:
+            for name, compiled in results.items():
+                try:
+                    Path(work, f"{name}.o").write_bytes(_machine_code(compiled, name))
+                    built.add(compiled.fndesc.qualname)
+                except NotImplementedError as reason:
+                    left_out.append(f"{name.removeprefix('shamans_').rpartition('_')[0]}: {reason}")
+            return Built(
+                _install(_link(compiler, Path(work)), here, folder()), len(built), left_out
+            )
+        except OSError as error:
+            raise _unwritable(error) from error
+
+
+def _unwritable(error: Exception) -> InputError:
+    return InputError(
+        f"cannot write the library ({error}); set SHAMANS_FAST_CACHE to a writable folder with room"
+    )
+
+
+def _c_compiler() -> list[str]:
+    import shlex
+    import shutil
+
+    chosen = os.environ.get("CC", "").strip()
+    for command in [shlex.split(chosen)] if chosen else [["cc"], ["gcc"], ["clang"]]:
+        if program := shutil.which(command[0]):
+            return [os.path.abspath(program), *command[1:]]
+    raise InputError(
+        f"no C compiler was found (tried {chosen or 'cc, gcc and clang'}); install one, or name "
+        f"it in CC; {_INSTEAD}"
+    )
+
+
+def _machine_code(compiled: Any, name: str) -> bytes:
+    """The optimised code, which Numba's cache keeps too, emitted anew for a shared library."""
+    import llvmlite.binding as llvm
+
+    module, described = compiled.library._get_module_for_linking().clone(), compiled.fndesc
+    for function in module.functions:
+        if function.name == described.llvm_cpython_wrapper_name:
+            function.name, function.linkage = name, "external"
+        elif not function.is_declaration:
+            function.linkage = "internal"
+        elif function.name.startswith(("numba_", "NRT_")) and function.name not in _RUNTIME:
+            raise NotImplementedError(f"it needs {function.name}")
+    module.get_global_variable(described.env_name).name = "shamans_environment"
+    triple, cpu, features = compiled.library.codegen.magic_tuple()
+    machine = llvm.Target.from_triple(triple).create_target_machine(
+        cpu=cpu, features=features, opt=3, reloc="pic", codemodel="default"
+    )
+    return machine.emit_object(module)
+
+
+def _link(compiler: list[str], work: Path) -> Path:
+    import subprocess
+
+    (work / "runtime.c").write_text(_RUNTIME)
+    # Python's own symbols are found when the library is loaded, as for any extension.
+    flags = ["-undefined", "dynamic_lookup"] if sys.platform == "darwin" else []
+    inputs = [*sorted(os.listdir(work)), "-lm"]
+    command = [*compiler, "-shared", "-fPIC", "-O1", *flags, "-o", "kernels.so", *inputs]
+    done = subprocess.run(command, cwd=work, capture_output=True, text=True, errors="replace")
+    if done.returncode:
+        said = " ".join(done.stderr.split())[:400] or f"status {done.returncode}"
+        raise InputError(f"{compiler[0]} failed ({said}); name another in CC; {_INSTEAD}")
+    try:
+        ctypes.PyDLL(str(work / "kernels.so"))
+    except OSError as error:
+        raise InputError(f"the new library does not load ({error}); {_INSTEAD}") from error
+    return work / "kernels.so"
+
+
+def _install(built: Path, target: str, folder: Path) -> Path:
+    """Those for other targets stay: another environment, or machine, may share the folder."""
+    with open(built, "rb") as file:
+        os.fsync(file.fileno())
+        path = folder / _file_name(target, file.read())
+    os.replace(built, path)
+    for other in set(folder.glob(f"kernels-{target}-*.so")) - {path}:
+        other.unlink(missing_ok=True)
+    return path

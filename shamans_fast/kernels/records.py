@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .jit import bundle
 from .layout import LANES
 
 BAND = 2 * LANES  # Bins in a band.
@@ -24,6 +25,7 @@ JUDGE_ROWS, JUDGE_WIDTH = 3 + 3 * MOST_CANDIDATES, 5 * LANES  # Of the judge's s
 N_HEARD, HEAD, N_PICKS, N_CANDIDATES, N_GLIMPSES, N_COUNTS = range(6)
 
 
+@bundle
 class Response(NamedTuple):
     """What is fixed for one array and grid."""
 
@@ -38,6 +40,7 @@ class Response(NamedTuple):
     evenness: np.ndarray  # (B,): 1 where no direction raises any, as in open air; 0 for a head
 
 
+@bundle
 class Chart(NamedTuple):
     """The directions as the array hears them: without the `axis` along which it has no extent."""
 
@@ -52,6 +55,7 @@ class Chart(NamedTuple):
     has_rough_floor: bool
 
 
+@bundle
 class Judge(NamedTuple):
     """Dense layers, each (inputs + 1, outputs') with the bias last; see `network`."""
 
@@ -67,12 +71,14 @@ class Judge(NamedTuple):
     verdict: np.ndarray
 
 
+@bundle
 class Networks(NamedTuple):
     onsets: np.ndarray  # See `onsets`.
     tempering: np.ndarray  # c, e and m of τ = c (1 + Σκ)^e (M / 4)^m
     judge: Judge
 
 
+@bundle
 class Levels(NamedTuple):
     magnitudes: np.ndarray  # (M, F'): each channel's sum of |x|, over some of the frames
     gains: np.ndarray  # (B, M'): what undoes the channels' own gains
@@ -85,6 +91,7 @@ class Levels(NamedTuple):
     heard: np.ndarray  # (F',): how many frames of the history are not silent
 
 
+@bundle
 class Background(NamedTuple):
     sums: np.ndarray  # Matrices: Σ xxᴴ as heard, with loud frames held down
     covariance: np.ndarray  # Matrices: R, which is that with the gains undone, at trace 1
@@ -94,6 +101,7 @@ class Background(NamedTuple):
     rows: np.ndarray  # (LANES, M, 2, LANES) scratch
 
 
+@bundle
 class Onsets(NamedTuple):
     kappa: np.ndarray  # (T, F'): how far to trust each bin, 0 for most
     trust: np.ndarray  # (B, T): Σκ
@@ -104,6 +112,7 @@ class Onsets(NamedTuple):
     rows: np.ndarray  # (LAGS + 1,) int64 scratch: where a frame and those before it lie in the ring
 
 
+@bundle
 class Tiles(NamedTuple):
     """A ring of tiles, in no order. Those that are not in use weigh 0."""
 
@@ -115,6 +124,7 @@ class Tiles(NamedTuple):
     traits: np.ndarray  # (N', 2 LANES): see `tiles`, and then `features`
 
 
+@bundle
 class TileWork(NamedTuple):
     """Scratch for the tiles of one band."""
 
@@ -127,6 +137,7 @@ class TileWork(NamedTuple):
     probes: np.ndarray  # (T, M, 2, BAND): Qx √(κ / xᴴQx)
 
 
+@bundle
 class Picks(NamedTuple):
     """The steady sources that the Ψ fit has picked; P is MOST_PICKS."""
 
@@ -137,6 +148,7 @@ class Picks(NamedTuple):
     weight: np.ndarray  # (F',): how much each bin counts
 
 
+@bundle
 class FitWork(NamedTuple):
     excess: np.ndarray  # Matrices: R less the floors
     exponents: np.ndarray  # (F, L'): its quadratic form, which is Î less the floors
@@ -146,6 +158,7 @@ class FitWork(NamedTuple):
     shared: np.ndarray  # (7, F' + 2 LANES): see `steady`
 
 
+@bundle
 class Candidates(NamedTuple):
     direction: np.ndarray  # (K',) int64
     pick: np.ndarray  # (K',) int64: the steady pick that lies there, or -1
@@ -158,6 +171,7 @@ class Candidates(NamedTuple):
     verdict: np.ndarray  # (K', LANES): the log-odds of a source and of motion, and the stretch
 
 
+@bundle
 class Contest(NamedTuple):
     """How the candidates share the tiles. Lanes run over the candidates."""
 
@@ -176,6 +190,7 @@ class Contest(NamedTuple):
     lanes: np.ndarray  # (LANES,) scratch
 
 
+@bundle
 class Report(NamedTuple):
     """What the method has to say, in float64."""
 
@@ -186,6 +201,7 @@ class Report(NamedTuple):
     summary: np.ndarray
 
 
+@bundle
 class State(NamedTuple):
     """All that one chunk or stream changes."""
 
