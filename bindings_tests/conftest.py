@@ -28,7 +28,7 @@ def no_silent_fallback(request, monkeypatch):
     """With --native, only kernels that belong to other methods may reach the JIT."""
     if not request.config.getoption("--native"):
         return
-    jitted, code = Kernel.jitted, Path(native.library()._name).read_bytes()
+    jitted, code = Kernel.jitted, native.library().path.read_bytes()
 
     def checked(kernel):
         callers = [frame.f_code.co_filename for frame, _ in traceback.walk_stack(None)]

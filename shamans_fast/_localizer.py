@@ -12,7 +12,7 @@ from ._input.recording import Recording
 from ._input.setup import Setup, make_setup
 from ._methods import Method, make_method
 from ._methods.options import Options, parse_options
-from ._methods.picking import silence
+from ._methods.picking import Sources, silence
 from ._result import Result
 from ._support import checks
 from ._support.snapshot import Snapshot
@@ -32,6 +32,31 @@ def prepare(
     """The method for these microphones, and the factors that whiten a known noise in them."""
     steering, whitening = steering_for(setup, microphones)
     return make_method(steering, setup.space, options), whitening
+
+
+def result_of(
+    sources: Sources,
+    alpha: float | None,
+    setup: Setup,
+    time: float | None = None,
+    track_ids: np.ndarray | None = None,
+) -> Result:
+    """`Result`, made in a fraction of the time."""
+    for array in *sources, track_ids, setup.mics:
+        if array is not None:
+            array.setflags(False)  # Read-only. The keyword would take as long again.
+    vectors, indices, strength, spectrum = sources
+    return Result._of(
+        vectors=vectors,
+        indices=indices,
+        strength=strength,
+        spectrum=spectrum,
+        alpha=alpha,
+        grid=setup.grid,
+        mics=setup.mics,
+        time=time,
+        track_ids=track_ids,
+    )
 
 
 class _Plan:
@@ -75,7 +100,7 @@ class _Pipeline:
         with Workers(options.threads) as workers:
             recording = Recording(x, setup, workers, by_frame=method.by_frame)
             if not recording.microphones:
-                return Result(*silence(len(setup.grid)), None, setup.grid, setup.mics)
+                return result_of(silence(len(setup.grid)), None, setup)
             if len(recording.microphones) < setup.n_microphones:
                 method, whitening = prepare(setup, options, recording.microphones)
             recording.whiten(whitening)
@@ -88,7 +113,7 @@ class _Pipeline:
             fits_nothing and FITS_NOTHING
         ):
             checks.warn(complaint)
-        return Result(*sources, alpha, setup.grid, setup.mics)
+        return result_of(sources, alpha, setup)
 
 
 class Localizer:

@@ -16,7 +16,7 @@ from ._input.planar import rescaled, safe_shift
 from ._input.recording import full_scale_bits, whitened
 from ._input.setup import make_setup
 from ._input.stft import Stft, Transformed, count_frames
-from ._localizer import FITS_NOTHING, prepare
+from ._localizer import FITS_NOTHING, prepare, result_of
 from ._methods.base import NO_GLIMPSES, NO_SIGHTINGS, Observation, Timing
 from ._methods.options import parse_options
 from ._methods.picking import Sources, filled
@@ -98,7 +98,8 @@ class Stream:
                 f"window={window} with step={step} would hold {needed / 2**30:.1f} GiB on this "
                 "grid, past the limit of 1 GiB; use a shorter window or a coarser grid"
             )
-        self._buffer = np.empty((step_samples + setup.n_fft, setup.n_microphones))
+        # It widens to float64 with the first block that needs that.
+        self._buffer = np.zeros((step_samples + setup.n_fft, setup.n_microphones), np.float32)
         self._columns = {width: _selector(places) for width, places in setup.channels.items()}
         self._silence = Observation(NO_SIGHTINGS, NO_GLIMPSES, np.zeros(len(setup.grid)))
         self.reset()
@@ -121,6 +122,8 @@ class Stream:
         A block that is refused leaves the stream as it was.
         """
         samples = self._checked(block)
+        if samples.dtype != self._buffer.dtype and not np.can_cast(samples.dtype, np.float32):
+            self._buffer = self._buffer.astype(float, copy=False)
         n_samples, width = samples.shape
         columns, bits = self._columns[width], full_scale_bits(samples.dtype)
         results, health, n_complaints, start = [], self._health, len(self._complaints), 0
@@ -169,23 +172,11 @@ class Stream:
         if seen.fits_nothing:
             self._complaints["fit"] = FITS_NOTHING
         vectors, indices, strength, ids = self._tracker.update(time, self._n_frames, seen)
+        sources = Sources(vectors, indices, strength, seen.spectrum)
         if 0 < len(ids) < self._rules.n_src:
-            found = Sources(vectors, indices, strength, seen.spectrum)
-            vectors, indices, strength, _ = filled(found, setup.grid, self._n_src)
-            ids = np.append(ids, self._tracker.spare_ids(len(indices) - len(ids)))
-        for array in vectors, indices, strength, seen.spectrum, ids:
-            array.setflags(write=False)
-        return Result._of(
-            vectors=vectors,
-            indices=indices,
-            strength=strength,
-            spectrum=seen.spectrum,
-            alpha=seen.alpha,
-            grid=setup.grid,
-            mics=setup.mics,
-            time=time,
-            track_ids=ids,
-        )
+            sources = filled(sources, setup.grid, self._n_src)
+            ids = np.append(ids, self._tracker.spare_ids(len(sources.indices) - len(ids)))
+        return result_of(sources, seen.alpha, setup, time, ids)
 
     def _observe(self, peak: float) -> Observation:
         n_fft, audio, seen = self._setup.n_fft, self._buffer[: self._held], self._silence
@@ -236,11 +227,6 @@ class Stream:
         setup, channels = self._setup, np.array(microphones, np.int64)
         self._stft = Stft(setup.n_microphones, channels, setup.n_fft, setup.bins, method.by_frame)
         self._live, self._n_frames = method.live(self._timing), 0
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        if self._setup.mics is not None:  # Results share it, and a copy comes writable.
-            self._setup.mics.setflags(write=False)
 
     def __repr__(self) -> str:
         return f"Stream(window={self._window}, step={self._step}, {self._received} samples in)"

@@ -46,13 +46,13 @@ def _multiply_adds(name: str, a: tuple[Any, ...]) -> float:
 
 def kernel_calls(call: Callable[[], object]) -> list[tuple[Kernel, tuple[Any, ...]]]:
     """The kernels that `call` uses, in order, each with a copy of its arguments."""
-    found, native_entry = [], Kernel.native_entry
+    found, entry = [], Kernel.entry
 
     def spy(called: Kernel, arguments: tuple[Any, ...]) -> object:
         found.append((called, tuple(map(_copied, arguments))))
-        return native_entry(called, arguments)
+        return entry(called, arguments)
 
-    with recording(), patch.object(Kernel, "native_entry", spy):  # Then every call asks this.
+    with recording(), patch.object(Kernel, "entry", spy):  # Then every call asks this.
         call()
     return found
 

@@ -40,9 +40,9 @@ def _stage_times(arguments: tuple[Any, ...]) -> Counter[str]:
     times: Counter[str] = Counter()
 
     def timed(name: str, *given: Any) -> object:
-        call = _STAGES[name].jitted().bind(given)
+        call = _STAGES[name].entry(given)
         start = time.perf_counter()
-        result = call()
+        result = call(*given)
         times[name] += 1e6 * (time.perf_counter() - start)
         return result
 

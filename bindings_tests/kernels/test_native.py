@@ -48,8 +48,8 @@ def path(built, tmp_path, monkeypatch):
 
 
 def natively(sample, *args):
-    entry = kernel(sample.py_func).native_entry(args)
-    return entry(args) if entry else NotImplemented
+    entry = (library := native.library()) and library.entry(sample.py_func, args)
+    return entry(*args) if entry else NotImplemented
 
 
 def is_used():
@@ -90,6 +90,20 @@ def test_other_types_are_left_to_the_jit():
     assert natively(samples.echo, *ECHOED[:3], 0, 5) is NotImplemented
     assert natively(samples.echo, *ECHOED[:4]) is NotImplemented
     assert kernel(samples.driver.py_func).bind(Swapped(target, source))(2.0) == 32.0
+
+
+def test_a_call_with_other_types_never_gets_the_last_one_s_code():
+    source, target = pair()
+    frozen = target.copy()
+    frozen.setflags(write=False)
+    arrays = [target, frozen, target[None], np.tile(target, 2)[::2], np.ma.array(target)]
+    arrays += [target.astype(kind) for kind in ("f8", "i4", target.dtype.newbyteorder())]
+    calls = [(Pair(source, array), 1.0) for array in arrays]
+    calls += [(pair(), 1), (Swapped(target, source), 1.0), ((source,), target, 1.0)]
+    calls += [((source, target), 1.0), ((source, target, 1.0),)]
+    keys = [*map(native.library().fingerprint, calls)]
+    assert len(set(keys)) == len(calls)
+    assert native.library().fingerprint(pickle.loads(pickle.dumps((pair(), 2.0)))) == keys[0]
 
 
 def test_a_kernel_of_an_unknown_type_is_left_out(built):

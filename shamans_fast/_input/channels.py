@@ -1,6 +1,6 @@
 """Finding dead and duplicated channels."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 _PROBE = 48
 _BLOCK_VALUES = 1 << 18
 _DEAD_LEVEL = 10 ** (-50 / 20)  # Of the median channel. A broken microphone still hisses.
+_PLAIN_LEVEL = 0.1  # The same for swings within a few samples, which favour hiss.
 
 
 class Health(NamedTuple):
@@ -33,12 +34,17 @@ class Health(NamedTuple):
             yield f"{named} (counted from 0); record the raw microphones, not a processed mix"
 
 
-def check_channels(signal: np.ndarray, channels: np.ndarray, has_nulls: bool = False) -> Health:
+def check_channels(
+    signal: np.ndarray, channels: np.ndarray, has_nulls: bool = False, swings: Sequence[float] = ()
+) -> Health:
     """Judge `channels` of (samples, width) audio, or of a (frames, bins, width) STFT.
 
-    A small probe clears a healthy recording; only a doubt costs a pass over all of it. Channels
-    with nulls, as in Ambisonics, may be silent or alike, and are only told from silence.
+    A small probe clears a healthy recording, as do the `swings` that its transform has measured;
+    only a doubt costs a pass over all of it. Channels with nulls, as in Ambisonics, may be silent
+    or alike, and are only told from silence.
     """
+    if swings and _are_unalike(swings, _PLAIN_LEVEL):
+        return Health(tuple(range(len(channels))))
     if has_nulls:
         return Health(tuple(range(len(channels))) if check_channels(signal, channels).live else ())
     if signal.ndim == 3 and signal.shape[1] > 4:
@@ -60,8 +66,12 @@ def _is_plainly_healthy(probe: np.ndarray, channels: np.ndarray) -> bool:
     """What `_judge` mostly finds, in fewer steps: channels that swing unalike are no copies."""
     rows = np.multiply(probe.T, 0.5, order="C")
     swings = np.abs(rows - rows[:, :1] if probe.ndim == 2 else rows.reshape(len(rows), -1))
-    levels = sorted(np.maximum.reduce(swings, axis=1)[channels].tolist())
-    return len(set(levels)) == len(levels) and levels[0] > _DEAD_LEVEL * levels[len(levels) // 2]
+    return _are_unalike(np.maximum.reduce(swings, axis=1)[channels].tolist(), _DEAD_LEVEL)
+
+
+def _are_unalike(swings: Sequence[float], least: float) -> bool:
+    levels = sorted(swings)
+    return len(set(levels)) == len(levels) and levels[0] > least * levels[len(levels) // 2]
 
 
 def _judge(blocks: list[np.ndarray], origin: np.ndarray | float, channels: np.ndarray) -> Health:

@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import as_strided
 from .._support.workers import SERIAL, Workers
 from ..errors import InputError
 from ..kernels.layout import LANES, Planar, padded, scratch
-from ..kernels.planar import pack
+from ..kernels.planar import pack, sample_powers
 from ..kernels.transposition import pack_across
 
 # Peaks in this range leave float32 room for squares, sums and 150 dB of dynamics.
@@ -42,8 +42,16 @@ def to_planar(vectors: np.ndarray, shift: int = 0) -> tuple[Planar, bool]:
     )
     parts.setflags(write=False)  # One kind of array, so one compilation.
     data = scratch(n_rows, n_channels, 2, padded(count))
-    peak = (pack_across if steps[0] == 2 and n_rows >= LANES else pack)(parts, steps, count, data)
+    is_across = steps[0] == 2 and n_rows >= LANES and count >= LANES
+    peak = (pack_across if is_across else pack)(parts, steps, count, data)
     return Planar(data, count), is_safe(peak)
+
+
+def channel_peaks(by_frame: Planar) -> list[float]:
+    """Each channel's largest modulus in a few frames."""
+    powers = np.empty(by_frame.data.shape[1])
+    sample_powers(by_frame.data, powers)
+    return [*map(math.sqrt, powers.tolist())]
 
 
 def is_safe(peak: float) -> bool:

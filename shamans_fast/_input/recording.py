@@ -15,7 +15,7 @@ from ..kernels.layout import Planar
 from .band import band_complaint, fills_a_frame
 from .channels import check_channels
 from .clicks import transformed
-from .planar import finite_peak, is_safe, rescaled, safe_shift, to_planar
+from .planar import channel_peaks, finite_peak, is_safe, rescaled, safe_shift, to_planar
 from .setup import Setup
 from .stft import Stft, Transformed, count_frames
 
@@ -55,11 +55,12 @@ class Recording:
         self.chunks = self._split()
         self._channels = wanted = setup.channels[self._signal.shape[-1]]
         self._fills_the_band = False
+        self._swings: list[float] = []
         self._only = self._plain_spectra()
         self._shift = 0 if self._only else safe_shift(finite_peak(name, given, workers))
         self.log2_gain = self._shift + full_scale_bits(given.dtype)
 
-        health = check_channels(self._signal, wanted, setup.has_nulls)
+        health = check_channels(self._signal, wanted, setup.has_nulls, self._swings)
         if len(health.live) == 1:
             raise InputError(
                 f"only channel {wanted[health.live[0]]} (counted from 0) has a signal, and the "
@@ -96,11 +97,14 @@ class Recording:
             return None
         if not self._is_audio:
             spectra, is_plain = to_planar(self._in_band(self.chunks[0]))
+            if is_plain and self._by_frame:
+                self._swings = channel_peaks(spectra)
             unused = [signal[:, : bins.start], signal[:, bins.stop :]]
         elif signal.itemsize <= (8 if signal.dtype.kind == "f" else 2):  # Others seldom are plain.
             found = self._transformed(signal)
             spectra, is_plain = found.spectra, is_safe(found.peak)
             if is_plain and self._by_frame:
+                self._swings = found.swings
                 self._fills_the_band = fills_a_frame(
                     signal[:, self._channels[0]], found, self._setup
                 )
@@ -181,14 +185,15 @@ def oriented_audio(audio: np.ndarray, setup: Setup) -> np.ndarray:
 
 def _stft_view(spectra: np.ndarray, setup: Setup) -> np.ndarray:
     """A (frames, bins, channels) view of a (channels, bins, frames) STFT."""
+    n_channels, n_bins = (*spectra.shape, 0, 0)[:2]
+    if spectra.ndim == 3 and n_channels in setup.channels and n_bins == setup.n_input_bins:
+        return spectra.T
     wanted = f"({setup.accepted_widths} channels, {setup.n_input_bins} bins, frames)"
     if spectra.ndim != 3:
         raise InputError(f"x is complex with shape {spectra.shape}; give an STFT of {wanted}")
-    for order in [(0, 1, 2), (2, 1, 0), (1, 0, 2), (0, 2, 1), (2, 0, 1), (1, 2, 0)]:
+    for order in [(2, 1, 0), (1, 0, 2), (0, 2, 1), (2, 0, 1), (1, 2, 0)]:
         n_channels, n_bins = spectra.shape[order[0]], spectra.shape[order[1]]
         if n_channels in setup.channels and n_bins == setup.n_input_bins:
-            if order == (0, 1, 2):
-                return spectra.T
             raise InputError(
                 f"the STFT of shape {spectra.shape} has its axes in the wrong order; "
                 f"give {wanted}, which is np.transpose(x, {order})"

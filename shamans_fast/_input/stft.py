@@ -27,6 +27,7 @@ class Transformed(NamedTuple):
     spectra: Planar
     peak: float  # Of the samples: NaN unless float32 holds them all.
     usual: float  # About their mean size.
+    swings: list[float]  # How far each channel moves within a few samples; empty if unknown.
 
 
 class Stft:
@@ -46,8 +47,9 @@ class Stft:
         )
         window, plan, work_width = _plan(n_fft)
         work = scratch(frames.FIRST_CHANNEL + width + -width % GROUP, work_width)
+        self._swings = np.empty((len(channels), LANES), np.float32)
         self._kernel = frames.stft.bind(
-            channels, n_fft, (bins.start, bins.stop), window, plan, work
+            channels, n_fft, (bins.start, bins.stop), window, plan, work, self._swings
         )
         self._block = _NO_SINGLES
 
@@ -60,11 +62,13 @@ class Stft:
         n_samples, width = audio.shape
         shape = (width, width, 1) if audio.flags.c_contiguous else (width, 1, n_samples)
         flat, n_frames = audio.ravel("K"), count_frames(n_samples, self._n_fft)
-        flat.setflags(write=False)  # Read-only or not, one compilation.
+        flat.setflags(False)  # Read-only or not, one compilation.
         if self._by_frame:
             block = self._room(n_frames)
             peak, usual = self._kernel(*_by_precision(flat), shape, block)
-            return Transformed(Planar(block, self._n_bins), peak, usual)
+            return Transformed(
+                Planar(block, self._n_bins), peak, usual, self._swings[:, 0].tolist()
+            )
         spectra = scratch(self._n_bins, len(self.channels), 2, padded(n_frames))
         peak = usual = 0.0
         for first in range(0, n_frames, _TURNED_AT_ONCE):
@@ -74,7 +78,7 @@ class Stft:
             peak = found if math.isnan(found) else max(peak, found)
             usual += size * len(block) / n_frames
             transpose(block, first, spectra)
-        return Transformed(Planar(spectra, n_frames), peak, usual)
+        return Transformed(Planar(spectra, n_frames), peak, usual, [])
 
     def _room(self, n_frames: int) -> np.ndarray:
         if len(self._block) < n_frames:

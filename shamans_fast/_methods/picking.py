@@ -83,17 +83,6 @@ def paraboloid_top(directions: np.ndarray, scores: np.ndarray) -> np.ndarray:
     return peak + top @ axes
 
 
-def distinct_indices(vectors: np.ndarray, grid: Grid) -> np.ndarray:
-    """For each of (n, 3) vectors, the nearest direction that no earlier one has taken."""
-    cosines = vectors @ grid.vectors.T
-    indices = cosines.argmax(axis=1)
-    if len(set(indices.tolist())) < len(indices):
-        for row in range(1, len(indices)):
-            cosines[row, indices[:row]] = -2.0
-            indices[row] = cosines[row].argmax()
-    return indices
-
-
 def filled(sources: Sources, grid: Grid, n_src: int | None) -> Sources:
     """Where peaks are too few, the highest other directions follow with strength 0."""
     missing = (n_src or 0) - len(sources.indices)

@@ -2,15 +2,32 @@
 
 import numpy as np
 
-from .covariance import inner_product, invert, quadratic_row
+from .covariance import inner_product, invert
 from .elementary import exp2
-from .jit import helper, stage
+from .folded import steer
+from .jit import helper, narrow, stage
 from .lanes import clamp, lanes_below
 from .layout import LANES
 from .planar import inverse, load_complex, store_complex
 from .records import BAND, Background, Levels, Response
-from .simd import exceeds, load, maximum, read, splat, sqrt, store, total
+from .simd import (
+    Vector,
+    exceeds,
+    load,
+    macro,
+    maximum,
+    prefetch,
+    read,
+    splat,
+    sqrt,
+    store,
+    total,
+    vector_lanes,
+)
 from .tuning import TUNING
+
+_Block = tuple[int, int, int, int]  # Two rows, and two columns.
+_Sums = tuple[Vector, ...]
 
 
 @helper
@@ -24,6 +41,7 @@ def frame_step(levels: Levels) -> int:
 
 
 @stage
+@narrow
 def add_to_background(
     spectra: np.ndarray, first_frame: int, kept: float, levels: Levels, background: Background
 ) -> None:
@@ -33,34 +51,50 @@ def add_to_background(
     skipped, stride = first_frame & (step - 1), step * len(rows)
     for first in range(skipped, n_frames + skipped, stride):
         count = len(rows) if first + stride < n_frames else (n_frames - first + step - 1) // step
-        for start in range(0, width, LANES):
+        for start in range(0, width, vector_lanes(width)):
             held = exp2(load(levels.floor, start), 100.0) * TUNING.hold
             for k in range(count):
                 frame = first + k * step
                 scale = sqrt(inverse(load(levels.power, frame, start) + held) * step)
                 for i in range(n_channels):
                     store_complex(load_complex(spectra, frame, i, start), scale, rows, k, i, 0)
-            _add_outer_products(
-                rows, count, 1.0 if first > skipped else kept, background.sums, start
-            )
+                    for part in range(2):
+                        prefetch(spectra, frame, i, part, start + LANES)
+            fade = 1.0 if first > skipped else kept
+            for i in range(0, n_channels, 2):  # Blocks of 2 x 2 share what they load.
+                for j in range(0, i + 1, 2):
+                    block = i, i + (i + 1 < n_channels), j, j + (j + 1 < n_channels)
+                    sums = _load_block(background.sums, block, start, fade)
+                    for k in range(count):
+                        sums = _add_outer_products(sums, rows, k, block)
+                    _store_block(sums, background.sums, block, start)
 
 
-@helper
-def _add_outer_products(
-    rows: np.ndarray, count: int, kept: float, sums: np.ndarray, start: int
-) -> None:
-    for i in range(len(sums)):
-        for j in range(i + 1):
-            old_re, old_im = load_complex(sums, i, j, start)
-            re_re, im_im, re_im, im_re = old_re * kept, splat(0.0), splat(0.0), old_im * kept
-            for k in range(count):
-                (a_re, a_im), (b_re, b_im) = (
-                    load_complex(rows, k, i, 0),
-                    load_complex(rows, k, j, 0),
-                )
-                re_re, im_im = re_re + a_re * b_re, im_im + a_im * b_im
-                re_im, im_re = re_im + a_re * b_im, im_re + a_im * b_re
-            store_complex((re_re + im_im, im_re - re_im), 1.0, sums, i, j, start)
+def _corners(block: _Block) -> list[tuple[int, int]]:
+    indices = [*block]
+    return [(i, j) for j in indices[2:] for i in indices[:2]]
+
+
+@macro(8)
+def _load_block(matrices: np.ndarray, block: _Block, start: int, gain: float) -> _Sums:
+    entries = (load_complex(matrices, i, j, start) for i, j in _corners(block))
+    return tuple(part * gain for entry in entries for part in entry)
+
+
+@macro(8)
+def _add_outer_products(sums: _Sums, rows: np.ndarray, k: int, block: _Block) -> _Sums:
+    old, new = [*sums], []
+    for real, imag, (i, j) in zip(old[::2], old[1::2], _corners(block), strict=True):
+        (a_re, a_im), (b_re, b_im) = load_complex(rows, k, i, 0), load_complex(rows, k, j, 0)
+        new += [real + a_re * b_re + a_im * b_im, imag + a_im * b_re - a_re * b_im]
+    return tuple(new)
+
+
+@macro(0)
+def _store_block(sums: _Sums, matrices: np.ndarray, block: _Block, start: int) -> None:
+    parts = [*sums]
+    for real, imag, (i, j) in zip(parts[::2], parts[1::2], _corners(block), strict=True):
+        store_complex((real, imag), 1.0, matrices, i, j, start)
 
 
 @stage
@@ -92,8 +126,8 @@ def fit_metric(
                 store_complex((real, imag), 1.0, metric, i, j, start)
         invert(metric, start)
     norms = background.norms
+    steer(metric, background.purity, -1.0, response, background.blocks, norms)
     for row in range(len(norms)):
-        quadratic_row(metric, response.steering, response.n_mirrored, row, norms)
         for start in range(0, norms.shape[1], LANES):
             store(
                 inverse(load(norms, row, start)) * lanes_below(n_directions - start),

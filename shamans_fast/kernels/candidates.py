@@ -155,31 +155,40 @@ def _normal_equations(
     nearest = _spacing(places, top, _SAME_PLACE)
     radius = TUNING.neighbourhood**2 * nearest
     second = 1.01 * _spacing(places, top, 1.01 * nearest)
-    n_near = 0.0
+    n_near = splat(0.0)
     for start in range(0, places.shape[1], LANES):
         store(squared_distances(places, top, start), distances, 1, start)
-        n_near += total(exceeds(radius, load(distances, 1, start)))
-    if n_near < (5 if chart.is_surface else 3) and second < 1e2:  # As at the end of an arc.
+        n_near += exceeds(radius, load(distances, 1, start))
+    if total(n_near) < (5 if chart.is_surface else 3) and second < 1e2:  # As at the end of an arc.
         radius = second * (2.0 if chart.is_surface else 1.0)
     radius = radius if radius < 1.0 else 1.0
     for i in range(4):
         for j in range(5):
             write((0.02 * nearest if i < 3 else 1e-30) * (i == j), equations, i, j)
     store(0.0, terms, 0)
-    for other in range(chart.n_directions):
-        if read(distances, 1, other) < radius:
-            # On a sphere a step inwards says only what ‖δ‖² does, and is left out.
-            inward = 0.0 if chart.is_projected else 0.5 * read(distances, 1, other)
-            for axis in range(3):
-                step = read(places, axis, other) - read(places, axis, top) * (1.0 - inward)
-                write(step, terms, axis)
-                write(smallest(minimum(splat(step), read(terms, 8 + axis))), terms, 8 + axis)
-                write(-smallest(minimum(splat(-step), -read(terms, 12 + axis))), terms, 12 + axis)
-            write(-read(distances, 1, other), terms, 3)
-            write(read(surface, k, other) - read(surface, k, top), terms, 4)
-            for i in range(4):
-                for j in range(5):
-                    write(read(equations, i, j) + read(terms, i) * read(terms, j), equations, i, j)
+    n_neighbours = 0
+    for start in range(0, chart.n_directions, LANES):
+        is_any_near = smallest(load(distances, 1, start)) < radius
+        for other in range(start, start + LANES * is_any_near):
+            write(other, contest.neighbours, n_neighbours)
+            n_neighbours += read(distances, 1, other) < radius
+    for index in range(n_neighbours):
+        other = read(contest.neighbours, index)
+        # On a sphere a step inwards says only what ‖δ‖² does, and is left out.
+        inward = 0.0 if chart.is_projected else 0.5 * read(distances, 1, other)
+        for axis in range(3):
+            step = read(places, axis, other) - read(places, axis, top) * (1.0 - inward)
+            write(step, terms, axis)
+            write(smallest(minimum(splat(step), read(terms, 8 + axis))), terms, 8 + axis)
+            write(-smallest(minimum(splat(-step), -read(terms, 12 + axis))), terms, 12 + axis)
+        write(-read(distances, 1, other), terms, 3)
+        write(read(surface, k, other) - read(surface, k, top), terms, 4)
+        for i in range(4):
+            for j in range(i, 5):
+                write(read(equations, i, j) + read(terms, i) * read(terms, j), equations, i, j)
+    for i in range(4):
+        for j in range(i):
+            write(read(equations, j, i), equations, i, j)
     low = read(terms, 8), read(terms, 9), read(terms, 10)
     return low, (read(terms, 12), read(terms, 13), read(terms, 14))
 

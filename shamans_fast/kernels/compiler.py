@@ -71,6 +71,8 @@ def _register_new() -> None:
 class Jitted:
     """A function in Numba's hands: serial, without the GIL, and cached on disk where possible."""
 
+    fingerprint = staticmethod(compute_fingerprint)
+
     def __init__(self, function: Any) -> None:
         # A copy, since the function may be a stage too, and must keep its name as that.
         own = FunctionType(
@@ -93,23 +95,10 @@ class Jitted:
                 compiled._cache = _ForgivingCache(own)
         self.dispatcher = compiled
         self._n_parameters = function.__code__.co_argcount
-        self._entries: dict[bytes, dict[bytes, Callable[..., Any]]] = {}
 
-    def bind(self, leading: tuple[Any, ...]) -> Callable[..., Any]:
-        """Call the machine code directly. The dispatcher would look at `leading` every time."""
-        if not is_jitted(self.dispatcher):  # The JIT is off.
-            return lambda *rest: self.dispatcher(*leading, *rest)
-        entries = self._entries.setdefault(compute_fingerprint(leading), {})
-
-        def call(*rest: Any) -> Any:
-            kinds, args = compute_fingerprint(rest), leading + rest
-            entry = entries.get(kinds) or entries.setdefault(kinds, self._entry(args))
-            return entry(*args)
-
-        return call
-
-    def _entry(self, args: tuple[Any, ...]) -> Callable[..., Any]:
-        if len(args) != self._n_parameters:  # Only the dispatcher fills in defaults.
+    def entry(self, args: tuple[Any, ...]) -> Callable[..., Any]:
+        """The machine code itself, unless the JIT is off or defaults must be filled in."""
+        if not is_jitted(self.dispatcher) or len(args) != self._n_parameters:
             return self.dispatcher
         return self.compiled(args).entry_point
 

@@ -6,16 +6,16 @@ them vectorises too.
 
 import numpy as np
 
-from .jit import helper, kernel, stage
+from .jit import helper, kernel, paired, stage
+from .pairs import mirror_of, unmirrored
 from .planar import (
-    conjugate,
     load_complex,
     multiply_subtract,
     read_complex,
     squared_modulus,
     store_complex,
 )
-from .simd import LANES, load, maximum, read, splat, sqrt, store, total, write
+from .simd import LANES, load, read, splat, store, total, vector_lanes, write
 
 
 @helper
@@ -65,30 +65,27 @@ def inner_product(first: np.ndarray, second: np.ndarray, start: int) -> np.ndarr
 
 
 @stage
+@paired
 def quadratic_row(
     matrices: np.ndarray, steering: np.ndarray, n_mirrored: int, row: int, out: np.ndarray
 ) -> None:
     """out[row, l] = aᴴQa in one bin. Q's imaginary part counts against the conjugate of a."""
-    start, zero = 0, splat(0.0)
-    while start < steering.shape[3]:
-        even = odd = zero
+    stop, zero = steering.shape[3] - (n_mirrored >> 1), splat(0.0)
+    for start in range(0, stop, vector_lanes(stop)):
+        at, even, odd = unmirrored(start, stop, n_mirrored), zero, zero
         for i in range(steering.shape[1]):
-            real, imag = load_complex(steering, row, i, start)
+            real, imag = load_complex(steering, row, i, at)
             half = splat(read(matrices, i, i, 0, row)) * 0.5
             re_re, re_im, im_re, im_im = half * real, half * imag, zero, zero
             for j in range(i):
-                (q_re, q_im), (a_re, a_im) = (
-                    read_complex(matrices, i, j, row),
-                    load_complex(steering, row, j, start),
-                )
+                q_re, q_im = read_complex(matrices, i, j, row)
+                a_re, a_im = load_complex(steering, row, j, at)
                 re_re, re_im = re_re + q_re * a_re, re_im + q_re * a_im
                 im_re, im_im = im_re + q_im * a_re, im_im + q_im * a_im
             even, odd = even + real * re_re + imag * re_im, odd + imag * im_re - real * im_im
-        store((even + odd) * 2.0, out, row, start)
-        if start < n_mirrored:
-            start += LANES
-            store((even - odd) * 2.0, out, row, start)
-        start += LANES
+        store((even + odd) * 2.0, out, row, at)
+        if at[0] < n_mirrored:
+            store((even - odd) * 2.0, out, row, mirror_of(at, n_mirrored))
 
 
 @kernel
@@ -96,26 +93,6 @@ def quadratic_forms(matrices: np.ndarray, steering: np.ndarray, out: np.ndarray)
     """out[f, l] = aᴴ Q a, for each bin's Hermitian Q and planar steering vectors a."""
     for row in range(len(steering)):
         quadratic_row(matrices, steering, 0, row, out)
-
-
-@helper
-def factorise(
-    matrices: np.ndarray, start: int, gain: np.ndarray, loading: float, factors: np.ndarray
-) -> None:
-    """The lower Cholesky factors of gain * matrices + loading * identity.
-
-    The diagonal of `factors` holds reciprocals, ready for substitution.
-    """
-    for i in range(len(matrices)):
-        for j in range(i + 1):
-            rest = load(matrices, i, j, 0, start) * gain, load(matrices, i, j, 1, start) * gain
-            for k in range(j):
-                other = conjugate(load_complex(factors, j, k, start))
-                rest = multiply_subtract(rest, load_complex(factors, i, k, start), other)
-            if j < i:
-                store_complex(rest, load(factors, j, j, 0, start), factors, i, j, start)
-            else:
-                store(1.0 / sqrt(maximum(rest[0], 0.0) + loading), factors, i, i, 0, start)
 
 
 @helper

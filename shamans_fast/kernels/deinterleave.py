@@ -3,7 +3,7 @@
 import numpy as np
 
 from .jit import helper
-from .simd import LANES, Vector, load_pairs, macro, read, shuffle, store, write
+from .simd import LANES, Vector, load_run, macro, prefetch, read, shuffle, store, write
 from .transposition import swap_within_quads
 
 GROUP = 4  # Channels are copied in whole groups.
@@ -28,26 +28,24 @@ def deinterleave(
     for column in range(0, width, group):
         for start in range(0, count, LANES):
             at, row = (first + start) * step + column * pitch, first_row + column
-            if at + (LANES - 1) * step + 2 * LANES > len(audio):
+            if at + (LANES - 1) * step + LANES > len(audio):
                 for i in range(group * LANES):
                     source = at + (i & LANES - 1) * step + (i >> 4)
                     value = read(audio, source if source < last else last)
                     write(value, out, row + (i >> 4), start + (i & LANES - 1))
             elif step == 1:
-                _copy_run(audio, at, out, row, start)
+                store(load_run(audio, at), out, row, start)
             else:
                 _copy_group(audio, at, step, out, row, start)
 
 
-def _run(audio: np.ndarray, at: int) -> Vector:
-    """`load` for either precision. The compiler reads only the lanes that are used."""
-    even, odd = load_pairs(audio, at)
-    return shuffle(even, odd, [i // 2 + i % 2 * LANES for i in range(LANES)])
-
-
-@macro(0)
-def _copy_run(audio: np.ndarray, at: int, out: np.ndarray, row: int, start: int) -> None:
-    store(_run(audio, at), out, row, start)
+@helper
+def prefetch_audio(audio: np.ndarray, shape: tuple[int, int, int], first: int, count: int) -> None:
+    """Of these samples, if they are interleaved. The processor foresees a channel's own run."""
+    for at in range(
+        first * shape[1], (first + count) * shape[1] * (shape[1] > 1), 64 // audio.itemsize
+    ):
+        prefetch(audio, at)
 
 
 @macro(0)
@@ -59,7 +57,7 @@ def _copy_group(
         return shuffle(a, b, lanes * (LANES // len(lanes)))
 
     def every_fourth(first: int) -> Vector:
-        a, b, c, d = (_run(audio, at + i * step) for i in range(first, LANES, 4))
+        a, b, c, d = (load_run(audio, at + i * step) for i in range(first, LANES, 4))
         return joined(joined(a, b, 4), joined(c, d, 4), 8)
 
     for i, samples in enumerate(swap_within_quads([*map(every_fourth, range(4))])):

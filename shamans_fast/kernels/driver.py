@@ -9,7 +9,7 @@ from .jit import helper, kernel
 from .layout import LANES
 from .levels import channel_gains, find_floors, record_levels
 from .mixture import fit_measure
-from .network import judge_candidates
+from .network import embed_picks, judge_candidates
 from .onsets import trust_bins
 from .records import (
     HEAD,
@@ -25,7 +25,7 @@ from .records import (
 from .report import list_glimpses, list_sightings, summarise
 from .simd import read, store, write
 from .steady import pick_steady
-from .tiles import close_tiles, gather_tiles, make_probes, multiply_misfits, open_tiles, plenty_of
+from .tiles import close_tiles, make_probes, multiply_misfits, open_tiles, plenty_of, weigh_channels
 from .tuning import TUNING
 
 # What to do beside hearing the new frames. A stream need not do all at every step.
@@ -70,20 +70,21 @@ def drive(
     add_to_background(spectra, first, kept, levels, background)
     if tasks & METRIC:
         fit_metric(response, chart.n_directions, levels, background)
+    if tasks & STEADY:  # While the steering vectors are in the cache.
+        n_picks = pick_steady(response, levels, background, chart, state.fit_work, picks, wanted)
+        embed_picks(networks.judge, n_picks, state.judge_work, picks)
+        write(n_picks, counts, N_PICKS)
     trust_bins(response, levels, background.purity, first, n_frames, networks.onsets, onsets)
     plenty = plenty_of(n_frames, kept, onsets)
     for band in range(len(onsets.trust) if tasks & TILES else 0):
         count = open_tiles(onsets, band, n_frames, plenty, head, work, tiles)
-        gather_tiles(spectra, band, count, read(response.evenness, band), levels, work)
-        make_probes(band, count, background, work)
+        weigh_channels(spectra, band, count, read(response.evenness, band), levels, work)
+        make_probes(spectra, band, count, response.partners, background, work)
         multiply_misfits(response, background.norms, band, count, work, tiles.score)
         close_tiles(band, count, first, response, chart, levels, networks.tempering, work, tiles)
         head = (head + count) % len(tiles.frame)
     write(n_heard, counts, N_HEARD)
     write(head, counts, HEAD)
-    if tasks & STEADY:
-        n_picks = pick_steady(response, levels, background, chart, state.fit_work, picks, wanted)
-        write(n_picks, counts, N_PICKS)
 
     for task in GLIMPSE, JUDGE:  # One contest for the newest frames alone, and one for the window.
         if not tasks & task:

@@ -1,31 +1,32 @@
-"""Elementary functions as Taylor polynomials: calls into libm would keep a loop scalar."""
+"""Elementary functions as polynomials: calls into libm would keep a loop scalar."""
 
 import math
 
-from .simd import Vector, exponent, ldexp, macro, maximum, minimum, nearest
+from .simd import Vector, exponent, ldexp, macro, mantissa, maximum, minimum, nearest
 
-_LN2 = math.log(2.0)
+# Fitted for the least highest error, which is under 1e-7. The lowest power comes first.
+_LOG2_ODD_POWERS = 2.88539043, 0.961587796, 0.595799444
+_EXP2_POWERS = 1.0, 0.693146978, 0.24022242, 0.0555073375, 0.00967151667, 0.00132647387
+
+
+def _polynomial(x: Vector, coefficients: tuple[float, ...]) -> Vector:
+    lowest, *others = coefficients
+    return lowest + x * _polynomial(x, (*others,)) if others else lowest
 
 
 @macro(1)
 def log2(x: Vector) -> Vector:
     x = maximum(x, 2e-38)
-    whole = exponent(x)
-    mantissa = ldexp(x, 0.0 - whole)
-    z = (mantissa - 1.0) / (mantissa + 1.0)
-    square = z * z
-    series = 1.0 + square * (1 / 3 + square * (1 / 5 + square * (1 / 7)))
-    return whole + z * series * (2.0 / _LN2)
+    near_one = mantissa(x)
+    z = (near_one - 1.0) / (near_one + 1.0)
+    return exponent(x) + z * _polynomial(z * z, _LOG2_ODD_POWERS)
 
 
 @macro(1)
 def exp2(x: Vector, limit: float) -> Vector:
     """2**x, with x clamped to [-limit, limit]."""
     x = minimum(maximum(x, 0.0 - limit), limit)
-    whole = nearest(x)
-    z = (x - whole) * _LN2
-    tail = 1 / 6 + z * (1 / 24 + z * (1 / 120 + z * (1 / 720)))
-    return ldexp(1.0 + z * (1.0 + z * (0.5 + z * tail)), whole)
+    return ldexp(_polynomial(x - nearest(x), _EXP2_POWERS), x)
 
 
 @macro(2)

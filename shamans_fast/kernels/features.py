@@ -11,7 +11,7 @@ import numpy as np
 from .candidates import squared_apart
 from .elementary import log2
 from .jit import helper, stage
-from .lanes import add_to, clear, highest_in, lanes_below, only_lane, write_row
+from .lanes import add_to, clear, highest_lane, lanes_below, only_lane, write_row
 from .layout import LANES
 from .levels import mean_of
 from .records import CONTEXT, OWN_TRAITS, Candidates, Chart, Contest, Levels, Picks, Response, Tiles
@@ -35,24 +35,28 @@ def share_tiles(
     clear(contest.frame_scores, n_frames)
     clear(contest.surface, count)
     prior = log2(load(found.mass, 0) + TUNING.least_mass) * 0.5 + (lanes_below(count) - 1.0) * 1e3
-    for tile in range(len(rows)):
-        weight = read(contest.weight, 0, tile)
-        if weight > 0.0 and count:
-            store(0.0, scores, tile, 0)
-            for k in range(count):
-                write(read(rows, tile, read(found.direction, k)), scores, tile, k)
-            score = maximum(load(scores, tile, 0), -TUNING.deepest_score)
-            frame = read(tiles.frame, tile) - first_frame
-            store(score + prior, scores, tile, 0)
-            k = highest_in(scores, tile)
-            store(score, scores, tile, 0)
-            write(k, contest.winner, tile)
-            add_to(score, contest.frame_scores, frame, 0)
-            add_to(only_lane(k) * weight, won, CONTEXT + frame, 0)
-            # A tile that its winner explains badly is an outlier, and must not pull it away.
-            pull = weight * math.sqrt(read(tiles.likelihood, 0, tile, read(found.direction, k)))
-            for start in range(0, rows.shape[1], LANES):
-                add_to(load(rows, tile, start) * pull, contest.surface, k, start)
+    # Three loops, since a vector that is read just after its lanes were written has to wait.
+    used, n_used = contest.used, read(contest.used, len(rows)) if count else 0
+    for index in range(n_used):
+        tile = read(used, index)
+        store(0.0, scores, tile, 0)
+        for k in range(count):
+            write(read(rows, tile, read(found.direction, k)), scores, tile, k)
+    for index in range(n_used):
+        tile = read(used, index)
+        score = maximum(load(scores, tile, 0), -TUNING.deepest_score)
+        store(score, scores, tile, 0)
+        write(highest_lane(score + prior), contest.winner, tile)
+    for index in range(n_used):
+        tile = read(used, index)
+        k, weight = read(contest.winner, tile), read(contest.weight, 0, tile)
+        frame = read(tiles.frame, tile) - first_frame
+        add_to(load(scores, tile, 0), contest.frame_scores, frame, 0)
+        add_to(only_lane(k) * weight, won, CONTEXT + frame, 0)
+        # A tile that its winner explains badly is an outlier, and must not pull it away.
+        pull = weight * math.sqrt(read(tiles.likelihood, 0, tile, read(found.direction, k)))
+        for start in range(0, rows.shape[1], LANES):
+            add_to(load(rows, tile, start) * pull, contest.surface, k, start)
     for frame in range(1, n_frames + 2 * CONTEXT):
         add_to(load(won, frame - 1, 0), won, frame, 0)
 
@@ -67,49 +71,49 @@ def describe_tiles(
     for kind in range(len(links)):
         for k in range(count):
             store(0.0, links, kind, k, 0)
-    for tile in range(len(contest.winner)):
+    for index in range(read(contest.used, len(contest.winner)) if count else 0):
+        tile = read(contest.used, index)
         weight = read(contest.weight, 0, tile)
-        if weight > 0.0 and count:
-            k, frame = read(contest.winner, tile), read(tiles.frame, tile) - first_frame
-            at, own, score = CONTEXT + frame, only_lane(k), load(contest.scores, tile, 0)
-            others, stronger = lanes_below(count) - own, exceeds(masses, read(found.mass, k))
-            together = load(won, at, 0) - load(won, at - 1, 0)
-            before = load(won, at - 1, 0) - load(won, at - 3, 0)
-            earlier = load(won, at - 3, 0) - load(won, at - 11, 0)
-            add_to(score * weight, links, _SCORE, k, 0)
-            add_to(together * weight, links, _TOGETHER, k, 0)
-            add_to(before * weight, links, _BEFORE, k, 0)
-            add_to(
-                (load(won, at + CONTEXT, 0) - load(won, at - CONTEXT, 0)) * weight,
-                links,
-                _AROUND,
-                k,
-                0,
-            )
-            distance = _add_moments(
-                chart.places,
-                read(tiles.peak, tile),
-                read(found.direction, k),
-                frame,
-                weight,
-                moments,
-                k,
-            )
-            mine, frame_score = read(contest.scores, tile, k), load(contest.frame_scores, frame, 0)
-            traits = (
-                mine - _best(score, stronger),
-                mine - _best(score, others),
-                read(contest.frame_scores, frame, k) - _best(frame_score, stronger),
-                4.0 * (total(together * own) - weight),
-                4.0 * total(together * others),
-                4.0 * total(before * own),
-                4.0 * total(before * others),
-                4.0 * total(earlier * own),
-                4.0 * total(earlier * others),
-                10.0 * distance,
-                mine,
-            )
-            write_row(traits, tiles.traits, OWN_TRAITS, tile)
+        k, frame = read(contest.winner, tile), read(tiles.frame, tile) - first_frame
+        at, own, score = CONTEXT + frame, only_lane(k), load(contest.scores, tile, 0)
+        others, stronger = lanes_below(count) - own, exceeds(masses, read(found.mass, k))
+        together = load(won, at, 0) - load(won, at - 1, 0)
+        before = load(won, at - 1, 0) - load(won, at - 3, 0)
+        earlier = load(won, at - 3, 0) - load(won, at - 11, 0)
+        add_to(score * weight, links, _SCORE, k, 0)
+        add_to(together * weight, links, _TOGETHER, k, 0)
+        add_to(before * weight, links, _BEFORE, k, 0)
+        add_to(
+            (load(won, at + CONTEXT, 0) - load(won, at - CONTEXT, 0)) * weight,
+            links,
+            _AROUND,
+            k,
+            0,
+        )
+        distance = _add_moments(
+            chart.places,
+            read(tiles.peak, tile),
+            read(found.direction, k),
+            frame,
+            weight,
+            moments,
+            k,
+        )
+        mine, frame_score = read(contest.scores, tile, k), load(contest.frame_scores, frame, 0)
+        traits = (
+            mine - _best(score, stronger),
+            mine - _best(score, others),
+            read(contest.frame_scores, frame, k) - _best(frame_score, stronger),
+            4.0 * (total(together * own) - weight),
+            4.0 * total(together * others),
+            4.0 * total(before * own),
+            4.0 * total(before * others),
+            4.0 * total(earlier * own),
+            4.0 * total(earlier * others),
+            10.0 * distance,
+            mine,
+        )
+        write_row(traits, tiles.traits, OWN_TRAITS, tile)
 
 
 @helper
@@ -123,7 +127,7 @@ def _add_moments(
 ) -> float:
     """Also returns ‖δ‖. Tiles that peak far from the candidate count for less."""
     squares = squared_apart(places, peak, at)
-    near = weight / (1.0 + (squares / TUNING.most_reach**2) ** 2)
+    near = weight / (1.0 + (squares * (1.0 / TUNING.most_reach**2)) ** 2)
     power = 1.0
     for i in range(3):  # Both a power of t and an axis.
         step = read(places, i, peak) - read(places, i, at)

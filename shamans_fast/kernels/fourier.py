@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import helper
+from .jit import helper, narrow
 from .planar import Complex
-from .simd import LANES, Vector, load, macro, read, store
+from .simd import LANES, Vector, load, macro, read, store, vector_lanes
 from .transposition import swap_quads, swap_within_quads
 
 LINE_ROWS, _SPARE = 4, 2
@@ -57,20 +57,7 @@ def transform(plan: FourierPlan, work: np.ndarray, n_lines: int) -> None:
                 _chirp(chirps, step, start, work, line)
         if step == 2:
             break
-        for i in range(0, len(butterflies), 4):
-            radix, column = read(butterflies, i), read(butterflies, i + 1)
-            stride, turn = read(butterflies, i + 2), read(butterflies, i + 3)
-            if radix == 4:
-                for line in lines:
-                    values = _butterfly_of_four(work, line, column, stride)
-                    if turn:
-                        values = _turned(values, roots, turn)
-                    _put_four(values, work, line, column, stride)
-            elif radix == 2:
-                for line in lines:
-                    _butterfly_of_two(work, line, column, stride, roots, turn)
-            else:
-                _odd_butterflies(work, n_lines, radix, column, stride, roots, turn)
+        _across_vectors(butterflies, roots, work, n_lines)
         for line in lines:
             for i in range(len(columns) >> 2):
                 _across_quads(work, line, (i >> 2) * LANES + (i & 3), columns, turns)
@@ -81,6 +68,30 @@ def transform(plan: FourierPlan, work: np.ndarray, n_lines: int) -> None:
                 _within_quads(work, line, 4 * LANES * i, column, pitch)
             for i in range(LANES if n_vectors < LANES else 0):
                 put(fetch(work, line, ORIGIN + i * LANES), work, line, ORIGIN + i * n_vectors)
+
+
+@helper
+@narrow
+def _across_vectors(
+    butterflies: np.ndarray, roots: np.ndarray, work: np.ndarray, n_lines: int
+) -> None:
+    lines = range(0, n_lines * LINE_ROWS, LINE_ROWS)
+    for i in range(0, len(butterflies), 4):
+        radix, first = read(butterflies, i), read(butterflies, i + 1)
+        stride, turn = read(butterflies, i + 2), read(butterflies, i + 3)
+        if radix == 4:
+            for line in lines:
+                for lane in range(0, LANES, vector_lanes(i)):
+                    values = _butterfly_of_four(work, line, first + lane, stride)
+                    if turn:
+                        values = _turned(values, roots, turn)
+                    _put_four(values, work, line, first + lane, stride)
+        elif radix == 2:
+            for line in lines:
+                for lane in range(0, LANES, vector_lanes(i)):
+                    _butterfly_of_two(work, line, first + lane, stride, roots, turn)
+        else:
+            _odd_butterflies(work, n_lines, radix, first, stride, roots, turn)
 
 
 def _product(a: Complex, b: Complex) -> Complex:

@@ -2,15 +2,14 @@
 
 import numpy as np
 
-from .deinterleave import deinterleave
+from .deinterleave import deinterleave, prefetch_audio
 from .fourier import LINE_ROWS, ORIGIN, FourierPlan, fetch, put, transform
-from .jit import kernel
+from .jit import helper, kernel
+from .lanes import lanes_below
 from .planar import Complex, load_complex, multiply_subtract, store_complex
 from .simd import (
     LANES,
     Vector,
-    exceeds,
-    lane_numbers,
     largest,
     load,
     macro,
@@ -20,7 +19,9 @@ from .simd import (
     read,
     shuffle,
     splat,
+    store,
     total,
+    write,
 )
 
 BATCH = 4  # Frames at a time: so few that they stay in the first cache.
@@ -35,6 +36,7 @@ def stft(
     window: np.ndarray,
     plan: FourierPlan,
     work: np.ndarray,
+    swings: np.ndarray,
     singles: np.ndarray,
     doubles: np.ndarray,
     shape: tuple[int, int, int],
@@ -46,16 +48,20 @@ def stft(
     audio is whichever of `singles` and `doubles` is not empty, so that one compilation serves
     both; see `deinterleave` for its `shape`. window[1] is 1 within a frame, and both rows are 0 in
     the padding. Returns the peak of x, or NaN if x is not finite; and the mean of |x| over the
-    first `LANES` samples from each frame's start.
+    first `LANES` samples from each frame's start. swings[m, 0] gets the furthest that those lie
+    from their frame's first sample; the rest of `swings` is scratch.
     """
     hop, last, zero = n_fft >> 1, len(channels) - 1, splat(0.0)
     high = low = poison = sizes = zero
     for line in range(0, FIRST_CHANNEL, LINE_ROWS):
         for start in range(0, ORIGIN + plan.chirps.shape[1] * (len(plan.chirps) > 0), LANES):
             put((zero, zero), work, line, start)
+    for m in range(len(swings)):
+        store(zero, swings, m, 0)
+    share = (2 * hop + len(channels) - 1) // len(channels)  # Of the next samples, to ask for ahead.
     for first in range(0, len(spectra), BATCH):
         n_frames = BATCH if first + BATCH <= len(spectra) else len(spectra) - first
-        count = (n_frames - 1) * hop + window.shape[1]
+        count, ahead = (n_frames - 1) * hop + window.shape[1], (first + BATCH + 1) * hop
         if len(singles):
             deinterleave(singles, shape, first * hop, count, work, FIRST_CHANNEL)
         else:
@@ -65,56 +71,74 @@ def stft(
             rows = FIRST_CHANNEL + read(channels, m), FIRST_CHANNEL + read(channels, other)
             for frame in range(n_frames):
                 # Measuring from the first sample makes a constant frame exactly silent.
-                at, seen = frame * hop, (zero, zero, high, low)
+                at, line, seen = frame * hop, frame * LINE_ROWS, (zero, zero, high, low)
                 origin = splat(read(work, rows[0], at)), splat(read(work, rows[1], at))
-                sizes += _size(work, rows[0], at) + _size(work, rows[1], at) * (m < last)
+                sizes += _probe(work, rows[0], at, window, swings, m)
+                sizes += _probe(work, rows[1], at, window, swings, other) * (m < last)
                 for start in range(0, n_fft, LANES):
-                    seen = _measure(seen, origin, work, rows, at + start, load(window, 1, start))
+                    seen = _window(seen, origin, work, rows, at, line, start, window)
                 high, low, poison = seen[2], seen[3], poison + (seen[0] + seen[1]) * 0.0
-                put(_mean(seen, origin, 1.0 / n_fft), work, frame * LINE_ROWS, 0)
-            for frame in range(n_frames):
-                line = frame * LINE_ROWS
-                mean = fetch(work, line, 0)
+                put((seen[0], seen[1]), work, line, 0)
                 for start in range(0, 4 * spectra.shape[3], 4 * LANES):
                     _prefetch_four(spectra, first + frame, m, start)
-                for start in range(0, n_fft, LANES):
-                    _window(work, rows, frame * hop, line, start, mean, load(window, 0, start))
             transform(plan, work, n_frames)
             for frame in range(n_frames):
                 line = frame * LINE_ROWS
+                if bins[0] < 2:
+                    _take_off_mean(work, line, n_fft)
                 put(fetch(work, line, ORIGIN), work, line, ORIGIN + n_fft)
+                if len(singles):
+                    prefetch_audio(singles, shape, ahead, share)
+                else:
+                    prefetch_audio(doubles, shape, ahead, share)
+                ahead += share
                 for start in range(0, spectra.shape[3], LANES):
                     _separate(work, line, n_fft, bins, spectra, (first + frame, m, other), start)
+    for m in range(len(swings)):
+        write(largest(load(swings, m, 0)), swings, m, 0)
     peak = total(poison) + largest(maximum(high, 0.0 - low))
     return 1.0 * peak, total(sizes) / (LANES * len(channels) * len(spectra) + 1e-9)
 
 
 @macro(1)
-def _size(work: np.ndarray, row: int, at: int) -> Vector:
+def _probe(
+    work: np.ndarray, row: int, at: int, window: np.ndarray, swings: np.ndarray, m: int
+) -> Vector:
+    """Widen a channel's swings by the samples from `at`, and return their sizes."""
     samples = load(work, row, at)
+    swing = (samples - read(work, row, at)) * load(window, 1, 0)
+    store(maximum(maximum(swing, 0.0 - swing), load(swings, m, 0)), swings, m, 0)
     return maximum(samples, 0.0 - samples)
 
 
 @macro(4)
-def _measure(
+def _window(
     seen: tuple[Vector, ...],
     origin: Complex,
     work: np.ndarray,
     rows: tuple[int, int],
     at: int,
-    is_inside: Vector,
+    line: int,
+    start: int,
+    window: np.ndarray,
 ) -> tuple[Vector, ...]:
-    """Update two channels' sums, and the highest and lowest samples."""
-    a, b = (load(work, row, at) for row in rows)
+    """Also updates the channels' sums from their origins, and the highest and lowest samples."""
+    a, b = (load(work, row, at + start) for row in rows)
     (a_sum, b_sum, high, low), (a_first, b_first) = seen, origin
     high, low = maximum(maximum(a, b), high), minimum(minimum(a, b), low)
-    return a_sum + (a - a_first) * is_inside, b_sum + (b - b_first) * is_inside, high, low
+    a, b, weight, is_inside = a - a_first, b - b_first, *(load(window, i, start) for i in (0, 1))
+    put((a * weight, b * weight), work, line, ORIGIN + start)
+    return a_sum + a * is_inside, b_sum + b * is_inside, high, low
 
 
-@macro(2)
-def _mean(seen: tuple[Vector, ...], origin: Complex, share: float) -> Complex:
-    (a_sum, b_sum, _, _), (a_first, b_first) = seen, origin
-    return a_first + splat(total(a_sum)) * share, b_first + splat(total(b_sum)) * share
+@helper
+def _take_off_mean(work: np.ndarray, line: int, n_fft: int) -> None:
+    """The sums lie before the line. Under a Hann window, a constant reaches only three bins."""
+    for row in range(line, line + 2):
+        eighth = total(load(work, row, 0)) * 0.125
+        write(read(work, row, ORIGIN) - 2.0 * eighth, work, row, ORIGIN)
+        for column in ORIGIN + 1, ORIGIN + n_fft - 1:
+            write(read(work, row, column) + eighth, work, row, column)
 
 
 @macro(0)
@@ -122,20 +146,6 @@ def _prefetch_four(spectra: np.ndarray, frame: int, channel: int, start: int) ->
     """Stores that miss the cache would hold up the transform behind them."""
     for i in range(4):
         prefetch(spectra, frame, channel, 0, start + i * LANES)
-
-
-@macro(0)
-def _window(
-    work: np.ndarray,
-    rows: tuple[int, int],
-    at: int,
-    line: int,
-    start: int,
-    mean: Complex,
-    weight: Vector,
-) -> None:
-    a, b = (load(work, row, at + start) - middle for row, middle in zip(rows, mean, strict=True))
-    put((a * weight, b * weight), work, line, ORIGIN + start)
 
 
 @macro(0)
@@ -155,7 +165,7 @@ def _separate(
         shuffle(part, part, [*reversed(range(LANES))])
         for part in fetch(work, line, ORIGIN + n_fft - first - start - (LANES - 1))
     )
-    is_bin = exceeds(splat(stop - first - start), lane_numbers(real))
+    is_bin = lanes_below(stop - first - start)
     store_complex((imag + mirror_im, mirror_re - real), is_bin, spectra, frame, b, start)
     store_complex((real + mirror_re, imag - mirror_im), is_bin, spectra, frame, a, start)
 

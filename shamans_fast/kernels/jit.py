@@ -17,6 +17,7 @@ _Kind = TypeVar("_Kind", bound=type)
 NEW_BUNDLES: list[type] = []
 NEW_STAGES: list[_Function] = []
 NEW_HELPERS: list[_Function] = []
+REGISTERS: dict[_Function, int] = {}  # In a vector, where that is not `LANES` wide.
 _recordings: list[dict[tuple["Kernel", Any], tuple[Any, ...]]] = []
 
 
@@ -28,22 +29,27 @@ class Kernel:
     def __init__(self, function: _Function) -> None:
         update_wrapper(self, function)
         self.py_func = function
-        self._entries: dict[Any, native.Entry | None] = {}
+        self._entries: dict[Any, _Function] = {}
 
     def __call__(self, *args: Any) -> Any:
-        if (_recordings or native.library()) and (entry := self.native_entry(args)):
-            return entry(args)
-        return self.jitted().dispatcher(*args)
+        return self.entry(args)(*args)
 
-    def native_entry(self, args: tuple[Any, ...]) -> native.Entry | None:
-        """None if the library lacks this kernel for these types."""
-        kinds = native.kinds(args)
+    def entry(self, args: tuple[Any, ...]) -> _Function:
+        """What takes arguments of just these types, and checks nothing."""
         if _recordings:
-            _recordings[-1][self, kinds] = args
-            return None
-        if kinds not in self._entries:
-            self._entries[kinds] = native.entry(self.py_func, kinds)
-        return self._entries[kinds]
+            _recordings[-1][self, native.kinds(args)] = args
+            return self.jitted().entry(args)
+        key = self.fingerprinter()(args)
+        if key not in self._entries:
+            library = native.library()
+            found = library and library.entry(self.py_func, args)
+            self._entries[key] = found or self.jitted().entry(args)
+        return self._entries[key]
+
+    def fingerprinter(self) -> _Function:
+        """What gives equal keys only to arguments of equal types."""
+        library = native.library()
+        return library.fingerprint if library else self.jitted().fingerprint
 
     def bind(self, *leading: Any) -> "Bound":
         """A cheaper call for arguments that stay. Their arrays must keep their type and flags."""
@@ -70,21 +76,18 @@ class Bound:
 
     def __init__(self, kernel: Kernel, leading: tuple[Any, ...]) -> None:
         self.kernel, self.leading = kernel, leading
-        self._entries: dict[Any, native.Entry | None] = {}
-        self._jitted: _Function | None = None
+        self._entries: dict[Any, _Function] = {}
+        self._fingerprint: _Function | None = None
 
     def __call__(self, *rest: Any) -> Any:
+        args = self.leading + rest
         if _recordings:
-            return self.kernel(*self.leading, *rest)
-        if native.library():
-            kinds, args = native.kinds(rest), self.leading + rest
-            if kinds not in self._entries:
-                self._entries[kinds] = self.kernel.native_entry(args)
-            if entry := self._entries[kinds]:
-                return entry(args)
-        if self._jitted is None:
-            self._jitted = self.kernel.jitted().bind(self.leading)
-        return self._jitted(*rest)
+            return self.kernel(*args)
+        if self._fingerprint is None:
+            self._fingerprint = self.kernel.fingerprinter()
+        key = self._fingerprint(rest)
+        entry = self._entries.get(key) or self._entries.setdefault(key, self.kernel.entry(args))
+        return entry(*args)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Bound, (self.kernel, self.leading)
@@ -126,6 +129,18 @@ def stage(function: _Function) -> _Function:
 def helper(function: _Function) -> _Function:
     """Compile a piece of a kernel. It is inlined wherever a kernel calls it."""
     NEW_HELPERS.append(function)
+    return function
+
+
+def paired(function: _Function) -> _Function:
+    """Make the vectors of a stage or helper two registers wide; see `pairs`."""
+    REGISTERS[function] = 2
+    return function
+
+
+def narrow(function: _Function) -> _Function:
+    """Make them one register wide, for work that keeps many at once. See `simd.vector_lanes`."""
+    REGISTERS[function] = 1
     return function
 
 

@@ -76,6 +76,22 @@ def joined_totals(first_half: Vector, second_half: Vector) -> Vector:
     return _folded(first_half, second_half, 4, LANES)
 
 
+@macro(4)
+def four_totals(sums: tuple[Vector, ...]) -> tuple[Vector, ...]:
+    """Each in every lane, in half the steps that four totals take."""
+    a, b, c, d = sums
+    parts = _folded(_folded(a, b, 1, 4), _folded(c, d, 1, 4), 1, 4)
+    for distance in 4, 8:
+        parts = parts + shuffle(parts, parts, [lane ^ distance for lane in range(LANES)])
+    return tuple(shuffle(parts, parts, [i] * LANES) for i in range(4))
+
+
+@helper
+def highest_lane(values: Vector) -> int:
+    """Of equal ones, the last."""
+    return int(largest(lane_numbers(values) * (1.0 - exceeds(largest(values), values))))
+
+
 @helper
 def highest_in(table: np.ndarray, row: int) -> int:
     """The column of a row's highest value. Of equal ones, it need not be the first."""

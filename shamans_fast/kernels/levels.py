@@ -3,12 +3,25 @@
 import numpy as np
 
 from .elementary import exp2, log2
-from .jit import helper, stage
+from .jit import helper, paired, stage
 from .lanes import add_to, band_stop, clamp, lanes_below, scale_row
 from .layout import LANES, SILENT, TINY
+from .pairs import pair_at, shifted
 from .planar import inverse, squared_modulus
 from .records import BAND, Levels, Response
-from .simd import exceeds, load, maximum, minimum, read, splat, sqrt, store, total, write
+from .simd import (
+    exceeds,
+    load,
+    maximum,
+    minimum,
+    read,
+    splat,
+    sqrt,
+    store,
+    total,
+    vector_lanes,
+    write,
+)
 from .tuning import TUNING
 
 _BISECTIONS = 5
@@ -46,6 +59,7 @@ def channel_gains(
 
 
 @stage
+@paired
 def record_levels(spectra: np.ndarray, first_frame: int, levels: Levels) -> None:
     """Enter new frames in the history, and give them their power and imbalance."""
     n_frames, n_channels, _, width = spectra.shape
@@ -53,20 +67,22 @@ def record_levels(spectra: np.ndarray, first_frame: int, levels: Levels) -> None
     loudest_counts = splat(1.0 if n_channels < 4 else 1e-4)
     for frame in range(n_frames):
         row = (first_frame + frame) % len(levels.history)
-        for start in range(0, width, LANES):
+        for start in range(0, width, vector_lanes(width)):
+            at = pair_at(start, width)
             loudest, quietest, others = splat(0.0), splat(1e38), splat(0.0)
             for i in range(n_channels):
                 gain = splat(read(levels.gains, start // BAND, i))
-                power = squared_modulus(spectra, frame, i, start) * (gain * gain)
+                power = squared_modulus(spectra, frame, i, at) * (gain * gain)
                 others += minimum(power, loudest)
                 loudest, quietest = maximum(power, loudest), minimum(power, quietest)
-            store(others + loudest, levels.power, frame, start)
+            store(others + loudest, levels.power, frame, at)
             imbalance = (loudest - quietest) * inverse(others + loudest) * n_channels
-            store(minimum(imbalance, TUNING.widest_cue / 2), levels.imbalance, frame, start)
-            store(log2(others + loudest * loudest_counts), levels.history, row, LANES + start)
+            store(minimum(imbalance, TUNING.widest_cue / 2), levels.imbalance, frame, at)
+            store(log2(others + loudest * loudest_counts), levels.history, row, shifted(at, LANES))
 
 
 @stage
+@paired
 def find_floors(n_heard: int, levels: Levels) -> None:
     """The level below which `floor_share` of a bin's sounding frames lie, and their mean power.
 
@@ -75,10 +91,11 @@ def find_floors(n_heard: int, levels: Levels) -> None:
     """
     history = levels.history
     n_rows = n_heard if n_heard < len(history) else len(history)
-    for start in range(0, len(levels.floor), LANES):
+    for start in range(0, len(levels.floor), vector_lanes(n_rows)):
+        at = pair_at(start, len(levels.floor))
         count, summed, least = splat(0.0), splat(0.0), splat(1e3)
         for row in range(n_rows):
-            level = load(history, row, LANES + start)
+            level = load(history, row, shifted(at, LANES))
             is_heard = exceeds(level, SILENT)
             count, summed = count + is_heard, summed + exp2(level, 100.0)
             least = minimum(level + (1.0 - is_heard) * 1e3, least)
@@ -87,14 +104,14 @@ def find_floors(n_heard: int, levels: Levels) -> None:
         for _ in range(_BISECTIONS):
             above = splat(0.0)
             for row in range(n_rows):
-                above += exceeds(load(history, row, LANES + start), floor)
+                above += exceeds(load(history, row, shifted(at, LANES)), floor)
             floor += (exceeds(above, (1.0 - TUNING.floor_share) * count) * 2.0 - 1.0) * step
             step *= 0.5
-        store(floor, levels.floor, start)
-        store(mean, levels.mean, start)
-        store(count, levels.heard, start)
+        store(floor, levels.floor, at)
+        store(mean, levels.mean, at)
+        store(count, levels.heard, at)
         steadiness = minimum(exp2(floor - mean, 60.0) / TUNING.steady_ratio, 1.0)
-        store(steadiness * exceeds(count, 0.0), levels.steadiness, start)
+        store(steadiness * exceeds(count, 0.0), levels.steadiness, at)
 
 
 @helper

@@ -1,7 +1,8 @@
 """What the vectors and macros of `simd` become in a kernel: LLVM code."""
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from llvmlite import ir
@@ -14,17 +15,44 @@ from .simd import SQRT_HALF_BITS, Returns, Traced
 
 _Function = Callable[..., Any]
 
-_FLOATS = ir.VectorType(ir.FloatType(), LANES)
-_INTS = ir.VectorType(ir.IntType(32), LANES)
 _ROUNDER = 1.5 * 2**23  # Adding it pushes a float32's fraction out of the mantissa.
+_WORD = ir.IntType(32)
 
 
 class _VectorType(types.Type):
-    pass
+    def __init__(self, n_lanes: int, is_paired: bool) -> None:
+        self.floats, self.is_paired = ir.VectorType(ir.FloatType(), n_lanes), is_paired
+        super().__init__(f"{'pair' if is_paired else 'vector'}{n_lanes}")
 
 
-VECTOR = _VectorType(f"float32x{LANES}")
-register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _FLOATS))
+register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.floats))
+# Of the functions that are being compiled, with the innermost last. Numba's lock guards it.
+_vector_types: list[_VectorType] = []
+
+
+@contextmanager
+def vectors_for(n_registers: int, context: Any) -> Iterator[None]:
+    """Choose what a vector is in the function that is compiled meanwhile. 0 is `LANES`."""
+    n_lanes = n_registers * _register_lanes(context) or LANES
+    _vector_types.append(_VectorType(n_lanes, n_registers == 2))
+    try:
+        yield
+    finally:
+        _vector_types.pop()
+
+
+def _register_lanes(context: Any) -> int:
+    features = context.codegen().magic_tuple()[2].split(",")
+    return 16 if "+avx512f" in features else 8 if "+avx" in features else 4
+
+
+def _lanes(numbers: Iterable[int]) -> ir.Constant:
+    numbers = [*numbers]
+    return ir.VectorType(_WORD, len(numbers))(numbers)
+
+
+def _as_ints(floats: Any) -> Any:
+    return ir.VectorType(_WORD, floats.type.count)
 
 
 class _Value(Traced):
@@ -33,18 +61,19 @@ class _Value(Traced):
     def __init__(self, context: Any, builder: Any, code: Any, kind: Any) -> None:
         self.context, self.builder, self.code, self.kind = context, builder, code, kind
 
-    def new(self, code: Any, kind: Any = VECTOR) -> "_Value":
-        return _Value(self.context, self.builder, code, kind)
+    def new(self, code: Any, kind: Any = None) -> "_Value":
+        return _Value(self.context, self.builder, code, kind or _vector_types[-1])
 
-    def cast(self, value: Any, kind: Any = VECTOR) -> Any:
-        """The code of another value, or of a constant, as type `kind`."""
+    def cast(self, value: Any, kind: Any = None) -> Any:
+        """The code of another value, or of a constant, as type `kind` or else as a vector."""
+        kind = kind or _vector_types[-1]
         if not isinstance(value, _Value):
             return self.context.get_value_type(kind)(value)
-        if kind != VECTOR or value.kind == VECTOR:
+        if not isinstance(kind, _VectorType) or isinstance(value.kind, _VectorType):
             return self.context.cast(self.builder, value.code, value.kind, kind)
         scalar = self.cast(value, types.float32)
-        first = self.builder.insert_element(_FLOATS(ir.Undefined), scalar, ir.IntType(32)(0))
-        return self.builder.shuffle_vector(first, first, _INTS(None))
+        first = self.builder.insert_element(kind.floats(ir.Undefined), scalar, _WORD(0))
+        return self.builder.shuffle_vector(first, first, _as_ints(first)(None))
 
     def address(self, index: tuple[Any, ...], is_inside: bool = True) -> Any:
         assert (self.kind.layout, self.kind.ndim) == ("C", len(index))
@@ -55,9 +84,15 @@ class _Value(Traced):
             offset = builder.add(scaled, self.cast(index[axis], types.intp))
         return builder.gep(field(builder, self.code, "data"), [offset], inbounds=is_inside)
 
-    def vector_address(self, index: tuple[Any, ...]) -> Any:
+    def vector_addresses(self, index: tuple[Any, ...]) -> list[Any]:
+        """One, or that of each half."""
         assert self.kind.dtype == types.float32
-        return self.builder.bitcast(self.address(index), _FLOATS.as_pointer())
+        vector, builder = _vector_types[-1], self.builder
+        if not vector.is_paired:
+            return [builder.bitcast(self.address(index), vector.floats.as_pointer())]
+        half = ir.VectorType(ir.FloatType(), vector.floats.count // 2).as_pointer()
+        row, starts = self.address((*index[:-1], 0)), [self.cast(x, types.intp) for x in index[-1]]
+        return [builder.bitcast(builder.gep(row, [x], inbounds=True), half) for x in starts]
 
     def __iter__(self) -> Any:
         return map(self.new, cgutils.unpack_tuple(self.builder, self.code), self.kind)
@@ -67,9 +102,9 @@ class _Value(Traced):
             return _ON_MEMORY[name](*args)
         if name == "shuffle":
             a, b, lanes = args
-            return self.new(self.builder.shuffle_vector(self.cast(a), self.cast(b), _INTS(lanes)))
+            return self.new(self.builder.shuffle_vector(self.cast(a), self.cast(b), _lanes(lanes)))
         code = _ON_VECTORS[name](self.builder, *map(self.cast, args))
-        return self.new(code, VECTOR if code.type == _FLOATS else types.float32)
+        return self.new(code, types.float32 if code.type == ir.FloatType() else None)
 
 
 def _expand_in_kernels(function: _Function, result: Callable[..., Any], *operands: Any) -> None:
@@ -101,7 +136,10 @@ def _expand_in_kernels(function: _Function, result: Callable[..., Any], *operand
 def register_macro(function: _Function, returns: Returns) -> None:
     def result(*kinds: Any) -> Any:
         if isinstance(returns, int):
-            return {0: types.none, 1: VECTOR}.get(returns) or types.UniTuple(VECTOR, returns)
+            vector = _vector_types[-1]
+            return {0: types.none, 1: vector}.get(returns) or types.UniTuple(vector, returns)
+        if returns == "pair":
+            return types.UniTuple(types.intp, 2)
         if returns == "records":
             return types.Array(kinds[1].dtype, 1, "C")
         return kinds[0].dtype if returns == "element" else getattr(types, returns)
@@ -122,10 +160,14 @@ def _define_operator(name: str, instruction: str) -> None:
 
     setattr(_Value, f"__{name}__", lambda a, b: apply(a, a, b))
     setattr(_Value, f"__r{name}__", lambda b, a: apply(b, a, b))
-    mixed = [(VECTOR, types.Number), (VECTOR, types.Boolean)]
-    operands = [(VECTOR, VECTOR), *mixed, *(pair[::-1] for pair in mixed)]
+    mixed = [(_VectorType, types.Number), (_VectorType, types.Boolean)]
+    operands = [(_VectorType, _VectorType), *mixed, *(pair[::-1] for pair in mixed)]
     for function in getattr(operator, name), getattr(operator, "i" + name):
-        _expand_in_kernels(function, lambda *kinds: VECTOR if VECTOR in kinds else None, *operands)
+        _expand_in_kernels(function, _vector_among, *operands)
+
+
+def _vector_among(*kinds: Any) -> Any:
+    return next((kind for kind in kinds if isinstance(kind, _VectorType)), None)
 
 
 for _names in ("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv"):
@@ -133,31 +175,42 @@ for _names in ("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fd
 
 
 def _load(array: _Value, *index: Any) -> _Value:
-    return array.new(array.builder.load(array.vector_address(index), align=4))
+    parts = [array.builder.load(address, align=4) for address in array.vector_addresses(index)]
+    if len(parts) == 1:
+        return array.new(parts[0])
+    return array.new(array.builder.shuffle_vector(*parts, _lanes(range(2 * parts[0].type.count))))
 
 
 def _store(value: Any, array: _Value, *index: Any) -> None:
-    array.builder.store(array.cast(value), array.vector_address(index), align=4)
+    builder, whole, addresses = array.builder, array.cast(value), array.vector_addresses(index)
+    size = whole.type.count // len(addresses)
+    for i, address in reversed([*enumerate(addresses)]):
+        lanes = _lanes(range(i * size, (i + 1) * size))
+        part = builder.shuffle_vector(whole, whole, lanes) if len(addresses) > 1 else whole
+        builder.store(part, address, align=4)
+
+
+def _narrowed(array: _Value, at: Any, count: int) -> Any:
+    builder, address = array.builder, array.address((at,))
+    kind = ir.VectorType(array.context.get_value_type(array.kind.dtype), count)
+    values = builder.load(builder.bitcast(address, kind.as_pointer()), align=4)
+    if array.kind.dtype == types.float64:
+        return builder.fptrunc(values, ir.VectorType(ir.FloatType(), count))
+    return values
 
 
 def _load_pairs(array: _Value, at: Any) -> tuple[_Value, _Value]:
-    builder, address = array.builder, array.address((at,))
-    kind = ir.VectorType(array.context.get_value_type(array.kind.dtype), 2 * LANES)
-    both = builder.load(builder.bitcast(address, kind.as_pointer()), align=4)
-    if array.kind.dtype == types.float64:
-        both = builder.fptrunc(both, ir.VectorType(ir.FloatType(), 2 * LANES))
-    even, odd = (
-        builder.shuffle_vector(both, both, _INTS([*range(i, 2 * LANES, 2)])) for i in (0, 1)
-    )
+    both, shuffle = _narrowed(array, at, 2 * LANES), array.builder.shuffle_vector
+    even, odd = (shuffle(both, both, _lanes(range(i, 2 * LANES, 2))) for i in (0, 1))
     return array.new(even), array.new(odd)
 
 
 def _prefetch(array: _Value, *index: Any) -> None:
-    word, builder = ir.IntType(32), array.builder
+    word, builder = _WORD, array.builder
     address = builder.bitcast(array.address(index, is_inside=False), cgutils.voidptr_t)
     kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
     hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-    builder.call(hint, [address, word(0), word(2), word(1)])  # To read, into L2, as data.
+    builder.call(hint, [address, word(0), word(3), word(1)])  # To read, into L1, as data.
 
 
 def _read(array: _Value, *index: Any) -> _Value:
@@ -184,6 +237,10 @@ def _write(value: Any, array: _Value, *index: Any) -> None:
     array.builder.store(array.cast(value, array.kind.dtype), array.address(index))
 
 
+def _whole(site: _Value, number: int) -> _Value:
+    return site.new(site.cast(number, types.intp), types.intp)
+
+
 def _select(test: str) -> _Function:
     return lambda builder, a, b: builder.select(builder.fcmp_ordered(test, a, b), a, b)
 
@@ -191,26 +248,36 @@ def _select(test: str) -> _Function:
 def _fold(combine: _Function) -> _Function:
     def emit(builder: Any, a: Any) -> Any:
         while half := a.type.count // 2:
-            masks = [ir.VectorType(ir.IntType(32), half)([*range(i, i + half)]) for i in (0, half)]
+            masks = [_lanes(range(i, i + half)) for i in (0, half)]
             a = combine(builder, *(builder.shuffle_vector(a, a, mask) for mask in masks))
-        return builder.extract_element(a, ir.IntType(32)(0))
+        return builder.extract_element(a, _WORD(0))
 
     return emit
 
 
 def _sqrt(builder: Any, a: Any) -> Any:
-    kind, name = ir.FunctionType(_FLOATS, [_FLOATS]), f"llvm.sqrt.v{LANES}f32"
+    kind, name = ir.FunctionType(a.type, [a.type]), f"llvm.sqrt.v{a.type.count}f32"
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [a])
 
 
 def _exponent(builder: Any, a: Any) -> Any:
-    bits = builder.sub(builder.bitcast(a, _INTS), _INTS(SQRT_HALF_BITS))
-    return builder.sitofp(builder.ashr(bits, _INTS(23)), _FLOATS)
+    ints = _as_ints(a)
+    bits = builder.sub(builder.bitcast(a, ints), ints(SQRT_HALF_BITS))
+    return builder.sitofp(builder.ashr(bits, ints(23)), a.type)
 
 
-def _ldexp(builder: Any, a: Any, whole: Any) -> Any:
-    shift = builder.shl(builder.fptosi(whole, _INTS), _INTS(23))
-    return builder.bitcast(builder.add(builder.bitcast(a, _INTS), shift), _FLOATS)
+def _mantissa(builder: Any, a: Any) -> Any:
+    ints = _as_ints(a)
+    bits = builder.and_(
+        builder.sub(builder.bitcast(a, ints), ints(SQRT_HALF_BITS)), ints(2**23 - 1)
+    )
+    return builder.bitcast(builder.add(bits, ints(SQRT_HALF_BITS)), a.type)
+
+
+def _ldexp(builder: Any, a: Any, power: Any) -> Any:
+    ints = _as_ints(a)
+    shift = builder.shl(builder.bitcast(builder.fadd(power, a.type(_ROUNDER)), ints), ints(23))
+    return builder.bitcast(builder.add(builder.bitcast(a, ints), shift), a.type)
 
 
 # The primitives of `simd`, by name. These take its arguments, and return `_Value`s.
@@ -218,9 +285,12 @@ _ON_MEMORY: dict[str, _Function] = {
     "load": _load,
     "store": _store,
     "load_pairs": _load_pairs,
+    "load_run": lambda array, at: array.new(_narrowed(array, at, LANES)),
     "prefetch": _prefetch,
     "read": _read,
     "records": _records,
+    "register_lanes": lambda like: _whole(like, _register_lanes(like.context)),
+    "vector_lanes": lambda like: _whole(like, _vector_types[-1].floats.count),
     "write": _write,
 }
 # These take a builder and the code of vectors, and return code.
@@ -228,13 +298,14 @@ _ON_VECTORS: dict[str, _Function] = {
     "splat": lambda ops, a: a,
     "maximum": _select(">"),
     "minimum": _select("<"),
-    "exceeds": lambda ops, a, b: ops.select(ops.fcmp_ordered(">", a, b), _FLOATS(1), _FLOATS(0)),
+    "exceeds": lambda ops, a, b: ops.select(ops.fcmp_ordered(">", a, b), a.type(1), a.type(0)),
     "sqrt": _sqrt,
     "total": _fold(lambda ops, a, b: ops.fadd(a, b)),
     "smallest": _fold(_select("<")),
     "largest": _fold(_select(">")),
-    "lane_numbers": lambda ops, a: _FLOATS([*range(LANES)]),
-    "nearest": lambda ops, a: ops.fsub(ops.fadd(a, _FLOATS(_ROUNDER)), _FLOATS(_ROUNDER)),
+    "lane_numbers": lambda ops, a: a.type([*range(a.type.count)]),
+    "nearest": lambda ops, a: ops.fsub(ops.fadd(a, a.type(_ROUNDER)), a.type(_ROUNDER)),
     "exponent": _exponent,
+    "mantissa": _mantissa,
     "ldexp": _ldexp,
 }

@@ -4,7 +4,7 @@ from .jit import stage
 from .layout import LANES, TINY
 from .passes import backward, forward, raised, rescale, total_mass
 from .records import Contest, Tiles
-from .simd import load, maximum, read, splat, store, total, write
+from .simd import exceeds, largest, load, maximum, read, splat, store, total, write
 from .tuning import TUNING
 
 
@@ -16,10 +16,15 @@ def fit_measure(tiles: Tiles, first_frame: int, n_updates: int, contest: Contest
     """
     weight, measure, terms, lanes = contest.weight, contest.measure, contest.free, contest.lanes
     evidence, (_, n_tiles, width) = 0.0, tiles.likelihood.shape
-    for tile in range(n_tiles):
-        write(
-            read(tiles.weight, 0, tile) * (read(tiles.frame, tile) >= first_frame), weight, 0, tile
-        )
+    n_used = 0
+    for first in range(0, n_tiles, LANES):
+        store(0.0, weight, 0, first)
+        for tile in range(first, first + LANES * (largest(load(tiles.weight, 0, first)) > 0.0)):
+            if read(tiles.frame, tile) >= first_frame and read(tiles.weight, 0, tile) > 0.0:
+                write(read(tiles.weight, 0, tile), weight, 0, tile)
+                write(tile, contest.used, n_used)
+                n_used += 1
+    write(n_used, contest.used, n_tiles)
     for first in range(0, n_tiles, LANES):
         evidence += total(load(weight, 0, first))
     has_tiles = evidence > 0.0  # Without any, the updates would work on denormals.
@@ -28,16 +33,18 @@ def fit_measure(tiles: Tiles, first_frame: int, n_updates: int, contest: Contest
     for update in range(n_updates if has_tiles else 0):
         for start in range(0, width, LANES):
             store(0.0, terms, 0, start)
-        for first in range(0, n_tiles, LANES):
+        index = 0
+        while index < n_used:
+            first = read(contest.used, index) & -LANES
             weights = load(weight, 0, first)
-            if total(weights) > 0.0:
-                model = maximum(forward(tiles.likelihood, 0, first, measure, lanes), TINY)
-                store(weights / model, lanes, 0)
-                for start in range(0, width, LANES):
-                    backward(tiles.likelihood, 0, first, lanes, terms, 0, start)
+            model = maximum(forward(tiles.likelihood, 0, first, measure, lanes), TINY)
+            store(weights / model, lanes, 0)
+            for start in range(0, width, LANES):
+                backward(tiles.likelihood, 0, first, lanes, terms, 0, start)
+            index += int(total(exceeds(weights, 0.0)))
         mass, power = total_mass(measure), TUNING.stride if update < n_updates - 1 else 1.0
         for start in range(0, width, LANES):
-            factor = raised(load(terms, 0, start) * mass / evidence, power)
-            store(load(measure, start) / mass, measure, start)
+            factor = raised(load(terms, 0, start) * (mass / evidence), power)
+            store(load(measure, start) * (1.0 / mass), measure, start)
             rescale(measure, start, factor, splat(1.0))
             store(load(measure, start) * evidence, measure, start)

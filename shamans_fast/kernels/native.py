@@ -19,31 +19,51 @@ import numpy as np
 from ..errors import InputError
 from .sources import checksum, digest
 
-Entry = Callable[[tuple[Any, ...]], Any]
-
 _CODE_SETTINGS = ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "OPT", "BOUNDSCHECK")
 _PROCESSOR_FIELDS = ("vendor_id", "model name", "flags", "Features", "CPU implementer", "CPU part")
 _INSTEAD = "without the library everything still works, through Numba"
 _C_ORDER, _F_ORDER, _ALIGNED_AND_WRITEABLE = 1, 2, 0x500
 _AS_NUMPY = {bool: np.bool_, int: np.int64, float: np.float64}
-# All that a kernel's Python wrapper needs of Numba. It declares the little that it needs of
-# Python's and NumPy's binary interfaces, and so needs no headers.
+_KEYWORDS_CALL, _ONE_ARGUMENT_CALL = 3, 8
+# A hash of the types that `kinds` looks at, and all that a kernel's Python wrapper needs of Numba.
+# It declares the little that it uses of Python's and NumPy's binary interfaces: no headers needed.
 _RUNTIME = f"""
-typedef struct {{ char head[{object.__basicsize__}]; }} Object;
-typedef struct {{ Object head; long before[{2 if np.__version__ < "2" else 3}]; int size; }} Dtype;
-typedef struct {{ Object head; long data; int n; long *shape, *strides, base; Dtype *type; }} Array;
-extern Object *PyExc_RuntimeError;
+typedef struct {{ char counts[{object.__basicsize__} - sizeof(long)]; long type; }} Object;
+typedef struct {{ Object head; long codes[{2 if np.__version__ < "2" else 3}]; int size; }} Dtype;
+"""
+_RUNTIME += """
+typedef struct {
+    Object head; long data; int n; long *shape, *steps, base; Dtype *of; int flags;
+} Array;
+extern Object *PyExc_RuntimeError, PyTuple_Type;
+Object *PyTuple_GetItem(Object *, long), *PyLong_FromLong(long);
+long PyTuple_Size(Object *);
+int PyType_IsSubtype(long, Object *);
 void PyErr_SetString(Object *, const char *);
+
+static unsigned long mix(unsigned long a, long b) { return (a ^ a >> 29 ^ b) * 0x9E3779B97F4A7C15; }
+static unsigned long hash(unsigned long h, Object *ndarray, Object *x) {
+    Array *a = (Array *)x;
+    h = mix(h, x->type);
+    if (x->type == (long)ndarray)
+        return mix(mix(mix(h, a->of->codes[0]), a->of->codes[1]), a->n << 16 | (a->flags & 0x503));
+    if (PyType_IsSubtype(x->type, &PyTuple_Type))
+        for (long i = 0; i < PyTuple_Size(x); i++) h = hash(h, ndarray, PyTuple_GetItem(x, i));
+    return mix(h, 1);
+}
+Object *shamans_key(Object *ndarray, Object *x) { return PyLong_FromLong(hash(0, ndarray, x)); }
+const char *shamans_title = "kernel";
+
 #pragma GCC visibility push(hidden)
-long shamans_environment[8] = {{1}};
-int numba_adapt_ndarray(Array *a, long *w) {{
-    w[0] = w[1] = 0, w[2] = 1, w[3] = a->type->size, w[4] = a->data;
-    for (int i = 0; i < a->n; i++) w[2] *= w[5 + i] = a->shape[i], w[5 + a->n + i] = a->strides[i];
+long shamans_environment[8] = {1};
+int numba_adapt_ndarray(Array *a, long *w) {
+    w[0] = w[1] = 0, w[2] = 1, w[3] = a->of->size, w[4] = a->data;
+    for (int i = 0; i < a->n; i++) w[2] *= w[5 + i] = a->shape[i], w[5 + a->n + i] = a->steps[i];
     return 0;
-}}
-void *numba_unpickle(void) {{ PyErr_SetString(PyExc_RuntimeError, "a kernel failed"); return 0; }}
-void *numba_runtime_build_excinfo_struct(void) {{ return 0; }}
-int numba_do_raise(void) {{ return 0; }}
+}
+void *numba_unpickle(void) { PyErr_SetString(PyExc_RuntimeError, "a kernel failed"); return 0; }
+void *numba_runtime_build_excinfo_struct(void) { return 0; }
+int numba_do_raise(void) { return 0; }
 """
 
 
@@ -113,23 +133,34 @@ def symbol(function: Any, argument_kinds: Any) -> str:
     return f"shamans_{function.__name__}_{checksum(repr(parts).encode())}"
 
 
+class Library:
+    def __init__(self, path: Path) -> None:
+        self.path, self._code = path, ctypes.PyDLL(str(path))
+        self.fingerprint = self._builtin("shamans_key", _ONE_ARGUMENT_CALL)
+
+    def entry(self, function: Any, args: tuple[Any, ...]) -> Callable[..., Any] | None:
+        """A kernel for arguments of these types, if the library has it."""
+        with suppress(OSError, AttributeError):  # No source file; or no such symbol.
+            return self._builtin(symbol(function, kinds(args)), _KEYWORDS_CALL)
+        return None
+
+    def _builtin(self, name: str, convention: int) -> Callable[..., Any]:
+        """As fast to call as an extension's function, which one of ctypes is not."""
+        address = ctypes.cast(self._code[name], ctypes.c_void_p)
+        title = ctypes.c_void_p.in_dll(self._code, "shamans_title")
+        definition = (ctypes.c_void_p * 4)(title, address, convention, None)
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(definition))  # Python reads it even at exit.
+        make = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, *[ctypes.py_object] * 2)
+        return make(("PyCFunction_NewEx", ctypes.pythonapi))(definition, np.ndarray, __name__)
+
+
 @cache
-def library() -> ctypes.PyDLL | None:
+def library() -> Library | None:
     with suppress(OSError, RuntimeError):
         if is_wanted() and (here := target()):
             for path in folder().glob(f"kernels-{here}-*.so"):
                 if path.name == _file_name(here, path.read_bytes()):
-                    return ctypes.PyDLL(str(path))
-    return None
-
-
-def entry(function: Any, argument_kinds: Any) -> Entry | None:
-    """What takes a tuple of such arguments, if the library has it."""
-    with suppress(OSError, AttributeError):  # No source file; or no such symbol.
-        if loaded := library():
-            wrapper = loaded[symbol(function, argument_kinds)]
-            wrapper.argtypes, wrapper.restype = [ctypes.py_object] * 3, ctypes.py_object
-            return lambda args: wrapper(None, args, None)
+                    return Library(path)
     return None
 
 
@@ -222,7 +253,7 @@ def _link(compiler: list[str], work: Path) -> Path:
         said = " ".join(done.stderr.split())[:400] or f"status {done.returncode}"
         raise InputError(f"{compiler[0]} failed ({said}); name another in CC; {_INSTEAD}")
     try:
-        ctypes.PyDLL(str(work / "kernels.so"))
+        Library(work / "kernels.so")
     except OSError as error:
         raise InputError(f"the new library does not load ({error}); {_INSTEAD}") from error
     return work / "kernels.so"

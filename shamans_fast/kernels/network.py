@@ -13,16 +13,36 @@ With s(x) = sign(x) log₂(1 + |x|) and r(x) = max(x, 0), a candidate k has
 import numpy as np
 
 from .elementary import log2
-from .jit import helper, stage
-from .lanes import add_to, clear
+from .jit import helper, paired, stage
+from .lanes import add_to
 from .layout import LANES
-from .records import MOST_CANDIDATES, Candidates, Contest, Judge, Picks, Tiles
-from .simd import Vector, exceeds, load, macro, maximum, read, splat, store
+from .pairs import Pair, pair_at
+from .records import Candidates, Contest, Judge, Picks, Tiles
+from .simd import Vector, exceeds, load, macro, maximum, read, splat, store, total, vector_lanes
 
-# The first rows of the scratch. Each candidate has one row in every later block.
-_INPUT, _HIDDEN, _OUTPUT = range(3)
-_SUMS, _STATE, _AS_OTHER = (3 + i * MOST_CANDIDATES for i in range(3))
+# Blocks of the scratch's rows: for as many tiles, bins or candidates.
+_INPUT, _HIDDEN, _OUTPUT, _SUMS, _STATE, _AS_OTHER = range(0, 6 * LANES, LANES)
 _LINEAR = -1e30  # A floor that clips nothing.
+
+
+@stage
+def embed_picks(judge: Judge, n_picks: int, work: np.ndarray, picks: Picks) -> None:
+    """Fill `picks.embedding`, which every verdict until the next fit takes as it is."""
+    n_bins = picks.traits.shape[1]
+    for pick in range(n_picks):
+        summed, n_rows = splat(0.0), 0
+        for row in range(n_bins):
+            if read(picks.weight, row):
+                store(_squash(load(picks.traits, pick, row, 0)), work, _INPUT + n_rows, 0)
+                store(read(picks.weight, row), work, _SUMS + n_rows, 0)
+                n_rows += 1
+            if n_rows == LANES or row == n_bins - 1:
+                _dense(judge.bin_in, work, _INPUT, _HIDDEN, n_rows, 0.0)
+                _dense(judge.bin_out, work, _HIDDEN, _OUTPUT, n_rows, 0.0)
+                for i in range(n_rows):
+                    summed += load(work, _OUTPUT + i, 0) * load(work, _SUMS + i, 0)
+                n_rows = 0
+        store(summed, picks.embedding, pick, 0)
 
 
 @stage
@@ -36,30 +56,27 @@ def judge_candidates(
     found: Candidates,
 ) -> None:
     """Fill `found.verdict`. `work` is (JUDGE_ROWS, JUDGE_WIDTH)."""
-    clear(work, len(work))
-    for tile in range(len(contest.winner) if count else 0):
-        weight, row = read(contest.weight, 0, tile), _SUMS + read(contest.winner, tile)
-        if weight > 0.0:
-            for start in 0, LANES:
-                store(_squash(load(tiles.traits, tile, start)), work, _INPUT, start)
-            _embed(judge.tile_in, judge.tile_out, weight, work, row, 0)
     for k in range(count):
-        pick = read(found.pick, k)
-        for row in range(picks.traits.shape[1] if pick >= 0 else 0):
-            if read(picks.weight, row):
-                store(_squash(load(picks.traits, pick, row, 0)), work, _INPUT, 0)
-                weight = read(picks.weight, row)
-                _embed(judge.bin_in, judge.bin_out, weight, work, _SUMS + k, 2 * LANES)
+        for start in range(0, work.shape[1], LANES):
+            store(0.0, work, _SUMS + k, start)
+    for first in range(0, len(contest.winner) if count else 0, LANES):
+        if total(load(contest.weight, 0, first)) > 0.0:
+            _embed_tiles(judge, tiles.traits, first, contest, work)
+    for k in range(count):
+        if read(found.pick, k) >= 0:
+            store(load(picks.embedding, read(found.pick, k), 0), work, _SUMS + k, 2 * LANES)
         store(load(found.traits, k, 0), work, _SUMS + k, 3 * LANES)
         for start in range(0, 4 * LANES, LANES):
-            store(_squash(load(work, _SUMS + k, start)), work, _INPUT, start)
-        _dense(judge.own, work, _INPUT, _STATE + k, 0.0)
-        _dense(judge.as_other, work, _STATE + k, _AS_OTHER + k, _LINEAR)
+            store(_squash(load(work, _SUMS + k, start)), work, _INPUT + k, start)
+    _dense(judge.own, work, _INPUT, _STATE, count, 0.0)
+    _dense(judge.as_other, work, _STATE, _AS_OTHER, count, _LINEAR)
+    _dense(judge.as_self, work, _STATE, _HIDDEN, count, _LINEAR)
     for k in range(count):
         _compare(judge, k, count, found.pairs, work)
-        _dense(judge.joint, work, _STATE + k, _HIDDEN, 0.0)
-        _dense(judge.verdict, work, _HIDDEN, _OUTPUT, _LINEAR)
-        store(load(work, _OUTPUT, 0), found.verdict, k, 0)
+    _dense(judge.joint, work, _STATE, _HIDDEN, count, 0.0)
+    _dense(judge.verdict, work, _HIDDEN, _OUTPUT, count, _LINEAR)
+    for k in range(count):
+        store(load(work, _OUTPUT + k, 0), found.verdict, k, 0)
 
 
 @macro(1)
@@ -68,43 +85,66 @@ def _squash(x: Vector) -> Vector:
 
 
 @stage
-def _dense(layer: np.ndarray, work: np.ndarray, source: int, target: int, floor: float) -> None:
-    """work[target] = max(work[source] @ layer[:-1] + layer[-1], floor)"""
+@paired
+def _dense(
+    layer: np.ndarray, work: np.ndarray, source: int, target: int, n_rows: int, floor: float
+) -> None:
+    """work[target + r] = max(work[source + r] @ layer[:-1] + layer[-1], floor)
+
+    Four rows share each weight that is loaded, so up to three more are overwritten.
+    """
     n_inputs = len(layer) - 1
-    for start in range(0, layer.shape[1], LANES):
-        a, b, c, d = load(layer, n_inputs, start), splat(0.0), splat(0.0), splat(0.0)
-        for i in range(0, n_inputs, 4):  # Four sums hide the latency.
-            a += load(layer, i, start) * read(work, source, i)
-            b += load(layer, i + 1, start) * read(work, source, i + 1)
-            c += load(layer, i + 2, start) * read(work, source, i + 2)
-            d += load(layer, i + 3, start) * read(work, source, i + 3)
-        store(maximum(a + b + (c + d), floor), work, target, start)
+    for start in range(0, layer.shape[1], vector_lanes(n_rows)):
+        at = pair_at(start, layer.shape[1])
+        for row in range(0, n_rows, 4):
+            bias = load(layer, n_inputs, at)
+            sums = bias, bias, bias, bias
+            for i in range(n_inputs):
+                sums = _add_input(sums, load(layer, i, at), work, source + row, i)
+            _store_rows(sums, floor, work, target + row, at)
+
+
+@macro(4)
+def _add_input(
+    sums: tuple[Vector, ...], weights: Vector, work: np.ndarray, row: int, column: int
+) -> tuple[Vector, ...]:
+    return tuple(old + weights * read(work, row + i, column) for i, old in enumerate(sums))
+
+
+@macro(0)
+def _store_rows(
+    sums: tuple[Vector, ...], floor: float, work: np.ndarray, row: int, at: Pair
+) -> None:
+    for i, values in enumerate(sums):
+        store(maximum(values, floor), work, row + i, at)
 
 
 @helper
-def _embed(
-    first: np.ndarray, second: np.ndarray, weight: float, work: np.ndarray, row: int, column: int
+def _embed_tiles(
+    judge: Judge, traits: np.ndarray, first: int, contest: Contest, work: np.ndarray
 ) -> None:
-    """Add what two layers make of the input, times `weight`, to work[row, column:]."""
-    _dense(first, work, _INPUT, _HIDDEN, 0.0)
-    _dense(second, work, _HIDDEN, _OUTPUT, 0.0)
-    for start in range(0, second.shape[1], LANES):
-        add_to(load(work, _OUTPUT, start) * weight, work, row, column + start)
+    """Add what two layers make of `LANES` tiles, times their weights, to their winners' sums."""
+    for i in range(LANES):
+        for start in range(0, traits.shape[1], LANES):
+            store(_squash(load(traits, first + i, start)), work, _INPUT + i, start)
+    _dense(judge.tile_in, work, _INPUT, _HIDDEN, LANES, 0.0)
+    _dense(judge.tile_out, work, _HIDDEN, _OUTPUT, LANES, 0.0)
+    for i in range(LANES):
+        weight, row = read(contest.weight, 0, first + i), _SUMS + read(contest.winner, first + i)
+        for start in range(0, judge.tile_out.shape[1] if weight > 0.0 else 0, LANES):
+            add_to(load(work, _OUTPUT + i, start) * weight, work, row, start)
 
 
 @helper
 def _compare(judge: Judge, k: int, count: int, pairs: np.ndarray, work: np.ndarray) -> None:
     """Put g[k] after h[k]."""
-    _dense(judge.as_self, work, _STATE + k, _HIDDEN, _LINEAR)
     for j in range(count):
-        if j != k:
-            store(_squash(load(pairs, k, j, 0)), work, _INPUT, 0)
-            _dense(judge.pair, work, _INPUT, _OUTPUT, _LINEAR)
-            for start in range(0, judge.pair.shape[1], LANES):
-                value = (
-                    load(work, _HIDDEN, start)
-                    + load(work, _AS_OTHER + j, start)
-                    + load(work, _OUTPUT, start)
-                )
-                at = judge.own.shape[1] + start
-                store(maximum(value, load(work, _STATE + k, at)), work, _STATE + k, at)
+        store(_squash(load(pairs, k, j, 0)), work, _INPUT + j, 0)
+    _dense(judge.pair, work, _INPUT, _OUTPUT, count, _LINEAR)
+    for start in range(0, judge.pair.shape[1], LANES):
+        highest = splat(0.0)
+        for j in range(count):
+            if j != k:
+                value = load(work, _HIDDEN + k, start) + load(work, _AS_OTHER + j, start)
+                highest = maximum(value + load(work, _OUTPUT + j, start), highest)
+        store(highest, work, _STATE + k, judge.own.shape[1] + start)

@@ -2,12 +2,26 @@
 
 import numpy as np
 
-from .jit import helper, stage
-from .lanes import band_stop, clamp
+from .jit import helper, paired, stage
+from .lanes import band_stop, clamp, four_totals
 from .layout import LANES, SILENT
 from .levels import mean_of
+from .pairs import Pair, pair_at, shifted
 from .records import BAND, LAGS, Levels, Onsets, Response
-from .simd import Vector, exceeds, load, macro, maximum, minimum, read, splat, store, total, write
+from .simd import (
+    Vector,
+    exceeds,
+    load,
+    macro,
+    maximum,
+    minimum,
+    read,
+    splat,
+    store,
+    total,
+    vector_lanes,
+    write,
+)
 from .tuning import TUNING
 
 # The rows of the layers: cues of one bin in one frame, of its band in that frame, and of the bin
@@ -41,23 +55,32 @@ def trust_bins(
             if lag < first_frame + frame:
                 row = (row if row else len(history)) - 1
         _band_biases(response, levels, frame, layers, onsets)
+        _trust_frame(response, levels, frame, layers, onsets)
+    for frame in range(n_frames):
         for band in range(len(onsets.trust)):
-            trust, evenness = splat(0.0), read(response.evenness, band)
+            trust = splat(0.0)
             for start in range(band * BAND, band_stop(band * BAND, n_bins), LANES):
-                imbalance = load(levels.imbalance, frame, start) * evenness
-                cues = _cues(history, onsets.rows, start, load(levels.floor, start), imbalance)
-                z = splat(read(layers, N_CUES, LANES - 1))
-                for unit in range(TUNING.onset_units):
-                    bias = load(onsets.bin_biases, unit, start) + read(
-                        onsets.band_biases, band, unit
-                    )
-                    z += _unit(cues, layers, unit, bias) * read(layers, N_CUES, unit)
-                z = maximum(z, 0.0) * exceeds(_level(history, onsets.rows, 0, start), SILENT)
-                kappa = z / (1.0 + z) * load(response.ceiling, start)
-                kappa *= exceeds(kappa, TUNING.least_kappa)
-                store(kappa, onsets.kappa, frame, start)
-                trust += kappa
+                trust += load(onsets.kappa, frame, start)
             write(total(trust), onsets.trust, band, frame)
+
+
+@helper
+@paired
+def _trust_frame(
+    response: Response, levels: Levels, frame: int, layers: np.ndarray, onsets: Onsets
+) -> None:
+    history, rows, width = levels.history, onsets.rows, len(levels.floor)
+    for start in range(0, width, vector_lanes(width)):
+        at, band = pair_at(start, width), start // BAND
+        imbalance = load(levels.imbalance, frame, at) * read(response.evenness, band)
+        cues = _cues(history, rows, at, load(levels.floor, at), imbalance)
+        z = splat(read(layers, N_CUES, LANES - 1))
+        for unit in range(TUNING.onset_units):
+            bias = load(onsets.bin_biases, unit, at) + read(onsets.band_biases, band, unit)
+            z += _unit(cues, layers, unit, bias) * read(layers, N_CUES, unit)
+        z = maximum(z, 0.0) * exceeds(load(history, read(rows, 0), shifted(at, LANES)), SILENT)
+        kappa = z / (1.0 + z) * load(response.ceiling, at)
+        store(kappa * exceeds(kappa, TUNING.least_kappa), onsets.kappa, frame, at)
 
 
 @helper
@@ -95,13 +118,16 @@ def _band_biases(
             height = _level(history, rows, 0, start) - load(levels.floor, start)
             over_floor += clamp(height, 0.0, TUNING.widest_cue / 2)
             imbalance += load(levels.imbalance, frame, start)
-        summed = (
-            load(layers, N_OWN_CUES, 0) * total(rise)
-            + load(layers, N_OWN_CUES + 1, 0) * total(last_rise)
-            + load(layers, N_OWN_CUES + 2, 0) * total(over_floor)
-            + load(layers, N_OWN_CUES + 3, 0) * (total(imbalance) * read(response.evenness, band))
-        )
+        imbalance *= read(response.evenness, band)
+        summed = _mixed(four_totals((rise, last_rise, over_floor, imbalance)), layers)
         store(summed * (1.0 / (stop - band * BAND)), onsets.band_biases, band, 0)
+
+
+@macro(1)
+def _mixed(cues: tuple[Vector, ...], layers: np.ndarray) -> Vector:
+    """Of a band's cues, with the units in the lanes."""
+    terms = [load(layers, N_OWN_CUES + i, 0) * cue for i, cue in enumerate(cues)]
+    return sum(terms[1:], terms[0])
 
 
 @macro(1)
@@ -117,11 +143,15 @@ def _rise(history: np.ndarray, rows: np.ndarray, lag: int, start: int) -> Vector
 
 @macro(N_OWN_CUES)
 def _cues(
-    history: np.ndarray, rows: np.ndarray, start: int, floor: Vector, imbalance: Vector
+    history: np.ndarray, rows: np.ndarray, at: Pair, floor: Vector, imbalance: Vector
 ) -> tuple[Vector, ...]:
     """A level against those of earlier frames, the floor and the next bins; and the imbalance."""
-    level, *before = (_level(history, rows, lag, start) for lag in range(LAGS + 1))
-    beside = maximum(_level(history, rows, 0, start - 1), _level(history, rows, 0, start + 1))
+
+    def level_of(lag: int, step: int = 0) -> Vector:
+        return load(history, read(rows, lag), shifted(at, LANES + step))
+
+    level, *before = map(level_of, range(LAGS + 1))
+    beside = maximum(level_of(0, -1), level_of(0, 1))
     distant = maximum(maximum(before[4], before[5]), maximum(before[6], before[7]))
     others = before[0], before[1], maximum(before[2], before[3]), distant, floor, beside
     limit = TUNING.widest_cue

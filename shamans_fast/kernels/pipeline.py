@@ -9,6 +9,8 @@ from numba.core.compiler import Compiler
 from numba.core.compiler_machinery import FunctionPass, PassManager, register_pass
 
 from .emitter import Emitter
+from .jit import REGISTERS
+from .lowering import vectors_for
 
 
 class _KernelLibrary(JITCodeLibrary):
@@ -26,24 +28,22 @@ class _KernelLibrary(JITCodeLibrary):
         manager.run(self._final_module, *builder)
 
 
-class _HelperLibrary(_KernelLibrary):
-    def _optimize_final_module(self) -> None:
-        """A helper is only ever inlined, and with this linkage gets no machine code of its own."""
-        for function in self._final_module.functions:
-            if not function.is_declaration and function.linkage.name == "external":
-                function.linkage = "available_externally"
-
-
 class _StageLibrary(_KernelLibrary):
+    linkage = "linkonce_odr"
+
     def _optimize_final_module(self) -> None:
         """A stage is optimised once, with its driver, which alone gets machine code for it."""
         self._shared_module = self._final_module.clone()
         for function in self._shared_module.functions:
             if not function.is_declaration and function.linkage.name == "external":
-                function.linkage = "linkonce_odr"
+                function.linkage = self.linkage
         for function in self._final_module.functions:
             if not function.is_declaration:
                 function.linkage = "available_externally"
+
+
+class _HelperLibrary(_StageLibrary):
+    linkage = "available_externally"  # It is only ever inlined, and gets no machine code at all.
 
 
 def _is_named_tuple(value: Any) -> bool:
@@ -113,7 +113,8 @@ class KernelCompiler(Compiler):
     def compile_extra(self, func: Callable[..., Any]) -> Any:
         self.state.library = self.library_class(self.state.targetctx.codegen(), func.__qualname__)
         self.state.library.enable_object_caching()
-        return super().compile_extra(func)
+        with vectors_for(REGISTERS.get(func, 0), self.state.targetctx):
+            return super().compile_extra(func)
 
 
 class HelperCompiler(KernelCompiler):

@@ -9,6 +9,8 @@ from .simd import (
     LANES,
     Vector,
     exceeds,
+    lane_numbers,
+    largest,
     load,
     load_pairs,
     macro,
@@ -25,11 +27,19 @@ from .simd import (
 )
 
 Complex = tuple[Vector, Vector]
+_SAMPLED_FRAMES = 6
 
 
 @macro(2)
 def load_complex(array: np.ndarray, row: int, channel: int, start: int) -> Complex:
     return load(array, row, channel, 0, start), load(array, row, channel, 1, start)
+
+
+@macro(0)
+def prefetch_complex(array: np.ndarray, row: int, channel: int, at: tuple[int, int]) -> None:
+    for start in at:
+        for part in range(2):
+            prefetch(array, row, channel, part, start)
 
 
 @macro(2)
@@ -39,15 +49,15 @@ def read_complex(array: np.ndarray, row: int, channel: int, column: int) -> Comp
 
 
 @macro(2)
-def multiply_subtract(total: Complex, a: Complex, b: Complex) -> Complex:
+def multiply_add(total: Complex, a: Complex, b: Complex) -> Complex:
     (real, imag), (a_re, a_im), (b_re, b_im) = total, a, b
-    return real - a_re * b_re + a_im * b_im, imag - a_re * b_im - a_im * b_re
+    return real + a_re * b_re - a_im * b_im, imag + a_re * b_im + a_im * b_re
 
 
 @macro(2)
-def conjugate(value: Complex) -> Complex:
-    real, imag = value
-    return real, 0.0 - imag
+def multiply_subtract(total: Complex, a: Complex, b: Complex) -> Complex:
+    (real, imag), (a_re, a_im), (b_re, b_im) = total, a, b
+    return real - a_re * b_re + a_im * b_im, imag - a_re * b_im - a_im * b_re
 
 
 @macro(0)
@@ -99,6 +109,18 @@ def pack(parts: np.ndarray, steps: tuple[int, int, int], count: int, out: np.nda
                 lowest = minimum(lowest, minimum(minimum(real, imag), 0.0 - maximum(real, imag)))
                 poison += real * 0.0 + imag * 0.0
     return total(poison) - smallest(lowest)
+
+
+@kernel
+def sample_powers(spectra: np.ndarray, out: np.ndarray) -> None:
+    """out[m] = the highest |x|² in some frames, less the two bins in which a constant shows."""
+    for channel in range(len(out)):
+        highest = splat(0.0)
+        for frame in range(0, len(spectra), 1 + len(spectra) // _SAMPLED_FRAMES):
+            for start in range(0, spectra.shape[3], LANES):
+                power = squared_modulus(spectra, frame, channel, start)
+                highest = maximum(power * exceeds(lane_numbers(power), 1.5 - start), highest)
+        write(largest(highest), out, channel)
 
 
 @kernel

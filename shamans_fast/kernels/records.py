@@ -19,7 +19,7 @@ CONTEXT = LANES  # Frames to either side of a tile that the judge hears of.
 MOST_CANDIDATES = LANES
 MOST_PICKS = 4
 OWN_TRAITS, TILE_TRAITS = 9, 20  # Of a tile: those that it has by itself, and all.
-JUDGE_ROWS, JUDGE_WIDTH = 3 + 3 * MOST_CANDIDATES, 5 * LANES  # Of the judge's scratch.
+JUDGE_ROWS, JUDGE_WIDTH = 6 * LANES, 5 * LANES  # Of the judge's scratch.
 
 # `State.counts`
 N_HEARD, HEAD, N_PICKS, N_CANDIDATES, N_GLIMPSES, N_COUNTS = range(6)
@@ -31,6 +31,8 @@ class Response(NamedTuple):
 
     steering: np.ndarray  # (F, M, 2, L'): unit vectors
     n_mirrored: int  # Up to this column, every second vector is the conjugate of the one before.
+    partners: np.ndarray  # (H, 2) int64: opposite microphones, or H = 0; see `folded`
+    folded: np.ndarray  # (F, H, 2, ≤L'): `steering` in their terms, less the conjugate vectors
     diffuse: np.ndarray  # Matrices: D = M mean(aaᴴ)
     floor_matrix: np.ndarray  # Matrices: the traceless part of D, of unit norm
     floor_response: np.ndarray  # (F, L'): its quadratic form in `steering`
@@ -99,6 +101,7 @@ class Background(NamedTuple):
     metric: np.ndarray  # Whole matrices: Q, the inverse of what is discounted
     norms: np.ndarray  # (F, L'): 1 / aᴴQa
     rows: np.ndarray  # (LANES, M, 2, LANES) scratch
+    blocks: np.ndarray  # (H, H, 3, LANES) scratch
 
 
 @bundle
@@ -134,7 +137,7 @@ class TileWork(NamedTuple):
     kappa: np.ndarray  # (T, BAND): of the bins that are kept
     trust: np.ndarray  # (T',): its sum
     gains: np.ndarray  # (M, T')
-    probes: np.ndarray  # (T, M, 2, BAND): Qx √(κ / xᴴQx)
+    probes: np.ndarray  # (T, M + 1, 2, BAND): Qx √(κ / xᴴQx), folded if the steering vectors are
 
 
 @bundle
@@ -146,6 +149,7 @@ class Picks(NamedTuple):
     surface: np.ndarray  # (P, L'): each direction's claim to the pick; at it, its evidence
     traits: np.ndarray  # (P, F, LANES)
     weight: np.ndarray  # (F',): how much each bin counts
+    embedding: np.ndarray  # (P, LANES): what the judge makes of the traits
 
 
 @bundle
@@ -176,6 +180,7 @@ class Contest(NamedTuple):
     """How the candidates share the tiles. Lanes run over the candidates."""
 
     weight: np.ndarray  # (1, N'): the tiles', or 0 for those that are too old to take part
+    used: np.ndarray  # (N' + 1,) int64: the tiles that have weight; the last entry counts them
     start: np.ndarray  # (L',): what the measure starts from
     measure: np.ndarray  # (L',)
     free: np.ndarray  # (2, L') scratch
@@ -186,6 +191,7 @@ class Contest(NamedTuple):
     surface: np.ndarray  # (K', L'): the weighted log₂ likelihoods of each candidate's tiles
     links: np.ndarray  # (4, K', K'): see `features`
     moments: np.ndarray  # (K', LANES): of its tiles' times and places
+    neighbours: np.ndarray  # (L',) int64 scratch
     equations: np.ndarray  # (4, 5) float64 scratch
     lanes: np.ndarray  # (LANES,) scratch
 

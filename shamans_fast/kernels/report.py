@@ -112,7 +112,7 @@ def summarise(
 def draw_peaks(sightings: np.ndarray, shown: np.ndarray, rows: np.ndarray, out: np.ndarray) -> None:
     """A narrow peak for each of at least one sighting, as high as it is likely; 1 at the highest.
 
-    `shown` is (3, S') unit vectors, with the last repeated as padding. `rows` is (2, S') scratch,
+    `shown` is (3, S') unit vectors, with the last repeated as padding. `rows` is (≥2, S') scratch,
     and `out` is (S,) float64.
     """
     highest = splat(-1e30)
@@ -136,3 +136,28 @@ def draw_peaks(sightings: np.ndarray, shown: np.ndarray, rows: np.ndarray, out: 
         store(exp2(load(rows, 0, start) - highest, 43.0), rows, 0, start)
     for index in range(len(out)):
         write(read(rows, 0, index), out, index)
+
+
+@kernel
+def choose_sources(
+    sightings: np.ndarray,
+    grid: np.ndarray,
+    vectors: np.ndarray,
+    indices: np.ndarray,
+    strength: np.ndarray,
+) -> None:
+    """Fill the last three from the first sightings. Each gets the nearest direction still free."""
+    for k in range(len(indices)):
+        x, y, z = read(sightings, k, 0), read(sightings, k, 1), read(sightings, k, 2)
+        best = -math.inf
+        for index in range(len(grid)):
+            cosine = x * read(grid, index, 0) + y * read(grid, index, 1) + z * read(grid, index, 2)
+            if cosine > best:
+                for earlier in range(k):
+                    if read(indices, earlier) == index:
+                        break
+                else:
+                    best = cosine
+                    write(index, indices, k)
+        write_row((x, y, z), vectors, 0, k)
+        write(read(sightings, k, _STRENGTH), strength, k)

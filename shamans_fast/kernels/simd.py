@@ -15,8 +15,9 @@ import numpy as np
 from .layout import LANES
 
 Vector = Any
-# So many vectors, a scalar, an element of the first argument, or records of the second's type.
-Returns = int | Literal["float32", "element", "records"]
+# So many vectors, a scalar, two indices, an element of the first argument, or records of the
+# second's type.
+Returns = int | Literal["float32", "intp", "pair", "element", "records"]
 _Function = Callable[..., Any]
 
 SQRT_HALF_BITS = 0x3F3504F3
@@ -59,14 +60,39 @@ def _primitive(returns: Returns) -> Callable[[_Function], _Function]:
 
 @_primitive(1)
 def load(array: Any, *index: Any) -> Vector:
-    """The `LANES` values from `index` on, along the last axis of a C-ordered float32 array."""
+    """The `LANES` values from `index` on, along the last axis of a C-ordered float32 array.
+
+    In a paired function, the last index is a `pairs.Pair`.
+    """
+    if isinstance(index[-1], tuple):
+        return np.concatenate([_half(array[index[:-1]], start) for start in index[-1]])
     return array[index[:-1]][index[-1] :][:LANES].reshape(LANES).copy()
 
 
 @_primitive(0)
 def store(value: Vector, array: Any, *index: Any) -> None:
     """The reverse of `load`."""
-    array[index[:-1]][index[-1] :][:LANES].reshape(LANES)[:] = value
+    if isinstance(index[-1], tuple):
+        for start, half in reversed([*zip(index[-1], splat(value).reshape(2, -1), strict=True)]):
+            _half(array[index[:-1]], start)[:] = half
+    else:
+        array[index[:-1]][index[-1] :][:LANES].reshape(LANES)[:] = value
+
+
+def _half(row: np.ndarray, start: int) -> np.ndarray:
+    return row[start:][: LANES // 2].reshape(LANES // 2)
+
+
+@_primitive("intp")
+def vector_lanes(like: int) -> int:
+    """In this function: 4 to 32. The argument only tells a kernel from NumPy."""
+    return LANES
+
+
+@_primitive("intp")
+def register_lanes(like: int) -> int:
+    """Of the processor's widest register: 4, 8 or 16."""
+    return LANES // 2
 
 
 @_primitive(2)
@@ -74,6 +100,12 @@ def load_pairs(array: Any, at: Any) -> tuple[Vector, Vector]:
     """The even and the odd ones of 2 * `LANES` values in a flat float32 or float64 array."""
     even, odd = array[at : at + 2 * LANES].reshape(LANES, 2).T
     return splat(even), splat(odd)
+
+
+@_primitive(1)
+def load_run(array: Any, at: Any) -> Vector:
+    """`load` from a flat float32 or float64 array."""
+    return splat(array[at : at + LANES].reshape(LANES))
 
 
 def shuffle(a: Vector, b: Vector, lanes: list[int]) -> Vector:
@@ -175,6 +207,12 @@ def exponent(a: Vector) -> Vector:
 
 
 @_primitive(1)
-def ldexp(a: Vector, whole: Vector) -> Vector:
-    """a * 2**whole, where both a and the result are normal."""
-    return np.ldexp(a, whole.astype(np.int32))
+def mantissa(a: Vector) -> Vector:
+    """That a / 2**e."""
+    return np.ldexp(a, -exponent(a).astype(np.int32))
+
+
+@_primitive(1)
+def ldexp(a: Vector, power: Vector) -> Vector:
+    """a * 2**nearest(power), where both a and the result are normal."""
+    return np.ldexp(a, np.rint(power).astype(np.int32))

@@ -13,14 +13,16 @@ import numpy as np
 
 from .background import frame_step
 from .candidates import reach_of, squared_distances
-from .covariance import inner_product, quadratic_row
+from .covariance import inner_product
 from .elementary import exp2
+from .folded import add_folded_product, folded_column, steer
 from .gram import mirrored, project, squared
-from .jit import helper, stage
+from .jit import helper, paired, stage
 from .lanes import add_to, clamp, highest_in, lanes_below, scale_row, write_row
 from .layout import LANES, SILENT
 from .levels import total_power
-from .planar import load_complex, store_complex
+from .pairs import mirror_of, pair_at, unmirrored
+from .planar import load_complex, read_complex, store_complex
 from .records import MOST_PICKS, Background, Chart, FitWork, Levels, Picks, Response
 from .simd import (
     Vector,
@@ -36,6 +38,7 @@ from .simd import (
     sqrt,
     store,
     total,
+    vector_lanes,
     write,
 )
 from .tuning import TUNING
@@ -59,6 +62,7 @@ def pick_steady(
     """Fill `picks`, and return how many there are. The first `wanted` may be down to chance."""
     chance = _weigh_bins(levels, picks.weight, work.shared) / len(work.excess) ** 2
     _take_off_floors(response, background, work)
+    steer(work.excess, picks.weight, 0.0, response, background.blocks, work.exponents)
     chance *= frame_step(levels)
     least = 0.0
     for slot in range(MOST_PICKS if chance > 0.0 else 0):
@@ -144,64 +148,70 @@ def _take_off_floors(response: Response, background: Background, work: FitWork) 
 
 
 @helper
+@paired
 def _vote(slot: int, n_directions: int, response: Response, work: FitWork, picks: Picks) -> None:
     """The votes that each direction would get beside the earlier picks."""
     width, size = picks.surface.shape[1], len(work.excess)
-    for start in range(0, width, LANES):
-        store(0.0, picks.surface, slot, start)
+    for start in range(0, width, vector_lanes(width)):
+        store(0.0, picks.surface, slot, pair_at(start, width))
     for row in range(len(work.residual)):
-        weight, highest = read(picks.weight, row), splat(1e-6)
-        if not weight:
+        if not read(picks.weight, row):
             continue
         if slot:
             _take_off_pick(slot - 1, read(picks.direction, slot - 1), row, response, work)
-        else:
-            quadratic_row(work.excess, response.steering, response.n_mirrored, row, work.exponents)
-        for start in range(0, 0 if slot else width, LANES):
-            floor = load(response.floor_response, row, start)
-            store(load(work.exponents, row, start), work.residual, row, start)
-            store(1.0 - 1.0 / size - floor * floor, work.norms, row, start)
+        for start in range(0, 0 if slot else width, vector_lanes(width)):
+            at = pair_at(start, width)
+            floor = load(response.floor_response, row, at)
+            store(load(work.exponents, row, at), work.residual, row, at)
+            store(1.0 - 1.0 / size - floor * floor, work.norms, row, at)
         # Where the picks leave little, that is mostly their lying between the grid points.
         say = clamp(splat(read(work.shared, _LEFT, row) / TUNING.little_left), 0.0, 1.0)
-        say *= say * say * weight
-        for start in range(0, width, LANES):
-            norm = maximum(load(work.norms, row, start), 0.0) + TUNING.ridge
-            amplitude = maximum(load(work.residual, row, start), 0.0) / sqrt(norm)
+        say, highest = say * (say * say * read(picks.weight, row)), splat(1e-6)
+        for start in range(0, width, vector_lanes(width)):
+            at = pair_at(start, width)
+            norm = maximum(load(work.norms, row, at), 0.0) + TUNING.ridge
+            amplitude = maximum(load(work.residual, row, at), 0.0) / sqrt(norm)
             vote = amplitude * say
-            add_to(vote + vote * vote, picks.surface, slot, start)
+            add_to(vote + vote * vote, picks.surface, slot, at)
             # The padding has a residual, too.
             highest = maximum(amplitude * lanes_below(n_directions - start), highest)
         write(largest(highest), work.shared, _HIGHEST, row)
 
 
 @helper
-def _take_off_pick(slot: int, at: int, row: int, response: Response, work: FitWork) -> None:
+@paired
+def _take_off_pick(slot: int, pick: int, row: int, response: Response, work: FitWork) -> None:
     """Orthogonalise one bin against a pick. One whose power there would be negative has no part."""
     steering, floor, zero = response.steering, response.floor_response, splat(0.0)
-    residual, uniform = read(work.residual, row, at), splat(1.0 / steering.shape[1])
-    scale = 1.0 / sqrt(maximum(splat(read(work.norms, row, at)), 0.0) + 0.2 * TUNING.ridge)
+    columns, n_mirrored, width = work.columns, response.n_mirrored, steering.shape[3]
+    residual, uniform = read(work.residual, row, pick), splat(1.0 / steering.shape[1])
+    scale = 1.0 / sqrt(maximum(splat(read(work.norms, row, pick)), 0.0) + 0.2 * TUNING.ridge)
     taken = maximum(scale * residual, 0.0)
     whole = read(work.shared, _EXCESS, row) * read(work.shared, _EXCESS, row) + 1e-6
     write(read(work.shared, _LEFT, row) - largest(taken * taken) / whole, work.shared, _LEFT, row)
-    columns, start, width = work.columns, 0, steering.shape[3]
-    while start < width:
-        sums = zero, zero, zero, zero
-        for i in range(steering.shape[1] * (residual > 0.0)):
-            sums = project(sums, steering, row, start, steering, at, i)
-        store(squared(sums), columns, slot, row, start)
-        if start < response.n_mirrored:
-            start += LANES
-            store(mirrored(sums), columns, slot, row, start)
-        start += LANES
-    for start in range(0, width if residual > 0.0 else 0, LANES):
-        column = load(columns, slot, row, start) - uniform
-        column -= load(floor, row, start) * read(floor, row, at)
+    stop, folded = width - (n_mirrored >> 1), response.folded
+    place, sign = folded_column(pick, n_mirrored)
+    for start in range(0, stop, vector_lanes(stop)):
+        at, sums = unmirrored(start, stop, n_mirrored), (zero, zero, zero, zero)
+        for i in range(steering.shape[1] if residual > 0.0 and not folded.shape[1] else 0):
+            sums = project(sums, steering, row, at, steering, pick, i)
+        for i in range(folded.shape[1] if residual > 0.0 else 0):
+            c, s = read_complex(folded, row, i, place)
+            a = load_complex(folded, row, i, pair_at(start, stop))
+            sums = add_folded_product(sums, a, (c, s * sign))
+        store(squared(sums), columns, slot, row, at)
+        if at[0] < n_mirrored:
+            store(mirrored(sums), columns, slot, row, mirror_of(at, n_mirrored))
+    for start in range(0, width if residual > 0.0 else 0, vector_lanes(width)):
+        at = pair_at(start, width)
+        column = load(columns, slot, row, at) - uniform
+        column -= load(floor, row, at) * read(floor, row, pick)
         for j in range(slot):
-            column -= load(columns, j, row, start) * read(columns, j, row, at)
+            column -= load(columns, j, row, at) * read(columns, j, row, pick)
         column *= scale
-        add_to(column * scale * -residual, work.residual, row, start)
-        add_to(0.0 - column * column, work.norms, row, start)
-        store(column, columns, slot, row, start)
+        add_to(column * scale * -residual, work.residual, row, at)
+        add_to(0.0 - column * column, work.norms, row, at)
+        store(column, columns, slot, row, at)
 
 
 @helper

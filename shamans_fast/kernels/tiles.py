@@ -8,12 +8,23 @@ Q, tempered because the bins are not independent.
 import numpy as np
 
 from .elementary import exp2, log2
+from .folded import add_folded_terms, store_folded, weight_of
 from .gram import add_terms, mirrored, squared
-from .jit import helper, stage
+from .jit import helper, narrow, paired, stage
 from .lanes import band_stop, clamp, half_totals, highest_in, joined_totals, lanes_below, write_row
 from .layout import LANES, TINY
 from .levels import total_power
-from .planar import inverse, load_complex, read_complex, store_complex
+from .pairs import Pair, mirror_of, pair_at, unmirrored
+from .planar import (
+    Complex,
+    inverse,
+    load_complex,
+    multiply_add,
+    prefetch_complex,
+    read_complex,
+    squared_modulus,
+    store_complex,
+)
 from .records import BAND, Background, Chart, Levels, Onsets, Response, Tiles, TileWork
 from .simd import (
     Vector,
@@ -28,6 +39,7 @@ from .simd import (
     sqrt,
     store,
     total,
+    vector_lanes,
     write,
 )
 from .tuning import TUNING
@@ -86,10 +98,10 @@ def open_tiles(
 
 
 @stage
-def gather_tiles(
+def weigh_channels(
     spectra: np.ndarray, band: int, count: int, evenness: float, levels: Levels, work: TileWork
 ) -> None:
-    """Copy their spectra to `work.probes`, and fill `work.gains`.
+    """Fill `work.gains`.
 
     A channel with more than its share of a tile's power has a noise of its own, such as a click.
     It is weighted down by the inverse of that excess, which takes it under the others.
@@ -101,8 +113,8 @@ def gather_tiles(
         low = inverse(load(levels.power, frame, first))
         high = inverse(load(levels.power, frame, second)) * (second > first)
         for i in range(n_channels):
-            share = _copy(spectra, frame, ahead, i, first, work.probes, k, 0) * low
-            share += _copy(spectra, frame, ahead, i, second, work.probes, k, LANES) * high
+            share = _power(spectra, frame, ahead, i, first) * low
+            share += _power(spectra, frame, ahead, i, second) * high
             write(total(share), gains, i, k)
     for start in range(0, count, LANES):
         mean = splat(0.0)
@@ -117,63 +129,59 @@ def gather_tiles(
 
 
 @macro(1)
-def _copy(
-    spectra: np.ndarray,
-    frame: int,
-    ahead: int,
-    i: int,
-    start: int,
-    out: np.ndarray,
-    k: int,
-    at: int,
-) -> Vector:
-    """Returns the power."""
-    real, imag = load_complex(spectra, frame, i, start)
+def _power(spectra: np.ndarray, frame: int, ahead: int, i: int, start: int) -> Vector:
     for part in range(2):
         prefetch(spectra, ahead, i, part, start)
-    store_complex((real, imag), 1.0, out, k, i, at)
-    return real * real + imag * imag
+    return squared_modulus(spectra, frame, i, start)
 
 
 @stage
-def make_probes(band: int, count: int, background: Background, work: TileWork) -> None:
-    """Turn the spectra in `work.probes` into probes, where κ is not 0 throughout a vector."""
+@narrow
+def make_probes(
+    spectra: np.ndarray,
+    band: int,
+    count: int,
+    partners: np.ndarray,
+    background: Background,
+    work: TileWork,
+) -> None:
+    """Fill `work.probes`, where κ is not 0 throughout a vector."""
     metric, rows, probes, zero = background.metric, background.rows, work.probes, splat(0.0)
-    for lane in range(0, BAND, LANES):
+    for bins in range(band * BAND, band_stop(band * BAND, spectra.shape[3]), vector_lanes(band)):
+        at = bins - band * BAND
         for k in range(count):
-            kappa, norm = load(work.kappa, k, lane), zero
+            frame, kappa, norm = read(work.frames, k), load(work.kappa, k, at), zero
             if not largest(kappa):
                 continue
             for i in range(len(metric)):
-                store_complex(
-                    load_complex(probes, k, i, lane), read(work.gains, i, k), rows, 0, i, 0
-                )
-            for i in range(len(metric)):
-                sums = zero, zero, zero, zero
+                gain = read(work.gains, i, k)
+                store_complex(load_complex(spectra, frame, i, bins), gain, rows, 0, i, 0)
+            for i in range(0, len(metric), 2):  # Two rows share what they load.
+                other, upper, lower = i + (i + 1 < len(metric)), (zero, zero), (zero, zero)
                 for j in range(len(metric)):
-                    sums = _add_product(sums, metric, i, j, band * BAND + lane, rows)
-                real, imag, (x_re, x_im) = (
-                    sums[0] - sums[1],
-                    sums[2] + sums[3],
-                    load_complex(rows, 0, i, 0),
-                )
-                store_complex((real, imag), 1.0, rows, 1, i, 0)
-                norm += real * x_re + imag * x_im
+                    x = load_complex(rows, 0, j, 0)
+                    upper = multiply_add(upper, load_complex(metric, i, j, bins), x)
+                    lower = multiply_add(lower, load_complex(metric, other, j, bins), x)
+                norm += _keep(upper, rows, i) + _keep(lower, rows, other) * (other > i)
             scale = sqrt(kappa * inverse(norm))
-            for i in range(len(metric)):
-                store_complex(load_complex(rows, 1, i, 0), scale, probes, k, i, lane)
+            for i in range(0 if len(partners) else len(metric)):
+                store_complex(load_complex(rows, 1, i, 0), scale, probes, k, i, at)
+            for i in range(len(partners)):
+                first = load_complex(rows, 1, read(partners, i, 0), 0)
+                second = load_complex(rows, 1, read(partners, i, 1), 0)
+                store_folded(first, second, scale * weight_of(partners, i), probes, k, i, at)
 
 
-@macro(4)
-def _add_product(
-    sums: tuple[Vector, ...], metric: np.ndarray, i: int, j: int, start: int, rows: np.ndarray
-) -> tuple[Vector, ...]:
-    (q_re, q_im), (x_re, x_im) = load_complex(metric, i, j, start), load_complex(rows, 0, j, 0)
-    terms = q_re * x_re, q_im * x_im, q_re * x_im, q_im * x_re
-    return tuple(old + term for old, term in zip(sums, terms, strict=True))
+@macro(1)
+def _keep(product: Complex, rows: np.ndarray, i: int) -> Vector:
+    """Store channel i of Qx after x, and return its term of xᴴQx."""
+    (real, imag), (x_re, x_im) = product, load_complex(rows, 0, i, 0)
+    store_complex(product, 1.0, rows, 1, i, 0)
+    return real * x_re + imag * x_im
 
 
 @stage
+@paired
 def multiply_misfits(
     response: Response,
     norms: np.ndarray,
@@ -183,34 +191,39 @@ def multiply_misfits(
     misfits: np.ndarray,
 ) -> None:
     """misfits[tile] *= 1 - |aᴴ probe|² norm"""
-    steering, zero = response.steering, splat(0.0)
+    steering, n_mirrored, zero = response.steering, response.n_mirrored, splat(0.0)
+    stop, folded = misfits.shape[1] - (n_mirrored >> 1), response.folded
+    table = folded if folded.shape[1] else steering
     for row in range(band * BAND, band_stop(band * BAND, len(steering))):
         n_trusted, lane = 0, row - band * BAND
         for k in range(count):
             write(k, work.trusted, n_trusted)
             n_trusted += read(work.kappa, k, lane) > 0.0
-        for at in range(n_trusted):
-            k, start = read(work.trusted, at), 0
-            tile = read(work.slots, k)
-            while start < misfits.shape[1]:
-                sums = zero, zero, zero, zero
-                for i in range(steering.shape[1]):
-                    sums = add_terms(
-                        sums,
-                        load_complex(steering, row, i, start),
-                        read_complex(work.probes, k, i, lane),
-                    )
-                _multiply(squared(sums) * load(norms, row, start), misfits, tile, start)
-                if start < response.n_mirrored:
-                    start += LANES
-                    _multiply(mirrored(sums) * load(norms, row, start), misfits, tile, start)
-                start += LANES
+        for start in range(0, stop, vector_lanes(stop)):
+            at = unmirrored(start, stop, n_mirrored)
+            mirror, own = mirror_of(at, n_mirrored), pair_at(start, stop)
+            for i in range(table.shape[1]):
+                prefetch_complex(table, row + 1, i, own if folded.shape[1] else at)
+            for index in range(n_trusted):
+                k, sums = read(work.trusted, index), (zero, zero, zero, zero)
+                if folded.shape[1]:
+                    for i in range(folded.shape[1]):
+                        a = load_complex(folded, row, i, own)
+                        sums = add_folded_terms(sums, a, work.probes, k, i, lane)
+                else:
+                    for i in range(steering.shape[1]):
+                        probe = read_complex(work.probes, k, i, lane)
+                        sums = add_terms(sums, load_complex(steering, row, i, at), probe)
+                tile = read(work.slots, k)
+                _multiply(squared(sums) * load(norms, row, at), misfits, tile, at)
+                if at[0] < n_mirrored:
+                    _multiply(mirrored(sums) * load(norms, row, mirror), misfits, tile, mirror)
 
 
 @macro(0)
-def _multiply(fit: Vector, misfits: np.ndarray, tile: int, start: int) -> None:
-    misfit = load(misfits, tile, start)
-    store(misfit - misfit * fit, misfits, tile, start)
+def _multiply(fit: Vector, misfits: np.ndarray, tile: int, at: Pair) -> None:
+    misfit = load(misfits, tile, at)
+    store(misfit - misfit * fit, misfits, tile, at)
 
 
 @stage
@@ -239,9 +252,13 @@ def close_tiles(
     for start in range(0, count, LANES):
         power = exp2(log2(1.0 + load(work.trust, start)) * read(tempering, 1), 20.0) * scale
         store(power, work.gains, 0, start)
+    _to_scores(count, chart.n_directions, work.slots, tiles.score)
+    for k in range(count):  # In loops of their own, the tiles do not wait for each other.
+        write(highest_in(tiles.score, read(work.slots, k)), tiles.peak, read(work.slots, k))
+    _to_likelihoods(count, chart, work, tiles)
     for k in range(count):
         frame, tile, trust = read(work.frames, k), read(work.slots, k), read(work.trust, k)
-        best, summed, depth = _to_likelihoods(tile, read(work.gains, 0, k), chart, tiles)
+        best, mean, depth = read(traits, tile, 0), read(traits, tile, 1), read(traits, tile, 2)
         row = (first_frame + frame) % len(levels.history)
         perfect = splat(1.0)
         over_mean = over_floor = over_all = imbalance = splat(0.0)
@@ -256,14 +273,13 @@ def close_tiles(
             over_all += kappa * (level - overall)
             imbalance += kappa * load(levels.imbalance, frame, start)
         imbalance *= 4.0 * evenness
-        # In the order of the traits. The first three hold other sums until those are known.
-        sums = half_totals(
-            (summed, log2(perfect), depth, over_mean, over_floor, over_all, imbalance, depth)
-        )
+        # In the order of the traits. Those before the levels are written below.
+        ideal = log2(perfect)
+        sums = half_totals((ideal, ideal, ideal, over_mean, over_floor, over_all, imbalance, ideal))
         store(joined_totals(sums, sums) / trust, traits, tile, 0)
-        mean, fit = read(traits, tile, 0) * trust, best / (read(traits, tile, 1) * -trust)
+        fit = best / (read(traits, tile, 0) * -trust)
         focus, peak = 1.0 - mean / chart.n_directions, read(tiles.peak, tile)
-        depths = 20.0 * read(traits, tile, 2) * trust / mean, 20.0 * read(chart.places, 3, peak)
+        depths = 20.0 * depth / mean, 20.0 * read(chart.places, 3, peak)
         write_row((trust, fit, coherence), traits, TRUST, tile)
         write_row(depths, traits, _DEPTHS, tile)
         weight = fit * (focus if focus > 1e-3 else 1e-3) * trust / (trust + TUNING.half_weight)
@@ -272,21 +288,31 @@ def close_tiles(
 
 
 @helper
-def _to_likelihoods(
-    tile: int, power: float, chart: Chart, tiles: Tiles
-) -> tuple[float, Vector, Vector]:
-    """Returns the best score before tempering, and terms of Σ likelihood and Σ likelihood depth."""
-    rows, count = tiles.score, chart.n_directions
-    for start in range(0, count, LANES):
-        store(lanes_below(count - start) * (1.0 - log2(load(rows, tile, start))), rows, tile, start)
-    peak = highest_in(rows, tile)
-    best, summed, depth = read(rows, tile, peak), splat(0.0), splat(0.0)
-    for start in range(0, count, LANES):
-        score = (load(rows, tile, start) - best) * power
-        likelihood = exp2(score, TUNING.deepest_score)
-        store(score, rows, tile, start)
-        store(likelihood, tiles.likelihood, 0, tile, start)
-        summed += likelihood * lanes_below(count - start)
-        depth += likelihood * load(chart.places, 3, start)
-    write(peak, tiles.peak, tile)
-    return best - 1.0, summed, depth
+@paired
+def _to_scores(count: int, n_directions: int, slots: np.ndarray, rows: np.ndarray) -> None:
+    """1 - log₂ misfit, which is above the 0 of the padding."""
+    for k in range(count):
+        tile = read(slots, k)
+        for start in range(0, n_directions, vector_lanes(k)):
+            at = pair_at(start, rows.shape[1])
+            score = lanes_below(n_directions - start) * (1.0 - log2(load(rows, tile, at)))
+            store(score, rows, tile, at)
+
+
+@helper
+@paired
+def _to_likelihoods(count: int, chart: Chart, work: TileWork, tiles: Tiles) -> None:
+    """Leaves in the traits the best score before tempering, Σ likelihood and Σ likelihood depth."""
+    rows, width = tiles.score, tiles.score.shape[1]
+    for k in range(count):
+        tile, power = read(work.slots, k), read(work.gains, 0, k)
+        best, summed, depth = read(rows, tile, read(tiles.peak, tile)), splat(0.0), splat(0.0)
+        for start in range(0, width, vector_lanes(k)):
+            at = pair_at(start, width)
+            score = (load(rows, tile, at) - best) * power
+            likelihood = exp2(score, TUNING.deepest_score)
+            store(score, rows, tile, at)
+            store(likelihood, tiles.likelihood, 0, tile, at)
+            likelihood *= lanes_below(chart.n_directions - start)
+            summed, depth = summed + likelihood, depth + likelihood * load(chart.places, 3, at)
+        write_row((best - 1.0, total(summed), total(depth)), tiles.traits, 0, tile)

@@ -5,20 +5,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from .jit import kernel
+from .lanes import lanes_below
 from .layout import Planar, padded, scratch
 from .simd import (
     LANES,
     Vector,
-    exceeds,
-    lane_numbers,
     largest,
     load,
-    load_pairs,
+    load_run,
     macro,
     maximum,
+    prefetch,
     read,
     shuffle,
     splat,
+    sqrt,
     store,
     total,
 )
@@ -26,6 +27,7 @@ from .simd import (
 # Row n counts up to n - 1 and stays there, so a tile at an edge needs no branch.
 _UP_TO = np.minimum(np.arange(LANES), np.arange(-1, LANES)[:, None])
 _QUADS = range(0, LANES, 4)
+_TILE_ROWS = LANES // 2  # Of complex values.
 
 
 def swap_quads(rows: Sequence[Vector]) -> list[Vector]:
@@ -54,10 +56,6 @@ def _swap_all(rows: Sequence[Vector]) -> list[Vector]:
     groups = [swap_within_quads(rows[first : first + 4]) for first in _QUADS]
     columns = [swap_quads([group[i] for group in groups]) for i in range(4)]
     return [columns[i][quad] for quad in range(4) for i in range(4)]
-
-
-def _first_lanes(count: int) -> Vector:
-    return exceeds(splat(count), lane_numbers(splat(count)))
 
 
 def transposed(planar: Planar) -> Planar:
@@ -92,7 +90,7 @@ def _move_tile(
 ) -> None:
     row, channel, part, column = corner
     tile = [load(source, start + read(up_to, n_lanes, i), channel, part, row) for i in range(LANES)]
-    is_value = _first_lanes(n_lanes)
+    is_value = lanes_below(n_lanes)
     # Backwards, so that the last row replaces the padding that is stored in its place.
     for i, values in reversed([*enumerate(_swap_all(tile))]):
         store(values * is_value, out, row + read(up_to, n_rows, i), channel, part, column)
@@ -102,18 +100,34 @@ def _move_tile(
 def pack_across(
     parts: np.ndarray, steps: tuple[int, int, int], count: int, out: np.ndarray
 ) -> float:
-    """`planar.pack` where neighbours in `parts` go to neighbouring rows, of `LANES` or more."""
-    peak, poison = splat(0.0), splat(0.0)
+    """`planar.pack` where neighbours in `parts` go to neighbouring rows.
+
+    It needs `LANES` or more of both rows and vectors. Its peak is that of the moduli.
+    """
+    seen, n_rows = (splat(0.0), splat(0.0)), len(out)
+    for row in range(n_rows if count < out.shape[3] else 0):
+        for line in range(2 * out.shape[1]):
+            store(0.0, out, row, line >> 1, line & 1, out.shape[3] - LANES)
     for channel in range(out.shape[1]):
         for start in range(0, count, LANES):
-            n_lanes = LANES if start + LANES <= count else count - start
-            for first in range(0, len(out), LANES):
-                row = first if first + LANES <= len(out) else len(out) - LANES
-                at = 2 * row + channel * steps[1] + start * steps[2]
-                peak, poison = _pack_tile(
-                    parts, at, steps[2], n_lanes, _UP_TO, out, (row, channel, start), (peak, poison)
-                )
-    return total(poison) + largest(peak)
+            column = start if start + LANES <= count else count - LANES
+            at, done = channel * steps[1] + column * steps[2], 0
+            ahead = at + LANES * steps[2]
+            for first in range(0, n_rows, _TILE_ROWS):
+                # A tile reads sixteen places at once. Memory is faster when asked in order.
+                _prefetch_tile(parts, ahead + done)
+                done += LANES * LANES
+                if done >= 2 * n_rows:
+                    ahead, done = ahead + steps[2], 0
+                row = first if first + _TILE_ROWS <= n_rows else n_rows - _TILE_ROWS
+                seen = _pack_tile(parts, at + 2 * row, steps[2], out, (row, channel, column), seen)
+    return total(seen[1]) * 0.0 + largest(sqrt(seen[0]))
+
+
+@macro(0)
+def _prefetch_tile(parts: np.ndarray, at: int) -> None:
+    for line in range(0, LANES * LANES, 8):
+        prefetch(parts, at + line)
 
 
 @macro(2)
@@ -121,16 +135,16 @@ def _pack_tile(
     parts: np.ndarray,
     at: int,
     step: int,
-    n_lanes: int,
-    up_to: np.ndarray,
     out: np.ndarray,
     corner: tuple[int, int, int],
     seen: tuple[Vector, Vector],
 ) -> tuple[Vector, Vector]:
-    (row, channel, start), (peak, poison), is_value = corner, seen, _first_lanes(n_lanes)
-    tile = [load_pairs(parts, at + read(up_to, n_lanes, i) * step) for i in range(LANES)]
-    for part in range(2):
-        for i, values in enumerate(_swap_all([pair[part] for pair in tile])):
-            store(values * is_value, out, row + i, channel, part, start)
-            peak, poison = maximum(maximum(values, 0.0 - values), peak), poison + values * 0.0
-    return peak, poison
+    """Also updates the highest power, and the sum of all."""
+    (row, channel, start), (highest, summed) = corner, seen
+    rows = _swap_all([load_run(parts, at + i * step) for i in range(LANES)])
+    for i, (real, imag) in enumerate(zip(rows[::2], rows[1::2], strict=True)):
+        store(real, out, row + i, channel, 0, start)
+        store(imag, out, row + i, channel, 1, start)
+        power = real * real + imag * imag
+        highest, summed = maximum(power, highest), summed + power
+    return highest, summed

@@ -12,6 +12,7 @@ from ...kernels.layout import LANES, floats, padded, scratch
 from ...kernels.records import BAND, Chart, Response
 from ...kernels.response import prepare
 from ...kernels.tuning import TUNING
+from .symmetry import count_mirrored, folded
 
 _FAR_AWAY = 30.0
 _FLATNESS = 1e-3  # Thickness over width below which directions lie on one circle.
@@ -50,8 +51,9 @@ def _response(steering: np.ndarray, chart: Chart, knows_levels: bool) -> Respons
     coherence, ceiling = floats(2, padded(n_bins))
     level_range, evenness = floats(2, n_bands, padded(n_channels)), floats(n_bands)
     tables = scratch(n_bins, width), coherence, ceiling, level_range, evenness
+    n_mirrored = count_mirrored(steering, chart.n_directions)
     response = Response(
-        steering, _count_mirrored(steering, chart.n_directions), diffuse, floor, *tables
+        steering, n_mirrored, *folded(steering, n_mirrored), diffuse, floor, *tables
     )
     steps = chart.places[:3, : chart.n_directions] - chart.places[:3, :1]
     distances = np.einsum("ij,ij->j", steps, steps)
@@ -64,14 +66,3 @@ def _response(steering: np.ndarray, chart: Chart, knows_levels: bool) -> Respons
         # A wide array. Its sources lie between the points, however many there are.
         ceiling *= (ceiling > 1.01 * TUNING.most_kappa * TUNING.least_ceiling) * TUNING.dense_trust
     return response
-
-
-def _count_mirrored(steering: np.ndarray, n_directions: int) -> int:
-    """How many leading columns of planar `steering` lie in pairs of conjugate vectors."""
-    signs = np.array([[1], [-1]], np.float32)
-    for start in range(0, n_directions - LANES, 2 * LANES):
-        opposites = steering[..., start + LANES : min(start + 2 * LANES, n_directions)]
-        errors = opposites * signs - steering[..., start : start + opposites.shape[3]]
-        if np.abs(errors).max() > 2e-5:
-            return start
-    return steering.shape[3] // (2 * LANES) * 2 * LANES

@@ -17,6 +17,7 @@ class Plan(NamedTuple):
     n_bins: int
     n_bands: int
     n_channels: int
+    n_pairs: int  # Of opposite microphones.
     width: int  # The padded number of directions.
     block: int
     span: int
@@ -30,7 +31,8 @@ class Plan(NamedTuple):
 
 def plan_for(array: Array, block: int, span: int, window: int) -> Plan:
     n_bins, n_channels, _, width = array.response.steering.shape
-    return Plan(n_bins, len(array.response.evenness), n_channels, width, block, span, window)
+    n_bands, n_pairs = len(array.response.evenness), len(array.response.partners)
+    return Plan(n_bins, n_bands, n_channels, n_pairs, width, block, span, window)
 
 
 def _integers(length: int) -> np.ndarray:
@@ -38,7 +40,7 @@ def _integers(length: int) -> np.ndarray:
 
 
 def new_state(plan: Plan) -> records.State:
-    n_bins, n_bands, n_channels, width, block, span, window = plan
+    n_bins, n_bands, n_channels, n_pairs, width, block, span, window = plan
     bins, n_tiles, most = padded(n_bins), padded(n_bands * window), MOST_CANDIDATES
     history = scratch(max(span, block + LAGS), bins + 2 * LANES)
     history.fill(2 * SILENT)
@@ -61,6 +63,7 @@ def new_state(plan: Plan) -> records.State:
             metric=metric,
             norms=scratch(n_bins, width),
             rows=scratch(LANES, n_channels, 2, LANES),
+            blocks=scratch(n_pairs, n_pairs, 3, LANES),
         ),
         onsets=records.Onsets(
             kappa=scratch(block, bins),
@@ -86,7 +89,7 @@ def new_state(plan: Plan) -> records.State:
             kappa=scratch(block, BAND),
             trust=floats(padded(block)),
             gains=floats(n_channels, padded(block)),
-            probes=scratch(block, n_channels, 2, BAND),
+            probes=scratch(block, n_channels + 1, 2, BAND),
         ),
         picks=records.Picks(
             direction=_integers(MOST_PICKS),
@@ -94,6 +97,7 @@ def new_state(plan: Plan) -> records.State:
             surface=floats(MOST_PICKS, width),
             traits=floats(MOST_PICKS, n_bins, LANES),
             weight=floats(bins),
+            embedding=floats(MOST_PICKS, LANES),
         ),
         fit_work=records.FitWork(
             excess=excess,
@@ -116,6 +120,7 @@ def new_state(plan: Plan) -> records.State:
         ),
         contest=records.Contest(
             weight=floats(1, n_tiles),
+            used=_integers(n_tiles + 1),
             start=floats(width),
             measure=floats(width),
             free=floats(2, width),
@@ -126,6 +131,7 @@ def new_state(plan: Plan) -> records.State:
             surface=floats(most, width),
             links=floats(4, most, most),
             moments=floats(most, LANES),
+            neighbours=_integers(width),
             equations=np.zeros((4, 5)),
             lanes=floats(LANES),
         ),
