@@ -44,7 +44,7 @@ def result_of(
     """`Result`, made in a fraction of the time."""
     for array in *sources, track_ids, setup.mics:
         if array is not None:
-            array.setflags(False)  # Read-only. The keyword would take as long again.
+            array.setflags(write=False)
     vectors, indices, strength, spectrum = sources
     return Result._of(
         vectors=vectors,

@@ -7,6 +7,7 @@ from bindings_tests.support.material import data_folder
 
 from .calibration import calibration, faults
 from .counting import counting
+from .dense import dense
 from .interpolation import interpolation
 from .paper import paper
 from .recorded import devices, recorded
@@ -15,7 +16,7 @@ from .suite import real, suite, weak_spots
 from .tracking import tracking
 from .use import field, rooms
 
-_OF_METHODS = rooms, field, real, counting, tracking, suite, weak_spots, paper
+_OF_METHODS = rooms, field, real, counting, tracking, suite, weak_spots, dense, paper
 _OF_ARRAYS = faults, calibration, recorded, devices, interpolation
 EXPERIMENTS = {run.__name__: run for run in (*_OF_METHODS, *_OF_ARRAYS)}
 

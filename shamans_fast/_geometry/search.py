@@ -8,10 +8,10 @@ from .directions import azimuth_of
 from .grid import Grid
 
 _TOP_FREQUENCY = 8_000.0  # Of speech. An array that is made for higher ones is smaller.
-_PHASE_STEP = 0.72  # Radians, RMS over the microphones, between neighbours at that frequency.
-_WIDEST_STEP = 0.15  # Radians. Talkers must fall on different points however small the array.
+PHASE_STEP = 0.72  # Radians, RMS over the microphones, between neighbours at that frequency.
+WIDEST_STEP = 0.15  # Radians. Talkers must fall on different points however small the array.
 _ARC_REFINEMENT = 0.5  # An arc has few points, so finer ones cost little.
-_MOST_DIRECTIONS, _FEWEST_DIRECTIONS = 4_000, 200
+MOST_DIRECTIONS, _FEWEST_DIRECTIONS = 4_000, 200
 # An array is a line or a plane where it is thinner than both a share of its width and a delay.
 _THIN_SHARE, _THIN_DELAY = 0.1, 2e-5
 _FLAT_SHARE = 0.01  # Thinner than this, whatever the delay.
@@ -27,12 +27,12 @@ def search_grid(delays: np.ndarray, nyquist: float, most: int) -> Grid:
     extent = np.ptp(centred @ axes.T, axis=0)
     thin = max(min(_THIN_SHARE * extent[0], _THIN_DELAY), _FLAT_SHARE * extent[0])
     phase = 2 * np.pi * min(nyquist, _TOP_FREQUENCY) * (centred @ axes[0]).std()
-    step = min(_PHASE_STEP / phase, _WIDEST_STEP)
-    most = min(max(most, _FEWEST_DIRECTIONS), _MOST_DIRECTIONS)
+    step = min(PHASE_STEP / phase, WIDEST_STEP)
+    most = min(max(most, _FEWEST_DIRECTIONS), MOST_DIRECTIONS)
     if extent[1] <= thin:
         return half_circle(axes[0], min(math.ceil(np.pi / (_ARC_REFINEMENT * step)) + 1, most))
     if extent[2] <= thin:
-        return _one_side(axes[2], max(step, math.sqrt(4.0 / most)))
+        return one_side(axes[2], max(step, math.sqrt(4.0 / most)))
     return Grid.sphere(min(round(4 * np.pi / step**2), most))
 
 
@@ -44,7 +44,7 @@ def half_circle(axis: np.ndarray, count: int) -> Grid:
     return Grid.arc(start, start + 180.0, count)
 
 
-def _one_side(normal: np.ndarray, step: float) -> Grid:
+def one_side(normal: np.ndarray, step: float) -> Grid:
     """Rings that are evenly spaced as seen along the normal, which is how a flat array hears.
 
     The side is the upper one; for an upright array, that of +x, or else of +y.

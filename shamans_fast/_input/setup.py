@@ -12,6 +12,7 @@ from .._arrays.frames import bin_frequencies, fast_length
 from .._arrays.steering import SteeringVectors
 from .._geometry.chart import Space, space_for
 from .._geometry.grid import Grid
+from .._geometry.thinning import thinned
 from .._methods.options import Options
 from .._support import checks
 from ..errors import InputError
@@ -101,7 +102,10 @@ def make_setup(
         channels[svs.stream_channels] = np.array(svs.channel_map, np.int64)
     searched = (search or svs).grid
     mics = None if _is_head(values) else svs.mics
-    steering, space = _arranged(values, space_for(mics, searched, svs.grid), options)
+    space = space_for(mics, searched, svs.grid)
+    if _is_driven(options) and not search:
+        values, space = thinned(values, space)
+    steering, space = _arranged(values, space, options)
     has_nulls = is_coincident(svs.values)
     framing = bins, n_fft // 2 + 1, channels, fs, n_fft
     return Setup(

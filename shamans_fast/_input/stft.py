@@ -62,7 +62,7 @@ class Stft:
         n_samples, width = audio.shape
         shape = (width, width, 1) if audio.flags.c_contiguous else (width, 1, n_samples)
         flat, n_frames = audio.ravel("K"), count_frames(n_samples, self._n_fft)
-        flat.setflags(False)  # Read-only or not, one compilation.
+        flat.setflags(write=False)  # Read-only or not, one compilation.
         if self._by_frame:
             block = self._room(n_frames)
             peak, usual = self._kernel(*_by_precision(flat), shape, block)
