@@ -1,12 +1,14 @@
 """A method gets the same spectra by frame as by bin, and the quick checks change no verdict."""
 
+import warnings
+
 import numpy as np
 import pytest
 
 from bindings_tests.support import naive
 from bindings_tests.support.scenes import FS, SVS, clean
 from shamans_fast import Localizer, Stream, localize
-from shamans_fast._input import band, channels
+from shamans_fast._input import band, channels, recording
 from shamans_fast._input.setup import make_setup
 from shamans_fast._methods import _METHODS
 from shamans_fast._methods.music import Music
@@ -84,3 +86,21 @@ def test_the_quick_checks_change_no_verdict(monkeypatch, seed):
     monkeypatch.setattr(band, "_holds_enough", lambda *_: False)
     monkeypatch.setattr(channels, "_is_plainly_healthy", lambda *_: False)
     assert verdicts() == quick
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_transform_s_swings_change_no_verdict(monkeypatch, seed):
+    rng = np.random.default_rng(seed)
+    audio = clean()[:6000] * 10 ** rng.uniform([-4, -1, -1, -1, -1, -1], 0)
+    audio[:, 2] = [audio[:, 2], audio[:, 4], 0.3, 1e-5 * rng.standard_normal(6000)][seed // 2 % 4]
+    x, setup = naive.stft(audio, 256) if seed % 2 else audio, make_setup(SVS, Options())
+
+    def verdict():
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            live = recording.Recording(x, setup, by_frame=True).microphones
+        return live, [str(warning.message) for warning in caught]
+
+    quick = verdict()
+    monkeypatch.setattr(channels, "_are_unalike", lambda *_: False)
+    assert verdict() == quick

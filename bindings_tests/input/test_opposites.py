@@ -1,17 +1,19 @@
-"""The order of the directions that lets the kernels work out two at a time."""
+"""The opposite directions and microphones that let the kernels work out two at a time."""
 
 import numpy as np
 import pytest
 
-from bindings_tests.support.scenes import FS, RING, talkers
+from bindings_tests.support import naive
+from bindings_tests.support.scenes import FS, RING, assert_finds, talkers
 from shamans_fast import Grid, Localizer, SteeringVectors
 from shamans_fast._geometry.chart import space_for
 from shamans_fast._input import setup
 from shamans_fast._input.opposites import in_opposite_pairs
+from shamans_fast._methods.default import symmetry
 
 
-def n_mirrored(localizer):
-    return localizer._pipeline._for_audio.prepared()[0]._array.response.n_mirrored
+def response(localizer):
+    return localizer._pipeline._for_audio.prepared()[0]._array.response
 
 
 @pytest.mark.parametrize("count", [1, 2, 15, 17, 18, 33, 48, 60, 61, 100])
@@ -38,10 +40,35 @@ def test_every_direction_keeps_one_place(count):
 def test_pairs_change_no_answer(make, grid, expected, monkeypatch):
     svs, audio = make(RING, FS, grid), talkers(elevation=10)
     paired = Localizer(svs)
-    assert n_mirrored(paired) == expected
+    assert response(paired).n_mirrored == expected
     monkeypatch.setattr(setup, "in_opposite_pairs", lambda s: (range(len(s.searched)), s))
     plain = Localizer(svs)
-    assert n_mirrored(plain) == 0
+    assert response(plain).n_mirrored == 0
     ours, theirs = paired(audio, 2), plain(audio, 2)
     np.testing.assert_allclose(ours.vectors, theirs.vectors, atol=2e-3)
     np.testing.assert_allclose(ours.strength, theirs.strength, atol=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("mics", "n_partners"),
+    [
+        (RING, 3),
+        (np.vstack([RING[:2], [0, 0, 0], RING[2:]]), 4),
+        (RING[:5], 0),
+        (RING + np.eye(6, 3) * 1e-4, 0),
+        (np.vstack([RING, RING[:1]]), 0),
+    ],
+    ids=["ring", "centre", "gap", "almost", "twice in one place"],
+)
+def test_opposite_microphones_change_no_answer(mics, n_partners, monkeypatch):
+    leads = Grid.circle(60).vectors @ mics.T / 343
+    values = np.exp(2j * np.pi * FS / 256 * np.arange(1, 128)[:, None, None] * leads)
+    spectra, folding = naive.stft(talkers(mics=mics), 256)[:, 1:128], Localizer(values)
+    assert len(response(folding).partners) == n_partners
+    monkeypatch.setattr(symmetry, "_are_conjugates", lambda *_: False)
+    plain = Localizer(values)
+    assert len(response(plain).partners) == 0
+    ours, theirs = folding(spectra, 2), plain(spectra, 2)
+    assert_finds(ours)
+    np.testing.assert_allclose(ours.vectors, theirs.vectors, atol=1e-4)
+    np.testing.assert_allclose(ours.strength, theirs.strength, atol=1e-4)

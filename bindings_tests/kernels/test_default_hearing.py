@@ -47,6 +47,8 @@ def test_the_scenes_reach_what_the_tests_are_about():
     assert {0, 1} < {x.round(4) for run in runs for x in run.exact.evenness}
     mirrored = {(run.response.n_mirrored, run.response.steering.shape[3]) for run in runs}
     assert {(0, 48), (32, 32), (32, 48)} <= mirrored
+    folded = {(len(run.response.partners), run.response.n_mirrored > 0) for run in runs}
+    assert {(0, False), (0, True), (3, False), (3, True)} <= folded
     # The frame step, an odd first frame, a lone frame, and more than one batch of them.
     kinds = {
         (stride, step.first % 2, n == 1, n > stride * LANES)

@@ -285,6 +285,20 @@ def test_list_glimpses(run):
             assert_array_equal(step.own.report.glimpses[: step.own.counts[N_GLIMPSES]], found)
 
 
+@pytest.mark.parametrize("grid", [Grid.circle(3), Grid.sphere(301)], ids=["few", "many"])
+def test_each_source_gets_the_nearest_direction_that_is_free(grid):
+    rng = np.random.default_rng(0)
+    vectors = naive.unit(rng.standard_normal((3, 3)))[[0, 1, 0, 2, 0]]
+    sightings = np.column_stack([vectors, np.linspace(0.9, 0.5, 5), np.zeros((5, 5))])
+    found, expected = Canvas(grid).sources(sightings, None, 0.55), []
+    for vector in vectors[: min(4, len(grid))]:
+        expected.append(next(i for i in np.argsort(-grid.vectors @ vector) if i not in expected))
+    assert found.indices.tolist() == expected
+    assert_array_equal(
+        np.column_stack([found.vectors, found.strength]), sightings[: len(expected), :4]
+    )
+
+
 @pytest.mark.parametrize("count", [1, 5])
 @pytest.mark.parametrize(
     "grid",

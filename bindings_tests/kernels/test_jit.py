@@ -2,11 +2,12 @@
 
 import copy
 import pickle
+from itertools import product
 
 import numpy as np
 import pytest
 
-from bindings_tests.support.sample_kernels import Pair, add_scaled, driver, pair
+from bindings_tests.support.sample_kernels import Pair, add_scaled, double, driver, pair, walk
 from bindings_tests.support.scenes import python
 from shamans_fast.kernels.jit import kernel
 
@@ -15,7 +16,7 @@ def test_importing_the_kernels_loads_no_compiler():
     script = """
 import importlib, pkgutil, sys, shamans_fast.kernels as kernels
 for module in pkgutil.iter_modules(kernels.__path__):
-    if module.name not in ("bundles", "compiler", "emitter", "lowering", "pipeline"):
+    if module.name not in "bundles compiler emitter instructions lowering pipeline".split():
         importlib.import_module(f"{kernels.__name__}.{module.name}")
 assert not {"numba", "llvmlite"} & set(sys.modules)
 """
@@ -42,6 +43,18 @@ def test_a_stage_runs_alone_and_in_its_driver():
     kernel(add_scaled)(alone, 2.0)
     assert alone.target.sum() == driver(pair(), 2.0) == 32.0
     assert add_scaled.__qualname__ == name
+
+
+def test_loops_run_as_in_python():
+    for bounds in product((-5, 0, 7), (-5, 1, 7, 16), (-3, -1, 1, 2, 16)):
+        assert walk(*bounds) == walk.py_func(*bounds), bounds
+
+
+@pytest.mark.parametrize("length", [16, 32, 48])
+def test_a_paired_loop_does_each_value_once(length):
+    values = np.arange(length + 16, dtype=np.float32)
+    double(values[:length])
+    assert values.tolist() == [i * (1 + (i < length)) for i in range(length + 16)]
 
 
 def test_a_bound_kernel_follows_the_types_of_the_rest():

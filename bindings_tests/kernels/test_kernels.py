@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from bindings_tests.support import naive
 from bindings_tests.support.scenes import complex_noise
-from shamans_fast._input.planar import to_planar
+from shamans_fast._input.planar import channel_peaks, to_planar
 from shamans_fast._input.stft import Stft
 from shamans_fast._methods import moments
 from shamans_fast._methods.paper import stable
@@ -22,6 +22,7 @@ SIZES = [
     (3, 5, 17, 7),
     (4, 18, 16, 16),
     (6, 7, 49, 33),
+    (2, 21, 37, 5),
     (13, 2, 23, 15),
     (32, 3, 35, 19),
 ]
@@ -81,6 +82,12 @@ def test_pack_notices_unsafe_values(case, value):
     assert not to_planar(case[0].T)[1]
 
 
+def test_channel_peaks(case):
+    by_frame = case[0].T
+    expected = abs(by_frame[:: 1 + len(by_frame) // 6, :, 2:]).max(axis=(0, 2), initial=0)
+    assert_allclose(channel_peaks(to_planar(by_frame)[0]), expected, rtol=1e-6)
+
+
 def test_transposed(case):
     by_bin = to_planar(case[0])[0]
     by_frame = transposed(by_bin)
@@ -135,12 +142,23 @@ def test_stft_takes_any_layout(dtype, width):
     audio = np.random.default_rng(width).integers(-999, 999, (224, width)).astype(dtype)
     expected = naive.stft(audio, 64, remove_mean=True).transpose(2, 0, 1)
     for view in audio, np.asfortranarray(audio), np.repeat(audio, 2, axis=0)[::2]:
-        found, peak, *_ = stft(view, np.arange(width), 64, range(33), by_frame=True)
+        found, peak, _ = stft(view, np.arange(width), 64, range(33), by_frame=True)
         assert_allclose(unpacked(*found), expected, atol=1e-6 * abs(expected).max())
         assert peak == abs(audio).max()
 
 
-@pytest.mark.parametrize("n_fft", [45, 64, 176])
+@pytest.mark.parametrize("n_fft", [6, 45, 256])
+def test_stft_measures_each_channel_s_swing(n_fft):
+    audio = 5 + np.random.default_rng(n_fft).standard_normal((4 * n_fft, 5)) * [1, 9, 0, 2, 3]
+    transform = Stft(5, np.array([4, 2, 0]), n_fft, range(2, 4))
+    transform(99 * audio)
+    n_frames = len(transform(audio).spectra.data)
+    starts = audio[np.arange(n_frames)[:, None] * (n_fft // 2) + np.arange(min(LANES, n_fft))]
+    expected = abs(starts - starts[:, :1]).max(axis=(0, 1))[[4, 2, 0]]
+    assert_allclose(transform.swings(), expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("n_fft", [45, 64, 176, 256])
 def test_a_constant_frame_is_exactly_silent(n_fft):
     audio = np.tile([0.3, -1234.567, 1e-3], (3 * n_fft, 1))
     assert not stft(audio, np.arange(3), n_fft, range(n_fft // 2 + 1)).spectra.data.any()
@@ -154,6 +172,7 @@ def test_stft_notices_what_float32_cannot_hold(value, place):
     audio[place] = value
     assert np.isnan(stft(audio, np.arange(3), 64, range(9), by_frame=True).peak)
     assert np.isnan(stft(audio, np.arange(3), 8, range(3)).peak)
+    assert np.isnan(stft(np.tile(audio, (2, 1)), np.arange(3), 256, range(2, 9)).peak)
 
 
 def test_normalize(case):

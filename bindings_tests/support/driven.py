@@ -42,6 +42,7 @@ class Scene(NamedTuple):
     bias: float = 4.0  # Of the onset network.
     wanted: int = 0
     knows_levels: bool = True
+    is_symmetric: bool = False  # The microphones lie opposite each other, or at the centre.
 
 
 def _paired(grid):
@@ -56,6 +57,12 @@ SCENES = {
     "whole vectors": Scene(4, 32, (16,), Grid.circle(48), facing=0.0, talk=12.0),
     "opposites": Scene(3, 6, (14,), _paired(Grid.circle(28)), facing=0.0, wanted=3),
     "some opposites": Scene(4, 5, (13,), _paired(Grid.circle(40)), facing=0.0, wanted=3),
+    "folded": Scene(
+        6, 19, (14,), _paired(Grid.circle(44)), facing=0.0, wanted=4, is_symmetric=True
+    ),
+    "folded, with a centre": Scene(
+        5, 6, (19,), Grid.sphere(37), facing=0.0, wanted=2, is_symmetric=True
+    ),
     "flat": Scene(6, 7, (49,), Grid.hemisphere(75), thin_axis=2, bias=0.5),
     "upright": Scene(5, 17, (12,), _FRONT, thin_axis=0, knows_levels=False),
     "many channels": Scene(17, 2, (23,), Grid.sphere(15), wanted=4),
@@ -103,6 +110,8 @@ def by_frame(spectra):
 def make_array(scene, rng):
     """Unit steering vectors, and their `Array`."""
     mics, facing = rng.standard_normal((2, scene.n_channels, 3))
+    if scene.is_symmetric:
+        mics = (mics - mics[::-1])[rng.permutation(len(mics))] / 2
     mics *= np.arange(3) != scene.thin_axis
     phases = np.linspace(1, 4, scene.n_bins)[:, None, None] * (mics @ scene.grid.vectors.T)
     steering = naive.unit(np.exp(1j * phases + scene.facing * facing @ scene.grid.vectors.T))

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shamans_fast.kernels.jit import bundle, kernel, stage
-from shamans_fast.kernels.simd import LANES, load, store, total
+from shamans_fast.kernels.jit import bundle, kernel, paired, stage
+from shamans_fast.kernels.pairs import pair_at
+from shamans_fast.kernels.simd import LANES, load, store, total, vector_lanes
 
 
 class Pair(NamedTuple):
@@ -69,3 +70,30 @@ def refuse(count):
 @kernel
 def real_part(number):
     return number.real
+
+
+@kernel
+def walk(start, stop, step):
+    """Loops of every kind, and a variable that only a loop sets."""
+    count = summed = 0
+    for i in range(start, stop, step):
+        for j in range(i & 3):
+            count += 1
+            summed += j**2
+        last = i
+    for i in range(start, stop):
+        summed += 3 * i
+    return count, summed, last if (stop - start) * step > 0 else -1
+
+
+@stage
+@paired
+def _double_in_pairs(values):
+    for start in range(0, len(values), vector_lanes(len(values))):
+        at = pair_at(start, len(values))
+        store(load(values, at) * 2.0, values, at)
+
+
+@kernel
+def double(values):
+    _double_in_pairs(values)

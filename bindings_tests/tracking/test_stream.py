@@ -69,6 +69,16 @@ def test_any_level_or_type(change):
     assert_finds(Stream(SVS).push(change(clean()))[-1], Stream(SVS).push(clean())[-1].azimuth, 0.1)
 
 
+def test_blocks_of_several_types_lose_nothing():
+    audio = clean()[:16000].astype(np.float32)
+    blocks = np.split(audio, [1000, 5000])
+    blocks[2] = blocks[2].astype(float) * 1e100
+    mixed, wide = Stream(SVS), Stream(SVS)
+    found = [result for block in blocks for result in mixed.push(block)]
+    assert exactly(found) == exactly(wide.push(np.vstack(blocks)))
+    assert_finds(found[-1])
+
+
 def test_a_rejected_block_leaves_the_state_intact_and_reset_clears_it():
     expected, stream = exactly(Stream(SVS).push(clean())), Stream(SVS)
     results = stream.push(clean()[:9000])

@@ -17,7 +17,7 @@ from .channels import check_channels
 from .clicks import transformed
 from .planar import channel_peaks, finite_peak, is_safe, rescaled, safe_shift, to_planar
 from .setup import Setup
-from .stft import Stft, Transformed, count_frames
+from .stft import Stft, count_frames
 
 # About 4 s: enough to estimate a noise floor, and short enough to follow one that changes.
 _CHUNK_FRAMES = 512
@@ -101,10 +101,10 @@ class Recording:
                 self._swings = channel_peaks(spectra)
             unused = [signal[:, : bins.start], signal[:, bins.stop :]]
         elif signal.itemsize <= (8 if signal.dtype.kind == "f" else 2):  # Others seldom are plain.
-            found = self._transformed(signal)
+            found = transformed(signal, stft := self._stft(), self._setup)
             spectra, is_plain = found.spectra, is_safe(found.peak)
             if is_plain and self._by_frame:
-                self._swings = found.swings
+                self._swings = stft.swings()
                 self._fills_the_band = fills_a_frame(
                     signal[:, self._channels[0]], found, self._setup
                 )
@@ -118,13 +118,12 @@ class Recording:
         if self._is_audio:
             n_fft, hop = self._setup.n_fft, self._setup.n_fft // 2
             audio = self._signal[frames.start * hop : (frames.stop - 1) * hop + n_fft]
-            return self._transformed(rescaled(audio, self._shift)).spectra
+            return transformed(rescaled(audio, self._shift), self._stft(), self._setup).spectra
         return to_planar(self._in_band(frames), self._shift)[0]
 
-    def _transformed(self, audio: np.ndarray) -> Transformed:
-        setup = self._setup
-        stft = Stft(audio.shape[1], self._channels, setup.n_fft, setup.bins, self._by_frame)
-        return transformed(audio, stft, setup)
+    def _stft(self) -> Stft:
+        setup, width = self._setup, self._signal.shape[1]
+        return Stft(width, self._channels, setup.n_fft, setup.bins, self._by_frame)
 
     def _in_band(self, frames: range) -> np.ndarray:
         bins = self._setup.bins

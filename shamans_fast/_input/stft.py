@@ -27,7 +27,6 @@ class Transformed(NamedTuple):
     spectra: Planar
     peak: float  # Of the samples: NaN unless float32 holds them all.
     usual: float  # About their mean size.
-    swings: list[float]  # How far each channel moves within a few samples; empty if unknown.
 
 
 class Stft:
@@ -66,9 +65,7 @@ class Stft:
         if self._by_frame:
             block = self._room(n_frames)
             peak, usual = self._kernel(*_by_precision(flat), shape, block)
-            return Transformed(
-                Planar(block, self._n_bins), peak, usual, self._swings[:, 0].tolist()
-            )
+            return Transformed(Planar(block, self._n_bins), peak, usual)
         spectra = scratch(self._n_bins, len(self.channels), 2, padded(n_frames))
         peak = usual = 0.0
         for first in range(0, n_frames, _TURNED_AT_ONCE):
@@ -78,7 +75,11 @@ class Stft:
             peak = found if math.isnan(found) else max(peak, found)
             usual += size * len(block) / n_frames
             transpose(block, first, spectra)
-        return Transformed(Planar(spectra, n_frames), peak, usual, [])
+        return Transformed(Planar(spectra, n_frames), peak, usual)
+
+    def swings(self) -> list[float]:
+        """How far each channel moved within a few samples, in the last call by frame."""
+        return self._swings[:, 0].tolist()
 
     def _room(self, n_frames: int) -> np.ndarray:
         if len(self._block) < n_frames:

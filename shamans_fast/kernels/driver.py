@@ -11,6 +11,7 @@ from .levels import channel_gains, find_floors, record_levels
 from .mixture import fit_measure
 from .network import embed_picks, judge_candidates
 from .onsets import trust_bins
+from .probes import make_probes, weigh_channels
 from .records import (
     HEAD,
     N_CANDIDATES,
@@ -25,7 +26,7 @@ from .records import (
 from .report import list_glimpses, list_sightings, summarise
 from .simd import read, store, write
 from .steady import pick_steady
-from .tiles import close_tiles, make_probes, multiply_misfits, open_tiles, plenty_of, weigh_channels
+from .tiles import close_tiles, multiply_misfits, open_tiles, plenty_of
 from .tuning import TUNING
 
 # What to do beside hearing the new frames. A stream need not do all at every step.
@@ -78,6 +79,8 @@ def drive(
     plenty = plenty_of(n_frames, kept, onsets)
     for band in range(len(onsets.trust) if tasks & TILES else 0):
         count = open_tiles(onsets, band, n_frames, plenty, head, work, tiles)
+        if not count:
+            continue
         weigh_channels(spectra, band, count, read(response.evenness, band), levels, work)
         make_probes(spectra, band, count, response.partners, background, work)
         multiply_misfits(response, background.norms, band, count, work, tiles.score)

@@ -96,7 +96,7 @@ def _fold_matrices(
                 real, imag = load_complex(matrices, i if j < i else j, j if j < i else i, start)
                 cosines += real
                 sines += real * (1 - 2 * (corner == 1 or corner == 2))
-                mixed += imag * ((2 * (corner & 1) - 1) * ((j < i) - (i < j)))
+                mixed += imag * ((2 * (corner & 1) - 1) * (1 if j < i else -1 if i < j else 0))
             gain = weight_of(partners, p) * weight_of(partners, q)
             store(cosines * gain, blocks, p, q, 0, 0)
             store(sines * gain, blocks, p, q, 1, 0)

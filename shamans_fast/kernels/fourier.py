@@ -14,14 +14,29 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .butterflies import (
+    LINE_ROWS,
+    SPARE,
+    Four,
+    across_vectors,
+    as_complex,
+    butterfly_of_four,
+    fetch,
+    flat,
+    four_point,
+    product,
+    put,
+    put_four,
+    turned,
+)
 from .jit import helper, narrow
 from .planar import Complex
-from .simd import LANES, Vector, load, macro, read, store, vector_lanes
+from .simd import LANES, Vector, load, macro, read, splat, vector_lanes
 from .transposition import swap_quads, swap_within_quads
 
-LINE_ROWS, _SPARE = 4, 2
 ORIGIN = LANES
-_Four = tuple[Vector, ...]  # Complex values: four real parts, then four imaginary ones.
+SQUARE = LANES * LANES  # The length of all frames at 16 kHz. It needs two passes fewer.
+_QUARTER = SQUARE // 4
 
 
 class FourierPlan(NamedTuple):
@@ -32,17 +47,6 @@ class FourierPlan(NamedTuple):
     columns: np.ndarray  # (R',): where the butterflies leave each j
     turns: np.ndarray  # 4 complex vectors inside the 16-point transform, and R' before it
     chirps: np.ndarray  # (6 or 0, 16 R): complex factors before, between and after two transforms
-
-
-@macro(2)
-def fetch(work: np.ndarray, row: int, column: int) -> Complex:
-    return load(work, row, column), load(work, row + 1, column)
-
-
-@macro(0)
-def put(value: Complex, work: np.ndarray, row: int, column: int) -> None:
-    for part, values in enumerate(value):
-        store(values, work, row + part, column)
 
 
 @helper
@@ -57,10 +61,11 @@ def transform(plan: FourierPlan, work: np.ndarray, n_lines: int) -> None:
                 _chirp(chirps, step, start, work, line)
         if step == 2:
             break
-        _across_vectors(butterflies, roots, work, n_lines)
+        across_vectors(butterflies, roots, work, n_lines)
         for line in lines:
             for i in range(len(columns) >> 2):
-                _across_quads(work, line, (i >> 2) * LANES + (i & 3), columns, turns)
+                j = (i >> 2) * LANES + (i & 3)
+                _across_quads(_every_fourth(work, line, j, columns), work, line, j, turns)
         for line in lines:
             # Backwards, so that what a part-filled vector spills is overwritten.
             for i in range((len(columns) >> 2) - 1, -1, -1):
@@ -72,189 +77,96 @@ def transform(plan: FourierPlan, work: np.ndarray, n_lines: int) -> None:
 
 @helper
 @narrow
-def _across_vectors(
-    butterflies: np.ndarray, roots: np.ndarray, work: np.ndarray, n_lines: int
+def start_square(
+    work: np.ndarray,
+    rows: tuple[int, int],
+    at: int,
+    window: np.ndarray,
+    roots: np.ndarray,
+    line: int,
 ) -> None:
-    lines = range(0, n_lines * LINE_ROWS, LINE_ROWS)
-    for i in range(0, len(butterflies), 4):
-        radix, first = read(butterflies, i), read(butterflies, i + 1)
-        stride, turn = read(butterflies, i + 2), read(butterflies, i + 3)
-        if radix == 4:
-            for line in lines:
-                for lane in range(0, LANES, vector_lanes(i)):
-                    values = _butterfly_of_four(work, line, first + lane, stride)
-                    if turn:
-                        values = _turned(values, roots, turn)
-                    _put_four(values, work, line, first + lane, stride)
-        elif radix == 2:
-            for line in lines:
-                for lane in range(0, LANES, vector_lanes(i)):
-                    _butterfly_of_two(work, line, first + lane, stride, roots, turn)
-        else:
-            _odd_butterflies(work, n_lines, radix, first, stride, roots, turn)
+    """The first butterflies of a `SQUARE` transform, on two rows of samples from `at`.
+
+    Those lose their first value and are weighted by window[0] on the way, which saves a pass.
+    """
+    origin = splat(read(work, rows[0], at)), splat(read(work, rows[1], at))
+    for start in range(0, _QUARTER, vector_lanes(at)):
+        values = _windowed_butterfly(work, rows, at, origin, window, start)
+        put_four(turned(values, roots, start // LANES), work, line, ORIGIN + start, _QUARTER)
 
 
-def _product(a: Complex, b: Complex) -> Complex:
-    return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
-
-
-def _root(roots: np.ndarray, turn: int) -> Complex:
-    return read(roots, 2 * turn), read(roots, 2 * turn + 1)
+@helper
+def finish_square(turns: np.ndarray, work: np.ndarray, n_lines: int) -> None:
+    """The rest of it. Each of the second butterflies yields just what `_across_quads` takes."""
+    for line in range(0, n_lines * LINE_ROWS, LINE_ROWS):
+        for j in range(4):
+            values = butterfly_of_four(work, line, ORIGIN + j * _QUARTER, LANES)
+            _across_quads(values, work, line, j, turns)
+    for line in range(0, n_lines * LINE_ROWS, LINE_ROWS):
+        for i in range(4):
+            _within_quads(work, line, _QUARTER * i, ORIGIN + i * LANES, LANES)
 
 
 def _turn(turns: np.ndarray, i: int) -> Complex:
     return load(turns, 2 * LANES * i), load(turns, 2 * LANES * i + LANES)
 
 
-def _four_point(values: Sequence[Complex]) -> list[Complex]:
-    (a_re, a_im), (b_re, b_im), (c_re, c_im), (d_re, d_im) = values
-    a_re, a_im, c_re, c_im = a_re + c_re, a_im + c_im, a_re - c_re, a_im - c_im
-    b_re, b_im, d_re, d_im = b_re + d_re, b_im + d_im, b_re - d_re, b_im - d_im
-    return [
-        (a_re + b_re, a_im + b_im),
-        (c_re + d_im, c_im - d_re),
-        (a_re - b_re, a_im - b_im),
-        (c_re - d_im, c_im + d_re),
-    ]
-
-
-def _flat(values: Sequence[Complex]) -> _Four:
-    return tuple(value[part] for part in range(2) for value in values)
-
-
-def _paired(values: _Four) -> list[Complex]:
-    parts = [*values]
-    return [*zip(parts[:4], parts[4:], strict=True)]
-
-
-def _swapped(swap: Callable[[_Four], list[Vector]], values: Sequence[Complex]) -> list[Complex]:
-    parts = _flat(values)
-    return _paired((*swap(parts[:4]), *swap(parts[4:])))
+def _swapped(swap: Callable[[Four], list[Vector]], values: Sequence[Complex]) -> list[Complex]:
+    parts = flat(values)
+    return as_complex((*swap(parts[:4]), *swap(parts[4:])))
 
 
 @macro(0)
 def _chirp(chirps: np.ndarray, step: int, start: int, work: np.ndarray, line: int) -> None:
-    value = _product(fetch(work, line, ORIGIN + start), fetch(chirps, 2 * step, start))
+    value = product(fetch(work, line, ORIGIN + start), fetch(chirps, 2 * step, start))
     put(value, work, line, ORIGIN + start)
 
 
-@macro(8)
-def _butterfly_of_four(work: np.ndarray, line: int, column: int, stride: int) -> _Four:
-    return _flat(_four_point([fetch(work, line, column + j * stride) for j in range(4)]))
-
-
-@macro(8)
-def _turned(values: _Four, roots: np.ndarray, turn: int) -> _Four:
-    first, *others = _paired(values)
-    return _flat([first, *(_product(x, _root(roots, j * turn)) for j, x in enumerate(others, 1))])
-
-
-@macro(0)
-def _put_four(values: _Four, work: np.ndarray, line: int, column: int, stride: int) -> None:
-    for j, value in enumerate(_paired(values)):
-        put(value, work, line, column + j * stride)
-
-
-@macro(0)
-def _butterfly_of_two(
-    work: np.ndarray, line: int, column: int, stride: int, roots: np.ndarray, turn: int
-) -> None:
-    (a_re, a_im), (b_re, b_im) = fetch(work, line, column), fetch(work, line, column + stride)
-    put((a_re + b_re, a_im + b_im), work, line, column)
-    put(_product((a_re - b_re, a_im - b_im), _root(roots, turn)), work, line, column + stride)
-
-
-@helper
-def _odd_butterflies(
-    work: np.ndarray,
-    n_lines: int,
-    radix: int,
-    column: int,
-    stride: int,
-    roots: np.ndarray,
-    turn: int,
-) -> None:
-    """Inputs j and radix - j share a cosine, and so do the outputs: a quarter of the products."""
-    half, circle = (radix >> 1) + 1, len(roots) >> 1
-    unit = circle // radix
-    for line in range(0, n_lines * LINE_ROWS, LINE_ROWS):
-        first = summed = fetch(work, line, column)
-        for j in range(1, half):
-            summed = _fold(
-                summed, work, line, column + j * stride, column + (radix - j) * stride, j
-            )
-        put(summed, work, line, column)
-        for k in range(1, half):
-            sums, angle = _no_terms(first), 0
-            for j in range(1, half):
-                angle += k * unit if angle + k * unit < circle else k * unit - circle
-                sums = _add_terms(sums, work, line, j, roots, angle)
-            _unfold(sums, work, line, column, stride, (k, radix - k), roots, turn)
-
-
 @macro(2)
-def _fold(
-    summed: Complex, work: np.ndarray, line: int, column: int, mirror: int, j: int
-) -> Complex:
-    (a_re, a_im), (b_re, b_im) = fetch(work, line, column), fetch(work, line, mirror)
-    (real, imag), even = summed, (a_re + b_re, a_im + b_im)
-    put(even, work, line + _SPARE, 2 * LANES * j)
-    put((a_re - b_re, a_im - b_im), work, line + _SPARE, 2 * LANES * j + LANES)
-    return real + even[0], imag + even[1]
-
-
-@macro(4)
-def _no_terms(first: Complex) -> tuple[Vector, ...]:
-    real, imag = first
-    return real, imag, real * 0.0, imag * 0.0
-
-
-@macro(4)
-def _add_terms(
-    sums: tuple[Vector, ...], work: np.ndarray, line: int, j: int, roots: np.ndarray, angle: int
-) -> tuple[Vector, ...]:
-    terms = [
-        part * factor
-        for side, factor in enumerate(_root(roots, angle))
-        for part in fetch(work, line + _SPARE, 2 * LANES * j + LANES * side)
-    ]
-    return tuple(old + term for old, term in zip(sums, terms, strict=True))
-
-
-@macro(0)
-def _unfold(
-    sums: tuple[Vector, ...],
+def windowed(
     work: np.ndarray,
-    line: int,
-    column: int,
-    stride: int,
-    outputs: tuple[int, int],
-    roots: np.ndarray,
-    turn: int,
-) -> None:
-    even_re, even_im, odd_re, odd_im = sums
-    values = (even_re - odd_im, even_im + odd_re), (even_re + odd_im, even_im - odd_re)
-    for k, value in zip(outputs, values, strict=True):
-        put(_product(value, _root(roots, k * turn)), work, line, column + k * stride)
+    rows: tuple[int, int],
+    at: int,
+    origin: Complex,
+    window: np.ndarray,
+    start: int,
+) -> Complex:
+    """Two channels' samples as one complex line."""
+    a, b = (load(work, row, at + start) - first for row, first in zip(rows, origin, strict=True))
+    weight = load(window, 0, start)
+    return a * weight, b * weight
+
+
+@macro(8)
+def _windowed_butterfly(
+    work: np.ndarray,
+    rows: tuple[int, int],
+    at: int,
+    origin: Complex,
+    window: np.ndarray,
+    start: int,
+) -> Four:
+    starts = (start + j * _QUARTER for j in range(4))
+    return flat(four_point([windowed(work, rows, at, origin, window, i) for i in starts]))
+
+
+@macro(8)
+def _every_fourth(work: np.ndarray, line: int, j: int, columns: np.ndarray) -> Four:
+    return flat([fetch(work, line, read(columns, j + quad)) for quad in range(0, LANES, 4)])
 
 
 @macro(0)
-def _across_quads(
-    work: np.ndarray, line: int, j: int, columns: np.ndarray, turns: np.ndarray
-) -> None:
+def _across_quads(given: Four, work: np.ndarray, line: int, j: int, turns: np.ndarray) -> None:
     """The first half of the 16-point transform, and of a transposition, for j, j + 4 and so on."""
-    values = [
-        _product(fetch(work, line, read(columns, j + quad)), _turn(turns, 4 + j + quad))
-        for quad in range(0, LANES, 4)
-    ]
-    for m, value in enumerate(_four_point(_swapped(swap_quads, values))):
-        turned = _product(value, _turn(turns, m)) if m else value
-        put(turned, work, line + _SPARE, (j + 4 * m) * LANES)
+    values = [product(x, _turn(turns, 4 + j + 4 * i)) for i, x in enumerate(as_complex(given))]
+    for m, value in enumerate(four_point(_swapped(swap_quads, values))):
+        turned = product(value, _turn(turns, m)) if m else value
+        put(turned, work, line + SPARE, (j + 4 * m) * LANES)
 
 
 @macro(0)
 def _within_quads(work: np.ndarray, line: int, source: int, column: int, pitch: int) -> None:
     """The second half of both, which leaves j in the lanes."""
-    values = [fetch(work, line + _SPARE, source + i * LANES) for i in range(4)]
-    for m, value in enumerate(_four_point(_swapped(swap_within_quads, values))):
+    values = [fetch(work, line + SPARE, source + i * LANES) for i in range(4)]
+    for m, value in enumerate(four_point(_swapped(swap_within_quads, values))):
         put(value, work, line, column + 4 * m * pitch)

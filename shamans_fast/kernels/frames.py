@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from .butterflies import LINE_ROWS, fetch, put
 from .deinterleave import deinterleave, prefetch_audio
-from .fourier import LINE_ROWS, ORIGIN, FourierPlan, fetch, put, transform
+from .fourier import ORIGIN, SQUARE, FourierPlan, finish_square, start_square, transform, windowed
 from .jit import helper, kernel
 from .lanes import lanes_below
-from .planar import Complex, load_complex, multiply_subtract, store_complex
+from .planar import load_complex, multiply_subtract, store_complex
 from .simd import (
     LANES,
     Vector,
@@ -69,24 +70,32 @@ def stft(
         for m in range(0, len(channels), 2):  # Two channels share each complex transform.
             other = m + (m < last)
             rows = FIRST_CHANNEL + read(channels, m), FIRST_CHANNEL + read(channels, other)
+            for start in range(0, count, LANES):
+                a, b = load(work, rows[0], start), load(work, rows[1], start)
+                high, low = maximum(maximum(a, b), high), minimum(minimum(a, b), low)
             for frame in range(n_frames):
                 # Measuring from the first sample makes a constant frame exactly silent.
-                at, line, seen = frame * hop, frame * LINE_ROWS, (zero, zero, high, low)
+                at, line = frame * hop, frame * LINE_ROWS
                 origin = splat(read(work, rows[0], at)), splat(read(work, rows[1], at))
                 sizes += _probe(work, rows[0], at, window, swings, m)
                 sizes += _probe(work, rows[1], at, window, swings, other) * (m < last)
-                for start in range(0, n_fft, LANES):
-                    seen = _window(seen, origin, work, rows, at, line, start, window)
-                high, low, poison = seen[2], seen[3], poison + (seen[0] + seen[1]) * 0.0
-                put((seen[0], seen[1]), work, line, 0)
+                if n_fft == SQUARE:
+                    start_square(work, rows, at, window, plan.roots, line)
+                for start in range(0, n_fft * (n_fft != SQUARE), LANES):
+                    put(windowed(work, rows, at, origin, window, start), work, line, ORIGIN + start)
                 for start in range(0, 4 * spectra.shape[3], 4 * LANES):
                     _prefetch_four(spectra, first + frame, m, start)
-            transform(plan, work, n_frames)
+            if n_fft == SQUARE:
+                finish_square(plan.turns, work, n_frames)
+            else:
+                transform(plan, work, n_frames)
             for frame in range(n_frames):
                 line = frame * LINE_ROWS
                 if bins[0] < 2:
-                    _take_off_mean(work, line, n_fft)
-                put(fetch(work, line, ORIGIN), work, line, ORIGIN + n_fft)
+                    _take_off_mean(work, rows, frame * hop, line, n_fft, window)
+                real, imag = fetch(work, line, ORIGIN)
+                put((real, imag), work, line, ORIGIN + n_fft)
+                poison += (real + imag) * 0.0
                 if len(singles):
                     prefetch_audio(singles, shape, ahead, share)
                 else:
@@ -111,34 +120,19 @@ def _probe(
     return maximum(samples, 0.0 - samples)
 
 
-@macro(4)
-def _window(
-    seen: tuple[Vector, ...],
-    origin: Complex,
-    work: np.ndarray,
-    rows: tuple[int, int],
-    at: int,
-    line: int,
-    start: int,
-    window: np.ndarray,
-) -> tuple[Vector, ...]:
-    """Also updates the channels' sums from their origins, and the highest and lowest samples."""
-    a, b = (load(work, row, at + start) for row in rows)
-    (a_sum, b_sum, high, low), (a_first, b_first) = seen, origin
-    high, low = maximum(maximum(a, b), high), minimum(minimum(a, b), low)
-    a, b, weight, is_inside = a - a_first, b - b_first, *(load(window, i, start) for i in (0, 1))
-    put((a * weight, b * weight), work, line, ORIGIN + start)
-    return a_sum + a * is_inside, b_sum + b * is_inside, high, low
-
-
 @helper
-def _take_off_mean(work: np.ndarray, line: int, n_fft: int) -> None:
-    """The sums lie before the line. Under a Hann window, a constant reaches only three bins."""
-    for row in range(line, line + 2):
-        eighth = total(load(work, row, 0)) * 0.125
-        write(read(work, row, ORIGIN) - 2.0 * eighth, work, row, ORIGIN)
+def _take_off_mean(
+    work: np.ndarray, rows: tuple[int, int], at: int, line: int, n_fft: int, window: np.ndarray
+) -> None:
+    """From a transformed line. Under a Hann window, a constant reaches only three bins."""
+    for part in range(2):
+        row, summed = rows[1] if part else rows[0], splat(0.0)
+        for start in range(0, n_fft, LANES):
+            summed += (load(work, row, at + start) - read(work, row, at)) * load(window, 1, start)
+        eighth = total(summed) * 0.125
+        write(read(work, line + part, ORIGIN) - 2.0 * eighth, work, line + part, ORIGIN)
         for column in ORIGIN + 1, ORIGIN + n_fft - 1:
-            write(read(work, row, column) + eighth, work, row, column)
+            write(read(work, line + part, column) + eighth, work, line + part, column)
 
 
 @macro(0)

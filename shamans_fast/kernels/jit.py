@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import update_wrapper
+from functools import cached_property, update_wrapper
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from . import native
@@ -39,14 +39,15 @@ class Kernel:
         if _recordings:
             _recordings[-1][self, native.kinds(args)] = args
             return self.jitted().entry(args)
-        key = self.fingerprinter()(args)
+        key = self.fingerprint(args)
         if key not in self._entries:
             library = native.library()
             found = library and library.entry(self.py_func, args)
             self._entries[key] = found or self.jitted().entry(args)
         return self._entries[key]
 
-    def fingerprinter(self) -> _Function:
+    @cached_property
+    def fingerprint(self) -> _Function:
         """What gives equal keys only to arguments of equal types."""
         library = native.library()
         return library.fingerprint if library else self.jitted().fingerprint
@@ -77,15 +78,12 @@ class Bound:
     def __init__(self, kernel: Kernel, leading: tuple[Any, ...]) -> None:
         self.kernel, self.leading = kernel, leading
         self._entries: dict[Any, _Function] = {}
-        self._fingerprint: _Function | None = None
 
     def __call__(self, *rest: Any) -> Any:
         args = self.leading + rest
         if _recordings:
             return self.kernel(*args)
-        if self._fingerprint is None:
-            self._fingerprint = self.kernel.fingerprinter()
-        key = self._fingerprint(rest)
+        key = self.kernel.fingerprint(rest)
         entry = self._entries.get(key) or self._entries.setdefault(key, self.kernel.entry(args))
         return entry(*args)
 

@@ -1,7 +1,7 @@
 """What the vectors and macros of `simd` become in a kernel: LLVM code."""
 
 import operator
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -10,13 +10,11 @@ from numba.core import cgutils, types
 from numba.core.typing.templates import AbstractTemplate, infer, infer_global, signature
 from numba.extending import lower_builtin, models, register_model
 
+from .instructions import ON_VECTORS, WORD, as_ints, constant_lanes
 from .layout import LANES
-from .simd import SQRT_HALF_BITS, Returns, Traced
+from .simd import Returns, Traced
 
 _Function = Callable[..., Any]
-
-_ROUNDER = 1.5 * 2**23  # Adding it pushes a float32's fraction out of the mantissa.
-_WORD = ir.IntType(32)
 
 
 class _VectorType(types.Type):
@@ -46,15 +44,6 @@ def _register_lanes(context: Any) -> int:
     return 16 if "+avx512f" in features else 8 if "+avx" in features else 4
 
 
-def _lanes(numbers: Iterable[int]) -> ir.Constant:
-    numbers = [*numbers]
-    return ir.VectorType(_WORD, len(numbers))(numbers)
-
-
-def _as_ints(floats: Any) -> Any:
-    return ir.VectorType(_WORD, floats.type.count)
-
-
 class _Value(Traced):
     """An LLVM value of Numba type `kind`, inside a kernel that is being compiled."""
 
@@ -72,8 +61,8 @@ class _Value(Traced):
         if not isinstance(kind, _VectorType) or isinstance(value.kind, _VectorType):
             return self.context.cast(self.builder, value.code, value.kind, kind)
         scalar = self.cast(value, types.float32)
-        first = self.builder.insert_element(kind.floats(ir.Undefined), scalar, _WORD(0))
-        return self.builder.shuffle_vector(first, first, _as_ints(first)(None))
+        first = self.builder.insert_element(kind.floats(ir.Undefined), scalar, WORD(0))
+        return self.builder.shuffle_vector(first, first, as_ints(first)(None))
 
     def address(self, index: tuple[Any, ...], is_inside: bool = True) -> Any:
         assert (self.kind.layout, self.kind.ndim) == ("C", len(index))
@@ -102,8 +91,10 @@ class _Value(Traced):
             return _ON_MEMORY[name](*args)
         if name == "shuffle":
             a, b, lanes = args
-            return self.new(self.builder.shuffle_vector(self.cast(a), self.cast(b), _lanes(lanes)))
-        code = _ON_VECTORS[name](self.builder, *map(self.cast, args))
+            return self.new(
+                self.builder.shuffle_vector(self.cast(a), self.cast(b), constant_lanes(lanes))
+            )
+        code = ON_VECTORS[name](self.builder, *map(self.cast, args))
         return self.new(code, types.float32 if code.type == ir.FloatType() else None)
 
 
@@ -178,14 +169,16 @@ def _load(array: _Value, *index: Any) -> _Value:
     parts = [array.builder.load(address, align=4) for address in array.vector_addresses(index)]
     if len(parts) == 1:
         return array.new(parts[0])
-    return array.new(array.builder.shuffle_vector(*parts, _lanes(range(2 * parts[0].type.count))))
+    return array.new(
+        array.builder.shuffle_vector(*parts, constant_lanes(range(2 * parts[0].type.count)))
+    )
 
 
 def _store(value: Any, array: _Value, *index: Any) -> None:
     builder, whole, addresses = array.builder, array.cast(value), array.vector_addresses(index)
     size = whole.type.count // len(addresses)
     for i, address in reversed([*enumerate(addresses)]):
-        lanes = _lanes(range(i * size, (i + 1) * size))
+        lanes = constant_lanes(range(i * size, (i + 1) * size))
         part = builder.shuffle_vector(whole, whole, lanes) if len(addresses) > 1 else whole
         builder.store(part, address, align=4)
 
@@ -201,12 +194,12 @@ def _narrowed(array: _Value, at: Any, count: int) -> Any:
 
 def _load_pairs(array: _Value, at: Any) -> tuple[_Value, _Value]:
     both, shuffle = _narrowed(array, at, 2 * LANES), array.builder.shuffle_vector
-    even, odd = (shuffle(both, both, _lanes(range(i, 2 * LANES, 2))) for i in (0, 1))
+    even, odd = (shuffle(both, both, constant_lanes(range(i, 2 * LANES, 2))) for i in (0, 1))
     return array.new(even), array.new(odd)
 
 
 def _prefetch(array: _Value, *index: Any) -> None:
-    word, builder = _WORD, array.builder
+    word, builder = WORD, array.builder
     address = builder.bitcast(array.address(index, is_inside=False), cgutils.voidptr_t)
     kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
     hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
@@ -241,46 +234,7 @@ def _whole(site: _Value, number: int) -> _Value:
     return site.new(site.cast(number, types.intp), types.intp)
 
 
-def _select(test: str) -> _Function:
-    return lambda builder, a, b: builder.select(builder.fcmp_ordered(test, a, b), a, b)
-
-
-def _fold(combine: _Function) -> _Function:
-    def emit(builder: Any, a: Any) -> Any:
-        while half := a.type.count // 2:
-            masks = [_lanes(range(i, i + half)) for i in (0, half)]
-            a = combine(builder, *(builder.shuffle_vector(a, a, mask) for mask in masks))
-        return builder.extract_element(a, _WORD(0))
-
-    return emit
-
-
-def _sqrt(builder: Any, a: Any) -> Any:
-    kind, name = ir.FunctionType(a.type, [a.type]), f"llvm.sqrt.v{a.type.count}f32"
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [a])
-
-
-def _exponent(builder: Any, a: Any) -> Any:
-    ints = _as_ints(a)
-    bits = builder.sub(builder.bitcast(a, ints), ints(SQRT_HALF_BITS))
-    return builder.sitofp(builder.ashr(bits, ints(23)), a.type)
-
-
-def _mantissa(builder: Any, a: Any) -> Any:
-    ints = _as_ints(a)
-    bits = builder.and_(
-        builder.sub(builder.bitcast(a, ints), ints(SQRT_HALF_BITS)), ints(2**23 - 1)
-    )
-    return builder.bitcast(builder.add(bits, ints(SQRT_HALF_BITS)), a.type)
-
-
-def _ldexp(builder: Any, a: Any, power: Any) -> Any:
-    ints = _as_ints(a)
-    shift = builder.shl(builder.bitcast(builder.fadd(power, a.type(_ROUNDER)), ints), ints(23))
-    return builder.bitcast(builder.add(builder.bitcast(a, ints), shift), a.type)
-
-
-# The primitives of `simd`, by name. These take its arguments, and return `_Value`s.
+# The other primitives of `simd`, by name. These take its arguments, and return `_Value`s.
 _ON_MEMORY: dict[str, _Function] = {
     "load": _load,
     "store": _store,
@@ -292,20 +246,4 @@ _ON_MEMORY: dict[str, _Function] = {
     "register_lanes": lambda like: _whole(like, _register_lanes(like.context)),
     "vector_lanes": lambda like: _whole(like, _vector_types[-1].floats.count),
     "write": _write,
-}
-# These take a builder and the code of vectors, and return code.
-_ON_VECTORS: dict[str, _Function] = {
-    "splat": lambda ops, a: a,
-    "maximum": _select(">"),
-    "minimum": _select("<"),
-    "exceeds": lambda ops, a, b: ops.select(ops.fcmp_ordered(">", a, b), a.type(1), a.type(0)),
-    "sqrt": _sqrt,
-    "total": _fold(lambda ops, a, b: ops.fadd(a, b)),
-    "smallest": _fold(_select("<")),
-    "largest": _fold(_select(">")),
-    "lane_numbers": lambda ops, a: a.type([*range(a.type.count)]),
-    "nearest": lambda ops, a: ops.fsub(ops.fadd(a, a.type(_ROUNDER)), a.type(_ROUNDER)),
-    "exponent": _exponent,
-    "mantissa": _mantissa,
-    "ldexp": _ldexp,
 }

@@ -7,7 +7,7 @@ streams from memory once.
 import numpy as np
 
 from .elementary import exp2, log2
-from .jit import helper
+from .jit import helper, narrow
 from .lanes import half_totals, joined_totals
 from .layout import TINY
 from .simd import (
@@ -18,9 +18,12 @@ from .simd import (
     maximum,
     minimum,
     read,
+    register_lanes,
     splat,
     store,
     total,
+    vector_lanes,
+    write,
 )
 
 _LOWEST_SHARE = 1e-12  # Of the total. Without a floor, a fading direction goes denormal.
@@ -39,6 +42,9 @@ def forward(
     matrix: np.ndarray, group: int, first: int, measure: np.ndarray, lanes: np.ndarray
 ) -> Vector:
     """matrix @ measure for the rows from `first`. It is also left in `lanes`."""
+    if register_lanes(first) < LANES:
+        _forward_narrowly(matrix, group, first, measure, lanes)
+        return load(lanes, 0)
     earlier = later = zero = splat(0.0)
     for row in range(first, first + LANES, 8):
         sums = zero, zero, zero, zero, zero, zero, zero, zero
@@ -47,6 +53,26 @@ def forward(
         earlier, later = later, half_totals(sums)
     store(joined_totals(earlier, later), lanes, 0)
     return load(lanes, 0)
+
+
+@helper
+@narrow
+def _forward_narrowly(
+    matrix: np.ndarray, group: int, first: int, measure: np.ndarray, lanes: np.ndarray
+) -> None:
+    """Eight sums of `LANES` would not fit in the registers."""
+    zero = splat(0.0)
+    for row in range(0, LANES, 8):
+        sums = zero, zero, zero, zero, zero, zero, zero, zero
+        for start in range(0, len(measure), vector_lanes(row)):
+            sums = _add_rows(sums, matrix, group, first + row, start, load(measure, start))
+        _write_totals(sums, lanes, row)
+
+
+@macro(0)
+def _write_totals(sums: tuple[Vector, ...], out: np.ndarray, first: int) -> None:
+    for i, terms in enumerate(sums):
+        write(total(terms), out, first + i)
 
 
 @macro(0)

@@ -31,10 +31,7 @@ class Chunk(NamedTuple):
 
 def merged(judged: list[Chunk], projection: Projection, least: float) -> np.ndarray:
     """One table. Sightings from `least` strength up are linked if something moved between them."""
-    if len(judged) == 1 and not any(
-        row[ODDS] > TUNING.least_stop and row[MOTION] > TUNING.least_motion
-        for row in judged[0].sightings.tolist()
-    ):
+    if len(judged) == 1 and not _may_move(judged[0].sightings):
         return judged[0].sightings
     sure = [chunk.level for chunk in judged if (chunk.sightings[:1, ODDS] > 0.0).any()]
     chunks = [_beside(chunk, max(sure, default=-math.inf)) for chunk in judged]
@@ -47,6 +44,13 @@ def merged(judged: list[Chunk], projection: Projection, least: float) -> np.ndar
     ):
         kept.setdefault(leader, source)
     return np.array([(*seen.vector, *seen[1:]) for seen in kept.values()]).reshape(-1, 9)
+
+
+def _may_move(sightings: np.ndarray) -> bool:
+    for odds, motion in sightings[:, ODDS : MOTION + 1].tolist():
+        if odds > TUNING.least_stop and motion > TUNING.least_motion:
+            return True
+    return False
 
 
 def _beside(chunk: Chunk, loudest: float) -> list[Sighting]:

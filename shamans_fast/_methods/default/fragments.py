@@ -17,8 +17,10 @@ _LEAST_COSINE = 0.6  # Places within reach lie no further apart on the sphere, e
 
 def joined(sightings: np.ndarray, projection: Projection) -> np.ndarray:
     """A doubtful sighting beside a likelier one adds to that one's odds, and loses its own."""
+    if not projection.radius:
+        return sightings
     rows, (least, most), is_changed = sightings.tolist(), TUNING.fragment_odds, False
-    for j, row in enumerate(rows if projection.radius else []):
+    for j, row in enumerate(rows):
         if row[ODDS] < least:
             break
         for host in rows[: j * (row[ODDS] < most)]:

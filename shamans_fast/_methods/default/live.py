@@ -1,6 +1,8 @@
 """The default method on a stream. The window says whether, and the newest tiles where."""
 
 import math
+from bisect import bisect_left
+from operator import neg
 
 import numpy as np
 
@@ -67,7 +69,7 @@ class LiveShamans:
     def _take_verdict(self, n_src: int) -> np.ndarray:
         clarity, sightings = self._engine.clarity(), self._engine.sightings()
         odds = sightings[:, ODDS].tolist()
-        sightings = sightings[: max(n_src + 1, sum(value > TUNING.faintest for value in odds))]
+        sightings = sightings[: max(n_src + 1, bisect_left(odds, -TUNING.faintest, key=neg))]
         self._spectrum = self._canvas.spectrum(sightings)
         if self._steps // self._judge_every % self._weigh_every == 0:
             is_enough = self._clarity.trust > TUNING.least_clear

@@ -1,6 +1,6 @@
 """The default method: likelihoods of onsets, the Ψ fit of steady sound, and a judge of both."""
 
-from functools import reduce
+from itertools import chain
 
 import numpy as np
 
@@ -37,33 +37,32 @@ class Shamans(Method):
         self._canvas = Canvas(space.shown)
 
     def locate(self, recording: Chunked, n_src: int | None, workers: Workers) -> Findings:
-        def judge(run: slice) -> list[tuple[np.ndarray, Clarity]]:
+        def judge(run: slice) -> list[tuple[Chunk, Clarity]]:
             return [self._judge(recording, frames, n_src or 0) for frames in recording.chunks[run]]
 
-        runs = workers.over(judge, len(recording.chunks))
-        tables, clarities = zip(*(verdict for run in runs for verdict in run), strict=True)
-        clarity = reduce(Clarity.joined, clarities)
+        (first, clarity), *others = chain(*workers.over(judge, len(recording.chunks)))
+        chunks = [first]
+        for chunk, heard in others:
+            chunks.append(chunk)
+            clarity = clarity.joined(heard)
         alpha = self._start.alpha if self._start else self.options.alpha or _STEADY_ALPHA
         if not clarity.heard:
             return Findings(silence(len(self.space.shown)), alpha)
-        chunks = [
-            Chunk(table, frames.start, heard.level)
-            for table, frames, heard in zip(tables, recording.chunks, clarities, strict=True)
-        ]
         sightings = merged(chunks, self.space.projection, min(self.threshold, TUNING.threshold))
         sightings = joined(sightings, self.space.projection) if len(chunks) > 1 else sightings
         has_source = len(sightings) > 0 and sightings[0, ODDS] > 0.0
         sources = self._canvas.sources(sightings, n_src, self.threshold)
         return Findings(sources, alpha, clarity.fits_nothing(has_source))
 
-    def _judge(self, recording: Chunked, frames: range, wanted: int) -> tuple[np.ndarray, Clarity]:
+    def _judge(self, recording: Chunked, frames: range, wanted: int) -> tuple[Chunk, Clarity]:
         spectra, engine = recording.spectra(frames), borrow(self._array, networks(), len(frames))
         if self._start:
             engine.start_from(self._start.measure(spectra, recording.log2_gain))
         engine.drive(spectra.data, CHUNK, 0.0, len(frames), wanted)
-        verdict = joined(engine.sightings().copy(), self.space.projection), engine.clarity()
+        sightings = joined(engine.sightings().copy(), self.space.projection)
+        clarity = engine.clarity()
         give_back(engine)
-        return verdict
+        return Chunk(sightings, frames.start, clarity.level), clarity
 
     def live(self, timing: Timing) -> Live:
         return LiveShamans(self._array, self._canvas, timing)
