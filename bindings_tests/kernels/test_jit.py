@@ -65,6 +65,12 @@ def test_a_bound_kernel_follows_the_types_of_the_rest():
         bound(1.0, 2.0)
 
 
+def test_long_calls_that_differ_early_do_not_share_code():
+    many = (np.zeros((2, 2)),) * 12
+    keys = {driver.jitted().fingerprint((first, *many)) for first in (None, 1.5, 1, None, 2.5)}
+    assert len(keys) == 3
+
+
 def test_bindings_of_other_types_do_not_share_code():
     source, target = pair()
     assert driver.bind(Pair(source, target))(1.0) == 16.0

@@ -15,6 +15,7 @@ from numba.extending import is_jitted, register_jitable
 from .bundles import register_bundle
 from .jit import NEW_BUNDLES, NEW_HELPERS, NEW_STAGES
 from .lowering import register_macro
+from .native import kinds
 from .pipeline import HelperCompiler, KernelCompiler, StageCompiler
 from .simd import NEW_MACROS
 from .sources import digest
@@ -27,6 +28,8 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,
     "no_cfunc_wrapper": True,
 }
+# Older releases of Numba lose the first 40 bytes of a longer one, and so confuse types.
+_KEEPS_LONG_FINGERPRINTS = compute_fingerprint((0,) * 64).count(b"i") == 64
 
 
 class _ForgivingCache(FunctionCache):
@@ -71,7 +74,7 @@ def _register_new() -> None:
 class Jitted:
     """A function in Numba's hands: serial, without the GIL, and cached on disk where possible."""
 
-    fingerprint = staticmethod(compute_fingerprint)
+    fingerprint = staticmethod(compute_fingerprint if _KEEPS_LONG_FINGERPRINTS else kinds)
 
     def __init__(self, function: Any) -> None:
         # A copy, since the function may be a stage too, and must keep its name as that.
