@@ -84,6 +84,11 @@ def scale() -> str:
     rivals = {name: large[name] for name in ("pra SRP", "pra NormMUSIC")}
     grids = interleaved({"200": small["default"], "2000": large["default"], **rivals}, 4, 2)
 
+    named = {
+        str(n): partial(localize, audio(), steering(Grid.hemisphere(n)), N_SRC) for n in (2000, 300)
+    }
+    thinned = interleaved({**named}, 8, 5)
+
     svs = steering(n_mics=8)
     long = np.tile(audio(n_mics=8).astype(np.float32), (300, 1))
     minutes = {str(n): partial(localize, long[: n * 60 * svs.fs], svs, N_SRC) for n in (1, 10)}
@@ -96,6 +101,7 @@ def scale() -> str:
             _fastest_pra(grids) / grids["2000"],
         ),
         ("2,000 directions: peak memory (MB)", peak_megabytes(large["default"])),
+        ("coarse to fine: time for 2,000 / time for 300", thinned["2000"] / thinned["300"]),
         ("10 minutes of 8 channels (ms)", lengths["10"]),
         ("time for 10 minutes / time for 1", lengths["10"] / lengths["1"]),
         ("10 minutes: peak memory beyond the input (MB)", peak_megabytes(minutes["10"])),
@@ -115,7 +121,7 @@ def threads() -> str:
         "for comparison, bare arithmetic": _arithmetic,
         "5 minutes of 8 channels": partial(localize, long, steering(n_mics=8), N_SRC),
         "30 s on 2,000 directions": partial(
-            localize, np.tile(audio(), (15, 1)), steering(Grid.hemisphere(2000)), N_SRC
+            localize, *bare(steering(Grid.hemisphere(2000)), np.tile(audio(), (15, 1))), N_SRC
         ),
         "2 s on 2,000 directions": stft_calls(Grid.hemisphere(2000))["default"],
         "paper, 2 s on 400 directions": partial(

@@ -65,7 +65,7 @@ def test_opposite_microphones_change_no_answer(mics, n_partners, monkeypatch):
     values = np.exp(2j * np.pi * FS / 256 * np.arange(1, 128)[:, None, None] * leads)
     spectra, folding = naive.stft(talkers(mics=mics), 256)[:, 1:128], Localizer(values)
     assert len(response(folding).partners) == n_partners
-    monkeypatch.setattr(symmetry, "_are_conjugates", lambda *_: False)
+    monkeypatch.setattr(symmetry, "fold", lambda *_: 1.0)
     plain = Localizer(values)
     assert len(response(plain).partners) == 0
     ours, theirs = folding(spectra, 2), plain(spectra, 2)

@@ -86,14 +86,9 @@ def walk(start, stop, step):
     return count, summed, last if (stop - start) * step > 0 else -1
 
 
-@stage
+@kernel
 @paired
-def _double_in_pairs(values):
+def double(values):
     for start in range(0, len(values), vector_lanes(len(values))):
         at = pair_at(start, len(values))
         store(load(values, at) * 2.0, values, at)
-
-
-@kernel
-def double(values):
-    _double_in_pairs(values)

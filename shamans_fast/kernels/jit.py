@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property, update_wrapper
+from types import CodeType
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from . import native
@@ -17,7 +18,7 @@ _Kind = TypeVar("_Kind", bound=type)
 NEW_BUNDLES: list[type] = []
 NEW_STAGES: list[_Function] = []
 NEW_HELPERS: list[_Function] = []
-REGISTERS: dict[_Function, int] = {}  # In a vector, where that is not `LANES` wide.
+REGISTERS: dict[CodeType, int] = {}  # In a function's vectors, unless they are `LANES` wide.
 _recordings: list[dict[tuple["Kernel", Any], tuple[Any, ...]]] = []
 
 
@@ -131,14 +132,14 @@ def helper(function: _Function) -> _Function:
 
 
 def paired(function: _Function) -> _Function:
-    """Make the vectors of a stage or helper two registers wide; see `pairs`."""
-    REGISTERS[function] = 2
+    """Make the vectors of a function two registers wide; see `pairs`."""
+    REGISTERS[function.__code__] = 2
     return function
 
 
 def narrow(function: _Function) -> _Function:
     """Make them one register wide, for work that keeps many at once. See `simd.vector_lanes`."""
-    REGISTERS[function] = 1
+    REGISTERS[function.__code__] = 1
     return function
 
 

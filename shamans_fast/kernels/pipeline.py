@@ -113,7 +113,7 @@ class KernelCompiler(Compiler):
     def compile_extra(self, func: Callable[..., Any]) -> Any:
         self.state.library = self.library_class(self.state.targetctx.codegen(), func.__qualname__)
         self.state.library.enable_object_caching()
-        with vectors_for(REGISTERS.get(func, 0), self.state.targetctx):
+        with vectors_for(REGISTERS.get(func.__code__, 0), self.state.targetctx):
             return super().compile_extra(func)
 
 

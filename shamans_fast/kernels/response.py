@@ -1,9 +1,12 @@
 """What the default method works out once for an array."""
 
+import math
+
 import numpy as np
 
-from .covariance import add_products, inner_product, quadratic_row
+from .covariance import add_products, inner_product
 from .elementary import log2
+from .folded import folded_column, steer
 from .gram import project, squared
 from .jit import helper, kernel
 from .lanes import band_stop, clamp, lanes_below
@@ -13,22 +16,46 @@ from .records import BAND, Response
 from .simd import largest, load, maximum, minimum, read, smallest, splat, sqrt, store, total, write
 from .tuning import TUNING
 
+_ROOT_2 = math.sqrt(2.0)
 ROW_STEP = 4  # Every fourth bin says enough of the levels.
 
 
 @kernel
-def prepare(response: Response, n_directions: int, neighbour: int, levels: np.ndarray) -> None:
-    """Fill all of `response` but its evenness from its steering vectors. The rest starts at 0.
+def fold(steering: np.ndarray, partners: np.ndarray, n_mirrored: int, out: np.ndarray) -> float:
+    """Fill `Response.folded`. Returns how far the partners are from being conjugates."""
+    error = splat(0.0)
+    for row in range(len(steering)):
+        for pair in range(len(partners)):
+            i, j = read(partners, pair, 0), read(partners, pair, 1)
+            for start in range(0, steering.shape[3], LANES):
+                real, imag = load_complex(steering, row, i, start)
+                other_re, other_im = load_complex(steering, row, j, start)
+                for miss in real - other_re, imag + other_im:
+                    error = maximum(maximum(miss, 0.0 - miss), error)
+                column, sign = folded_column(start, n_mirrored)
+                if sign > 0.0:
+                    store_complex((real, imag), 1.0 if i == j else _ROOT_2, out, row, pair, column)
+    return largest(error)
 
-    `neighbour` is the direction nearest to direction 0, and `levels` is (M, LANES) scratch.
+
+@kernel
+def prepare(
+    response: Response, n_directions: int, neighbour: int, levels: np.ndarray, blocks: np.ndarray
+) -> None:
+    """Fill `response` from its `diffuse` to its `level_range`. They start at 0.
+
+    `neighbour` is the direction nearest to direction 0. `levels` is (M, LANES) scratch, and
+    `blocks` is that of `steer`.
     """
     steering, fit = response.steering, splat(1.0)
     for row in range(len(steering)):
         add_products(steering, row, steering, row, n_directions, 0.0, response.diffuse, row)
     for start in range(0, len(steering), LANES):
         _floors(start, n_directions, response)
+    floor, last = response.floor_response, steering.shape[3] - LANES
+    steer(response.floor_matrix, response.coherence, -1.0, response, blocks, floor)
     for row in range(len(steering)):
-        quadratic_row(response.floor_matrix, steering, 0, row, response.floor_response)
+        store(load(floor, row, last) * lanes_below(n_directions - last), floor, row, last)
         # It only falls, since a sparse array's grating lobes would let it rise again.
         fit = minimum(splat(_fit(steering, row, neighbour)), fit)
         low, high = TUNING.coarse_fit

@@ -58,7 +58,9 @@ def _response(steering: np.ndarray, chart: Chart, knows_levels: bool) -> Respons
     steps = chart.places[:3, : chart.n_directions] - chart.places[:3, :1]
     distances = np.einsum("ij,ij->j", steps, steps)
     distances[distances < 1e-10] = np.inf
-    prepare(response, chart.n_directions, int(distances.argmin()), scratch(n_channels, LANES))
+    n_pairs = len(response.partners)
+    work = scratch(n_channels, LANES), scratch(n_pairs, n_pairs, 3, LANES)
+    prepare(response, chart.n_directions, int(distances.argmin()), *work)
     if not knows_levels:
         level_range[0], level_range[1] = -1e3, 1e3
     evenness[:] = np.maximum(1.0 - level_range[1].max(axis=1) / TUNING.uneven, 0.0)
