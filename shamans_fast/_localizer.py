@@ -105,6 +105,7 @@ class _Pipeline:
                 method, whitening = prepare(setup, options, recording.microphones)
             recording.whiten(whitening)
             sources, alpha, fits_nothing = method.locate(recording, n_src, workers)
+            recording.release()
         # Whoever chose a band, and found something there, knows of the rest.
         is_meant = (
             options.band is not None and sources.strength.max(initial=0.0) >= method.threshold

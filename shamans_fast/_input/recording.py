@@ -17,7 +17,7 @@ from .channels import check_channels
 from .clicks import transformed
 from .planar import channel_peaks, finite_peak, is_safe, rescaled, safe_shift, to_planar
 from .setup import Setup
-from .stft import Stft, count_frames
+from .stft import Stft, borrow, count_frames, give_back
 
 # About 4 s: enough to estimate a noise floor, and short enough to follow one that changes.
 _CHUNK_FRAMES = 512
@@ -56,6 +56,7 @@ class Recording:
         self._channels = wanted = setup.channels[self._signal.shape[-1]]
         self._fills_the_band = False
         self._swings: list[float] = []
+        self._lender: Stft | None = None  # Whose buffer holds the spectra of a short input.
         self._only = self._plain_spectra()
         self._shift = 0 if self._only else safe_shift(finite_peak(name, given, workers))
         self.log2_gain = self._shift + full_scale_bits(given.dtype)
@@ -85,6 +86,12 @@ class Recording:
             self._only = spectra
         return spectra
 
+    def release(self) -> None:
+        """Let the next recording reuse the buffers. Spectra that were handed out become invalid."""
+        if self._lender:
+            give_back(self._lender)
+        self._only = self._lender = None
+
     def band_complaint(self) -> str | None:
         if self._fills_the_band:
             return None
@@ -101,7 +108,8 @@ class Recording:
                 self._swings = channel_peaks(spectra)
             unused = [signal[:, : bins.start], signal[:, bins.stop :]]
         elif signal.itemsize <= (8 if signal.dtype.kind == "f" else 2):  # Others seldom are plain.
-            found = transformed(signal, stft := self._stft(), self._setup)
+            self._lender = stft = self._stft()
+            found = transformed(signal, stft, self._setup)
             spectra, is_plain = found.spectra, is_safe(found.peak)
             if is_plain and self._by_frame:
                 self._swings = stft.swings()
@@ -123,7 +131,7 @@ class Recording:
 
     def _stft(self) -> Stft:
         setup, width = self._setup, self._signal.shape[1]
-        return Stft(width, self._channels, setup.n_fft, setup.bins, self._by_frame)
+        return borrow(width, self._channels, setup.n_fft, setup.bins, self._by_frame)
 
     def _in_band(self, frames: range) -> np.ndarray:
         bins = self._setup.bins

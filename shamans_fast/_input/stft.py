@@ -1,6 +1,8 @@
 """The STFT: periodic Hann frames with half overlap, and no padding at the ends."""
 
 import math
+from collections import deque
+from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -16,6 +18,7 @@ from .fourier_plan import fourier_plan
 _NO_SINGLES, _NO_DOUBLES = np.frombuffer(b"", np.float32), np.frombuffer(b"", np.float64)
 _READ_AS_THEY_ARE = _NO_SINGLES.dtype, _NO_DOUBLES.dtype
 _TURNED_AT_ONCE = 4 * LANES  # Frames. So few stay in the cache, and need no second large array.
+_MOST_SPARE_BYTES = 4 << 20
 
 
 def count_frames(n_samples: int, n_fft: int) -> int:
@@ -38,12 +41,9 @@ class Stft:
     def __init__(
         self, width: int, channels: np.ndarray, n_fft: int, bins: range, by_frame: bool = True
     ) -> None:
-        self.channels, self._n_fft, self._n_bins, self._by_frame = (
-            channels,
-            n_fft,
-            len(bins),
-            by_frame,
-        )
+        self.channels, self._n_fft = channels, n_fft
+        self._n_bins, self._by_frame = len(bins), by_frame
+        self.task = width, channels.tolist(), n_fft, bins, by_frame
         window, plan, work_width = _plan(n_fft)
         work = scratch(frames.FIRST_CHANNEL + width + -width % GROUP, work_width)
         self._swings = np.empty((len(channels), LANES), np.float32)
@@ -85,6 +85,24 @@ class Stft:
         if len(self._block) < n_frames:
             self._block = scratch(n_frames, len(self.channels), 2, padded(self._n_bins))
         return self._block[:n_frames]
+
+
+# Popping and appending are atomic, so threads may share it.
+_spare: deque[Stft] = deque(maxlen=2)
+
+
+def borrow(width: int, channels: np.ndarray, n_fft: int, bins: range, by_frame: bool) -> Stft:
+    """One that no other thread has. `give_back`, once its spectra are done with, saves work."""
+    with suppress(IndexError):
+        stft = _spare.pop()
+        if stft.task == (width, channels.tolist(), n_fft, bins, by_frame):
+            return stft
+    return Stft(width, channels, n_fft, bins, by_frame)
+
+
+def give_back(stft: Stft) -> None:
+    if stft._block.nbytes < _MOST_SPARE_BYTES:
+        _spare.append(stft)
 
 
 def _by_precision(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

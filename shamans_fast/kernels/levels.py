@@ -40,7 +40,8 @@ def channel_gains(
     magnitudes, gains, n_bins = levels.magnitudes, levels.gains, len(response.steering)
     for i in range(n_channels):
         scale_row(magnitudes, i, kept)
-    for frame in range(first_frame & 1, n_frames, 2):
+    # The newest frames are still in the cache, and the next stage begins with the oldest.
+    for frame in range(n_frames - 1 - (first_frame + n_frames - 1 & 1), -1, -2):
         for i in range(n_channels):
             for start in range(0, width, LANES):
                 add_to(sqrt(squared_modulus(spectra, frame, i, start)), magnitudes, i, start)
