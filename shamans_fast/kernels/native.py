@@ -100,7 +100,7 @@ def processor() -> str:
 
 def target() -> str:
     """A hash of all that the machine code depends on; empty where some of it is unknown."""
-    if not digest() or not (model := processor()):
+    if sys.maxsize < 2**32 or not digest() or not (model := processor()):
         return ""
     python = sys.implementation.cache_tag, sys.abiflags, object.__basicsize__
     settings = [os.environ.get(f"NUMBA_{name}") for name in _CODE_SETTINGS]
@@ -177,7 +177,9 @@ def build(compile_all: Callable[[], dict[str, Any]]) -> Built:
     if is_jit_off():
         raise InputError("nothing can be compiled while NUMBA_DISABLE_JIT is set; unset it")
     if not (here := target()):
-        raise InputError(f"compiling needs Linux or macOS, and the package's source; {_INSTEAD}")
+        raise InputError(
+            f"compiling needs 64-bit Linux or macOS, and the package's source; {_INSTEAD}"
+        )
     compiler, built, left_out = _c_compiler(), set(), []
     try:
         folder().mkdir(parents=True, exist_ok=True)
