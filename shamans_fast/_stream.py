@@ -145,7 +145,7 @@ class Stream:
                 self._due = round((self._steps_done + 1) * self._step * self._setup.fs)
                 results.append(self._finish_step(peak))
         if self._health != health:
-            for complaint in self._health.complaints(self._setup.channels[width]):
+            for complaint in self._health.complaints(self._setup.channels[width], self._setup.mics):
                 checks.warn(complaint)
         if len(self._complaints) > n_complaints:
             for complaint in [*self._complaints.values()][n_complaints:]:

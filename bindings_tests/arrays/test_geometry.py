@@ -135,6 +135,11 @@ def test_mirror_images_are_warned_of(mics, grid):
         SteeringVectors.free_field(mics, FS, grid)
 
 
+def test_a_tilted_board_blames_no_grid_that_was_never_named():
+    with pytest.warns(InputWarning, match="mirror image.*the default method searches one side"):
+        SteeringVectors.free_field(RING[:, [0, 1, 1]] * [1, 0.8, 0.6], FS)
+
+
 @pytest.mark.parametrize("name", DEVICES)
 def test_presets_take_their_streams(name):
     svs = SteeringVectors.from_device(name)

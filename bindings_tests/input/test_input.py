@@ -19,7 +19,7 @@ from bindings_tests.support.scenes import (
     complex_noise,
     talkers,
 )
-from shamans_fast import Grid, Localizer, SteeringVectors, localize
+from shamans_fast import Grid, Localizer, SteeringVectors, Stream, localize
 from shamans_fast.errors import InputError, InputWarning
 
 SAME_AUDIO = {
@@ -121,6 +121,23 @@ def test_a_dead_channel_is_named_and_left_out(fault, as_stft):
         np.delete(audio, 4, 1), SteeringVectors.free_field(np.delete(RING, 4, 0), FS, SVS.grid)
     )
     assert_finds(result, without.azimuth, 0.01)
+
+
+@pytest.mark.parametrize("streamed", [False, True])
+@pytest.mark.parametrize(
+    ("mics", "dead", "ending"),
+    [
+        (RING, [4], "channel order"),
+        (RING, [0, 1, 2, 3], "angle to that line can be trusted"),
+        (np.vstack([RING, [0, 0, 0.04]]), [6], "wrong side of it"),
+        (np.outer(np.arange(4), [0.03, 0, 0]), [1], "channel order"),
+    ],
+)
+def test_dead_channels_that_cost_a_dimension_say_so(mics, dead, ending, streamed):
+    audio, svs = talkers([65], mics).copy(), SteeringVectors.free_field(mics, FS)
+    audio[:, dead] = 0
+    with pytest.warns(InputWarning, match=f"left out: .*{ending}$"):
+        Stream(svs).push(audio) if streamed else localize(audio, svs)
 
 
 def test_a_duplicated_channel_is_named():

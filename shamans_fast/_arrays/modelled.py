@@ -85,7 +85,7 @@ class FromModels(SteeringTable):
                 "give a larger one, or None for plane waves"
             )
         speed = _checked_speed(speed)
-        placing.warn_of_mirror_images(positions, grid)
+        placing.warn_of_mirror_images(positions, grid, is_chosen)
         response = partial(free_field_response, offsets=offsets, distance=distance, speed=speed)
         svs = cls(response(frequencies, grid.vectors), grid, fs, n_fft, positions)
         return svs if is_chosen else svs._searching_all(response, offsets / speed, coverage)
@@ -127,7 +127,7 @@ class FromModels(SteeringTable):
             placing.default_grid(positions) if grid is None else grid,
         )
         n_fft, frequencies = plan_frames(fs, n_fft, grid, len(positions))
-        placing.warn_of_mirror_images(np.vstack([positions, np.zeros(3)]), grid)
+        placing.warn_of_mirror_images(np.vstack([positions, np.zeros(3)]), grid, is_chosen)
         normals = positions / ranges[:, None]
         speed = _checked_speed(speed_of_sound)
         response = partial(rigid_sphere_response, normals=normals, radius=radius, speed=speed)

@@ -91,7 +91,12 @@ def default_grid(positions: np.ndarray) -> Grid:
     return half_circle(spanned[0], 31)
 
 
-def warn_of_mirror_images(positions: np.ndarray, grid: Grid) -> None:
+def n_dimensions(positions: np.ndarray) -> int:
+    """1 for a line, 2 for a flat array and 3 for a solid one."""
+    return len(_axes(positions)[0])
+
+
+def warn_of_mirror_images(positions: np.ndarray, grid: Grid, is_chosen: bool) -> None:
     """Warn when the grid holds directions that this array hears alike."""
     spanned, blind = _axes(positions)
     if not len(blind):
@@ -108,9 +113,15 @@ def warn_of_mirror_images(positions: np.ndarray, grid: Grid) -> None:
             "line, and this grid holds both; search half a circle (the default grid, or Grid.arc)"
         )
     elif on_both_sides:
+        cure = (
+            "this grid holds both; search one side only"
+            if is_chosen
+            else "this one is not level; the default method searches one side, and any other "
+            "needs a grid that keeps to one"
+        )
         checks.warn(
             "a flat array cannot tell a direction from its mirror image in the array's plane, "
-            "and this grid holds both; search one side only (Grid.hemisphere or Grid.arc)"
+            f"and {cure} (Grid.hemisphere or Grid.arc)"
         )
 
 

@@ -5,10 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._geometry.positions import n_dimensions
+
 _PROBE = 48
 _BLOCK_VALUES = 1 << 18
 _DEAD_LEVEL = 10 ** (-50 / 20)  # Of the median channel. A broken microphone still hisses.
 _PLAIN_LEVEL = 0.1  # The same for swings within a few samples, which favour hiss.
+_WHAT_IS_LEFT = {
+    1: "; the rest lie on a line, so only a source's angle to that line can be trusted",
+    2: "; the rest lie in a plane, so a source may be reported on the wrong side of it",
+}
 
 
 class Health(NamedTuple):
@@ -18,13 +24,13 @@ class Health(NamedTuple):
     dead: tuple[int, ...] = ()
     duplicates: tuple[tuple[int, int], ...] = ()
 
-    def complaints(self, channels: np.ndarray) -> Iterator[str]:
+    def complaints(self, channels: np.ndarray, mics: np.ndarray | None) -> Iterator[str]:
         """What to tell a user, in whose input the microphones are `channels`."""
         if self.dead:
             named = ", ".join(f"channel {channels[i]}" for i in self.dead)
             yield (
                 f"dead or constant, and left out: {named} (counted from 0); "
-                "check the microphones and the channel order"
+                f"check the microphones and the channel order{self._loss(mics)}"
             )
         if self.duplicates:
             named = ", ".join(
@@ -32,6 +38,12 @@ class Health(NamedTuple):
                 for original, copy in self.duplicates
             )
             yield f"{named} (counted from 0); record the raw microphones, not a processed mix"
+
+    def _loss(self, mics: np.ndarray | None) -> str:
+        if mics is None or len(self.live) < 2:
+            return ""
+        left = n_dimensions(mics[list(self.live)])
+        return _WHAT_IS_LEFT.get(left, "") if left < n_dimensions(mics) else ""
 
 
 def check_channels(

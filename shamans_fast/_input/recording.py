@@ -67,7 +67,7 @@ class Recording:
                 f"only channel {wanted[health.live[0]]} (counted from 0) has a signal, and the "
                 "others are dead or constant; a direction needs two live microphones"
             )
-        for complaint in health.complaints(wanted):
+        for complaint in health.complaints(wanted, setup.mics):
             checks.warn(complaint)
         self.microphones = list(health.live)
         self._whitening: np.ndarray | None = None
