@@ -102,21 +102,19 @@ def _first_result() -> str:
 
 
 _FIT = """
-import resource
 from bindings_tests.support.material import sphere
 from shamans_fast import Grid
 from shamans_fast.steerer import NeuralSteerer
 NeuralSteerer.fit(sphere(48_000)(Grid.sphere(32))).render(Grid.sphere(1000))
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 """
 
 
 def steerer() -> str:
-    started, cores = time.perf_counter(), {"OMP_NUM_THREADS": "2"}
-    kilobytes = subprocess.check_output([sys.executable, "-c", _FIT], env=os.environ | cores)
+    started = time.perf_counter()
+    kilobytes = _python(["-c", _FIT + _PRINT_PEAK], OMP_NUM_THREADS="2")
     rows = [
         ("seconds, with the imports", time.perf_counter() - started),
-        ("peak resident memory (GB)", int(kilobytes) / 1e6),
+        ("peak resident memory (GB)", int(kilobytes) * 1024e-9),
     ]
     return table("Fitting 32 directions of 6 microphones", ["", "measured"], rows)
 
