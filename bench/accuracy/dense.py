@@ -64,7 +64,7 @@ def dense(runner: Runner) -> str:
             rows[0]["searched"],
             f"{100 * column(rows, 'found').sum() / column(rows, 'sources').sum():.1f}",
             f"{column(rows, 'error').sum() / max(column(rows, 'found').sum(), 1):.1f}",
-            f"{100 * column(rows, 'counted').mean():.0f}",
+            f"{100 * column(rows, 'counted').mean():.1f}",
         ]
         for case, rows in group(runner.run("dense", _scene, jobs), "array", "way").items()
     ]
