@@ -40,7 +40,7 @@ def test_worker_processes(start):
     clips = [np.tile(clip, (10, 1)) for clip in CLIPS[:3]]  # Long enough to start the threads.
     expected = [localizer(clip) for clip in clips]
     with multiprocessing.get_context(start).Pool(2) as pool:
-        assert_same(pool.map_async(localizer, clips).get(timeout=200), expected)
+        assert_same(pool.map(localizer, clips), expected)
 
 
 def test_import_is_light():

@@ -1,6 +1,7 @@
 """What each release promised. A program written against one must keep working.
 
-`fixtures/api_*.json` is the output of this file, run as a script on that release.
+`fixtures/api_*.json` is the output of this file, run as a script on that release: 0.1.0 is
+commit 810fc6b, and 0.2.0 is 4f40f75.
 """
 
 import argparse
@@ -12,13 +13,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import soundfile
 
+from bindings_tests.support.scenes import RING, clean
 from shamans_fast import Grid, Localizer, SteeringVectors, Stream, localize
+from shamans_fast._cli import main
 from shamans_fast._cli.parser import make_parser
 
-MODULES = ["shamans_fast", "shamans_fast.errors", "shamans_fast.sim", "shamans_fast.steerer"]
+MODULES = [f"shamans_fast{part}" for part in ("", ".errors", ".sim", ".steerer", ".calibration")]
 RELEASES = sorted((Path(__file__).parent / "fixtures").glob("api_*.json"))
-RING = 0.046 * Grid.circle(6).vectors
+
 DEVICES = {
     "respeaker-usb-4": 300,
     "respeaker-hat-4": 300,
@@ -27,7 +31,11 @@ DEVICES = {
     "matrix-voice": 300,
     "matrix-creator": 300,
     "minidsp-uma-8": 300,
+    "minidsp-uma-16": 300,
     "ps-eye": 31,
+    "dcase-tetrahedron": 600,
+    "ambix": 600,
+    "fuma": 600,
 }
 
 
@@ -79,7 +87,7 @@ def test_calls_keep_their_parameters(release, module):
     if module.endswith("steerer"):
         pytest.importorskip("torch")
     today = calls(module)
-    for name, promised in release[module].items():
+    for name, promised in release.get(module, {}).items():
         assert name in today
         if promised is not None:
             assert [p for p in today[name] if p in promised] == promised, name
@@ -126,6 +134,23 @@ def test_json_keeps_its_keys():
     assert step["sources"][0].keys() == source | {"index", "track_id"}
 
 
+def test_the_commands_json_keeps_its_keys(tmp_path, capsys):
+    soundfile.write(path := tmp_path / "clip.wav", clean() * [1, 1, 0, 1, 1, 1], 16_000)
+    np.savetxt(mics := tmp_path / "mics.txt", RING)
+
+    def printed(command, *flags):
+        main([command, str(path), "--array", str(mics), *flags])
+        return json.loads(capsys.readouterr().out.splitlines()[-1])
+
+    whole, step, report = printed("locate", "--json"), printed("track"), printed("check", "--json")
+    source = {"azimuth", "elevation", "strength", "index"}
+    assert (whole.keys(), whole["sources"][0].keys()) == ({"sources", "alpha"}, source)
+    assert step.keys() == {"time", "sources", "alpha"}
+    assert step["sources"][0].keys() == source | {"track_id"}
+    assert report.keys() == {"ok", "problems", "unseen", "channels"}
+    assert report["problems"][0].keys() == {"kind", "channels", "cause", "cure"}
+
+
 def test_default_grids_keep_their_sizes():
     solid = 0.09 * Grid.sphere(6).vectors
     arrays = [
@@ -137,8 +162,9 @@ def test_default_grids_keep_their_sizes():
         *((SteeringVectors.from_device(name, 16_000), size) for name, size in DEVICES.items()),
     ]
     for svs, size in arrays:
-        result = localize(noise(len(svs.mics)), svs, 2)
-        assert svs.values.shape == (129, size, len(svs.mics))
+        n_channels = 4 if svs.mics is None else len(svs.mics)
+        result = localize(noise(n_channels), svs, 2)
+        assert svs.values.shape == (129, size, n_channels)
         assert len(result.spectrum) == len(result.grid) == size > result.indices.max()
 
 

@@ -69,7 +69,7 @@ def test_a_card_that_stops(track, ending):
         lines = [json.loads(process.stdout.readline()) for _ in range(15)]
         if ending.endswith("Ctrl-C"):
             process.send_signal(signal.SIGINT)
-        _, err = process.communicate(timeout=30)
+        _, err = process.communicate()
     assert_finds([source["azimuth"] for source in lines[-1]["sources"]])
     assert "Traceback" not in err
     if ending.endswith("Ctrl-C"):

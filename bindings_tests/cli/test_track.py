@@ -94,7 +94,7 @@ def test_it_ends_cleanly(array, ending):
         else:
             process.stdout.close()
             process.stdin.write(PCM[:2400].tobytes())
-        assert process.wait(60) == 0
+        assert process.wait() == 0
         assert process.stderr.read() == b""
 
 

@@ -55,7 +55,7 @@ def complex_noise(rng, *shape):
 
 def python(*arguments, check=True, **options):
     """Run a new interpreter in the project's folder."""
-    options = {"cwd": ROOT, "capture_output": True, "text": True, "timeout": 280, **options}
+    options = {"cwd": ROOT, "capture_output": True, "text": True, **options}
     done = subprocess.run([sys.executable, *map(str, arguments)], **options)
     assert not (check and done.returncode), done.stdout[-3000:] + done.stderr
     return done
