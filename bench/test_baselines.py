@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bench.speed import baselines, workload
-from bindings_tests.support import naive
+from testbed.twins import naive
 
 
 def test_paper():

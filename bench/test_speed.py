@@ -1,15 +1,16 @@
 """`pytest bench`: each kernel and each whole call, beside plain NumPy and pyroomacoustics."""
 
 from functools import partial
+from itertools import cycle
 
 import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
 from bench.speed import kernels, stages, workload
-from bindings_tests.support import naive
 from shamans_fast import Stream
 from shamans_fast.kernels.driver import drive
+from testbed.twins import naive
 
 CALLS = workload.stft_calls()
 
@@ -34,9 +35,8 @@ def test_from_audio(benchmark, fs, name):
 
 
 def test_stream_step(benchmark):
-    stream = Stream(workload.steering())
-    stream.push(workload.audio())
-    assert len(benchmark(stream.push, workload.audio()[8000:9600])) == 1
+    stream, blocks = Stream(workload.steering()), cycle(np.split(workload.audio()[:32_000], 20))
+    assert len(benchmark(lambda: stream.push(next(blocks)))) == 1
 
 
 @pytest.mark.parametrize("name", kernels.cases())

@@ -36,11 +36,21 @@ def test_the_top_is_small_and_every_layer_is_known():
     assert found <= set(LAYERS)
 
 
-def test_the_tests_do_not_import_the_benchmarks():
-    for path in (ROOT / "bindings_tests").rglob("*.py"):
+@pytest.mark.parametrize(
+    ("folder", "barred"),
+    [
+        ("bindings_tests", {"bench"}),
+        ("bench", {"bindings_tests"}),
+        ("training", {"bindings_tests", "bench"}),
+        ("testbed", {"bindings_tests", "bench", "training"}),
+        ("shamans_fast", {"bindings_tests", "bench", "training", "testbed"}),
+    ],
+)
+def test_only_the_testbed_is_shared(folder, barred):
+    for path in (ROOT / folder).rglob("*.py"):
         for node in imports(path):
             names = [
                 getattr(node, "module", None) or "",
                 *(getattr(n, "name", n) for n in node.names),
             ]
-            assert not any(name.split(".")[0] == "bench" for name in names), path
+            assert not any(name.split(".")[0] in barred for name in names), path

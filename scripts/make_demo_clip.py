@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from bindings_tests.support.material import open_air, ring
-from bindings_tests.support.voices import voice
 from shamans_fast.sim import simulate
+from testbed.material import open_air, ring
+from testbed.voices import voice
 
 CLIP = Path(__file__).parents[1] / "shamans_fast" / "_data" / "demo.flac"
 MICS = ring(6, 0.046).round(4)[:, :2] + 0.0

@@ -10,11 +10,11 @@ import numpy as np
 import torch
 from torch.nn.functional import leaky_relu, softplus
 
-from bindings_tests.support import naive_default
 from shamans_fast.kernels.driver import LISTEN
 from shamans_fast.kernels.layout import LANES
 from shamans_fast.kernels.records import BAND, Networks
 from shamans_fast.kernels.tuning import TUNING
+from testbed.twins import naive_default
 
 from .listening import Listener, true_places
 from .scenes import TICK, Scene

@@ -3,8 +3,8 @@
 import numpy as np
 import scipy.fft
 
-from bindings_tests.support.material import speakers
-from bindings_tests.support.voices import voice
+from testbed.material import speakers
+from testbed.voices import voice
 
 from .arrays import FS, log_uniform
 

@@ -3,7 +3,7 @@ import os
 import time
 from pathlib import Path
 
-from bindings_tests.support.material import data_folder
+from testbed.material import data_folder
 
 from .calibration import calibration, faults
 from .counting import counting

@@ -9,13 +9,13 @@ from itertools import combinations
 import numpy as np
 import scipy.signal
 
-from bindings_tests.support import rooms
-from bindings_tests.support.faults import delayed, only_turns, swapped, talker_clips
-from bindings_tests.support.material import ring, talkers
 from shamans_fast import Grid, Localizer, SteeringVectors
 from shamans_fast.calibration import Report, calibrate, check
 from shamans_fast.errors import InputWarning
 from shamans_fast.sim import accuracy
+from testbed import rooms
+from testbed.faults import delayed, only_turns, swapped, talker_clips
+from testbed.material import ring, talkers
 
 from ..report import table
 from .runner import Row, Runner, column, group

@@ -7,9 +7,9 @@ from functools import cache
 import numpy as np
 import scipy.signal
 
-from bindings_tests.support.material import SPHERE_MICS, ArrayModel, open_air, ring, sphere, talkers
 from shamans_fast import Grid, SteeringVectors
 from shamans_fast.sim import Scene, simulate
+from testbed.material import SPHERE_MICS, ArrayModel, open_air, ring, sphere, talkers
 
 FS = 16_000
 OPEN_ARRAYS = {

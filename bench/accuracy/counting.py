@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bindings_tests.support.material import diffuse_noise
 from shamans_fast import localize
 from shamans_fast.sim import angular_errors
+from testbed.material import diffuse_noise
 
 from ..report import table
 from .conditions import FS, Condition, true_model, white_noise

@@ -6,11 +6,11 @@ from unittest.mock import patch
 
 import numpy as np
 
-from bindings_tests.support.material import open_air, ring, talkers
 from shamans_fast import Grid, Localizer
 from shamans_fast._input import setup
 from shamans_fast.errors import InputWarning
 from shamans_fast.sim import angular_errors, simulate
+from testbed.material import open_air, ring, talkers
 
 from ..report import table
 from .runner import Row, Runner, column, group

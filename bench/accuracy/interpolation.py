@@ -6,7 +6,9 @@ from functools import cache, partial
 
 import numpy as np
 
-from bindings_tests.support.material import (
+from shamans_fast import Grid, Localizer, SteeringVectors
+from shamans_fast.sim import Scene, accuracy, simulate
+from testbed.material import (
     SPHERE_MICS,
     ArrayModel,
     data_folder,
@@ -15,8 +17,6 @@ from bindings_tests.support.material import (
     sphere,
     talkers,
 )
-from shamans_fast import Grid, Localizer, SteeringVectors
-from shamans_fast.sim import Scene, accuracy, simulate
 
 from ..report import table
 from .runner import Row, Runner, column, group

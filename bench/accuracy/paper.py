@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from bindings_tests.support.material import SPHERE_MICS, sphere, talkers
 from shamans_fast import Grid, Result, SteeringVectors, localize
 from shamans_fast.sim import Scene, accuracy, angular_errors, counting_auc, simulate
+from testbed.material import SPHERE_MICS, sphere, talkers
 
 from ..report import table
 from . import figures

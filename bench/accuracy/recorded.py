@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import scipy.signal
 
-from bindings_tests.support.material import data_folder, similarity, talkers
 from shamans_fast import Grid, SteeringVectors
 from shamans_fast.sim import simulate
+from testbed.material import data_folder, similarity, talkers
 
 from ..report import table
 from .interpolation import ARRAYS, cells_by_model, found_share, full_set, horizon_of, model_of

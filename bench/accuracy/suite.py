@@ -6,11 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from bindings_tests.support import naive, recordings
-from bindings_tests.support.baselines import Pyroomacoustics
 from shamans_fast import SteeringVectors, localize
 from shamans_fast.errors import InputWarning
 from shamans_fast.sim import accuracy
+from testbed.baselines import Pyroomacoustics
+from testbed.twins import naive, recordings
 
 from ..report import table
 from .ablation import VARIANTS, ablated

@@ -7,11 +7,11 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 from scipy.optimize import linear_sum_assignment
 
-from bindings_tests.support import recordings
-from bindings_tests.support.material import talkers
-from bindings_tests.support.rooms import FS, draw_places, draw_room, record, walk, with_noise
 from shamans_fast import Grid, Result, SteeringVectors, Stream
 from shamans_fast._geometry.positions import turn
+from testbed import recordings
+from testbed.material import talkers
+from testbed.rooms import FS, draw_places, draw_room, record, walk, with_noise
 
 from ..report import table
 from .runner import Row, Runner, column, group

@@ -4,12 +4,12 @@ import warnings
 
 import numpy as np
 
-from bindings_tests.support import recordings
-from bindings_tests.support.material import is_exact
-from bindings_tests.support.rooms import random_scene
 from shamans_fast import Grid, SteeringVectors, localize
 from shamans_fast.errors import InputWarning
 from shamans_fast.sim import accuracy
+from testbed import recordings
+from testbed.material import is_exact
+from testbed.rooms import random_scene
 
 from ..report import table
 from .runner import Row, Runner, column, group

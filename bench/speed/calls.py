@@ -4,9 +4,9 @@ from functools import partial
 
 import numpy as np
 
-from bindings_tests.support.baselines import PRA_METHODS
 from shamans_fast import Grid, localize
 from shamans_fast._support.workers import Workers
+from testbed.baselines import PRA_METHODS
 
 from ..accuracy.ablation import VARIANTS, ablated
 from ..report import table

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from bindings_tests.support.material import ring
 from shamans_fast import Grid, SteeringVectors, localize
+from testbed.material import ring
 
 from .timing import interleaved
 from .workload import ALPHA, N_SRC, audio, bare

@@ -102,7 +102,7 @@ def _first_result() -> str:
 
 
 _FIT = """
-from bindings_tests.support.material import sphere
+from testbed.material import sphere
 from shamans_fast import Grid
 from shamans_fast.steerer import NeuralSteerer
 NeuralSteerer.fit(sphere(48_000)(Grid.sphere(32))).render(Grid.sphere(1000))

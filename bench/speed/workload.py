@@ -6,14 +6,14 @@ from functools import cache, partial
 import numpy as np
 import pyroomacoustics as pra
 
-from bindings_tests.support import naive
-from bindings_tests.support.baselines import PRA_METHODS, Pyroomacoustics, pra_stft
-from bindings_tests.support.material import open_air, ring
-from bindings_tests.support.voices import voice
 from shamans_fast import Grid, Localizer, SteeringVectors, Stream, _localizer, localize
 from shamans_fast._input.setup import make_setup
 from shamans_fast._methods.options import Options
 from shamans_fast.sim import simulate
+from testbed.baselines import PRA_METHODS, Pyroomacoustics, pra_stft
+from testbed.material import open_air, ring
+from testbed.twins import naive
+from testbed.voices import voice
 
 from . import baselines
 

@@ -12,11 +12,11 @@ import soundfile
 from numpy.testing import assert_allclose
 
 from bindings_tests.support.scenes import FS, SVS, assert_finds
-from bindings_tests.support.voices import voice
 from shamans_fast import Grid, SteeringVectors, localize
 from shamans_fast._arrays.ambisonics import is_coincident
 from shamans_fast._cli import main
 from shamans_fast.errors import InputError
+from testbed.voices import voice
 
 TRUTH = Grid.from_angles([50, 200], [20, -10])
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bindings_tests.support.material import SPHERE_MICS, similarity
 from bindings_tests.support.scenes import FS, RING, ROOT, SVS, python
 from shamans_fast import Grid, SteeringVectors
 from shamans_fast._arrays.interpolation.harmonics import harmonics
 from shamans_fast.errors import InputError
+from testbed.material import SPHERE_MICS, similarity
 
 RNG = np.random.default_rng(0)
 UNSEEN = SteeringVectors.rigid_sphere(SPHERE_MICS, FS, Grid.sphere(100))

@@ -6,8 +6,6 @@ from scipy.optimize import approx_fprime
 from scipy.spatial.distance import pdist
 
 from bindings_tests.support.echoes import all_round, spoken
-from bindings_tests.support.faults import delayed, only_turns, swapped, talker_clips
-from bindings_tests.support.material import SPHERE_MICS, open_air, ring, similarity, sphere
 from bindings_tests.support.scenes import FS, assert_finds
 from shamans_fast import Grid, SteeringVectors, localize
 from shamans_fast.calibration import calibrate, check
@@ -16,6 +14,8 @@ from shamans_fast.calibration._diagnosis import diagnose
 from shamans_fast.calibration._fit import _Problem
 from shamans_fast.calibration._sound import Sound
 from shamans_fast.errors import InputError, InputWarning
+from testbed.faults import delayed, only_turns, swapped, talker_clips
+from testbed.material import SPHERE_MICS, open_air, ring, similarity, sphere
 
 MICS = ring(5, 0.045)
 MODEL, SVS = open_air(MICS), SteeringVectors.free_field(MICS, FS)

@@ -7,12 +7,12 @@ import pytest
 import scipy.signal
 
 from bindings_tests.support.echoes import spoken
-from bindings_tests.support.faults import delayed, only_turns, swapped, talker_clips
-from bindings_tests.support.material import SPHERE_MICS, open_air, ring, sphere
 from bindings_tests.support.scenes import FS, RING, SVS, clean, python, talkers
 from shamans_fast import Grid, SteeringVectors
 from shamans_fast.calibration import check
 from shamans_fast.errors import InputError
+from testbed.faults import delayed, only_turns, swapped, talker_clips
+from testbed.material import SPHERE_MICS, open_air, ring, sphere
 
 X = spoken(open_air(RING), 47, 3.0)
 THIRD = np.arange(6) == 2

@@ -7,11 +7,11 @@ import pytest
 import soundfile
 
 from bindings_tests.support.echoes import spoken
-from bindings_tests.support.material import open_air, similarity
 from bindings_tests.support.scenes import FS
 from shamans_fast import Grid, SteeringVectors
 from shamans_fast._cli import main
 from shamans_fast.errors import InputWarning
+from testbed.material import open_air, similarity
 
 BOARD = SteeringVectors.from_device("respeaker-usb-4")
 MODEL, ARRAY = open_air(BOARD.mics), ["--array", "respeaker-usb-4"]

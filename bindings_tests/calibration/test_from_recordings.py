@@ -5,10 +5,10 @@ import pytest
 import scipy.signal
 
 from bindings_tests.support.echoes import spoken
-from bindings_tests.support.material import diffuse_noise, similarity, sphere
 from bindings_tests.support.scenes import FS, RING, SVS, assert_finds, plane_wave
 from shamans_fast import Grid, SteeringVectors, localize
 from shamans_fast.errors import InputError, InputWarning
+from testbed.material import diffuse_noise, similarity, sphere
 
 GRID = Grid.circle(10)
 TAKES = [spoken(sphere(), azimuth, 1.0 + i / 10, 0.0) for i, azimuth in enumerate(GRID.azimuth)]

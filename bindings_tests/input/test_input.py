@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 import scipy.signal
 
-from bindings_tests.support import naive
 from bindings_tests.support.scenes import (
     FS,
     METHODS,
@@ -21,6 +20,7 @@ from bindings_tests.support.scenes import (
 )
 from shamans_fast import Grid, Localizer, SteeringVectors, Stream, localize
 from shamans_fast.errors import InputError, InputWarning
+from testbed.twins import naive
 
 SAME_AUDIO = {
     "transposed": lambda x: x.T.copy(),

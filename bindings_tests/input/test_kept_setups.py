@@ -7,10 +7,10 @@ from unittest.mock import patch
 import numpy as np
 import pytest
 
-from bindings_tests.support import naive
 from bindings_tests.support.scenes import FS, RING, SVS, clean
 from shamans_fast import Localizer, SteeringVectors, _localizer, localize
 from shamans_fast.errors import InputError, InputWarning
+from testbed.twins import naive
 
 STFT = naive.stft(clean()[:8000], 256)
 

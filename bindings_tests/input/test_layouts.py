@@ -5,7 +5,6 @@ import warnings
 import numpy as np
 import pytest
 
-from bindings_tests.support import naive
 from bindings_tests.support.scenes import FS, SVS, clean
 from shamans_fast import Localizer, Stream, localize
 from shamans_fast._input import band, channels, recording
@@ -15,6 +14,7 @@ from shamans_fast._methods.music import Music
 from shamans_fast._methods.options import Options
 from shamans_fast.errors import InputError
 from shamans_fast.kernels.transposition import transposed
+from testbed.twins import naive
 
 NOISE = np.random.default_rng(0).standard_normal((8000, 6)) @ np.tri(6)
 FORMS = {

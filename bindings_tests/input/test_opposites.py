@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from bindings_tests.support import naive
 from bindings_tests.support.scenes import FS, RING, assert_finds, talkers
 from shamans_fast import Grid, Localizer, SteeringVectors
 from shamans_fast._geometry.chart import space_for
 from shamans_fast._input import setup
 from shamans_fast._input.opposites import in_opposite_pairs
 from shamans_fast._methods.default import symmetry
+from testbed.twins import naive
 
 
 def response(localizer):

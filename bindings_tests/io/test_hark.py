@@ -12,10 +12,10 @@ import soundfile
 from numpy.testing import assert_allclose
 
 from bindings_tests.support.scenes import FS, RING, assert_finds, clean
-from bindings_tests.support.voices import voice
 from shamans_fast import Grid, SteeringVectors, localize
 from shamans_fast._cli import main
 from shamans_fast.errors import InputError
+from testbed.voices import voice
 
 GRID = Grid.circle(72)
 CONFIG = "<config><nfft>512</nfft><samplingRate>16000</samplingRate></config>"

@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from bindings_tests.support import naive
-from bindings_tests.support import naive_default as twin
 from bindings_tests.support.driven import (
     SCENES,
     Scene,
@@ -20,6 +18,8 @@ from shamans_fast.kernels.driver import CHUNK, FLOORS, METRIC, TILES
 from shamans_fast.kernels.layout import LANES, SILENT
 from shamans_fast.kernels.records import BAND, HEAD, N_HEARD, OWN_TRAITS
 from shamans_fast.kernels.tuning import TUNING
+from testbed.twins import naive
+from testbed.twins import naive_default as twin
 
 
 @pytest.fixture(params=SCENES)

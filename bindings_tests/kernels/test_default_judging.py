@@ -11,8 +11,6 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from bindings_tests.support import naive, naive_steady
-from bindings_tests.support import naive_judging as twin
 from bindings_tests.support.driven import (
     SCENES,
     Scene,
@@ -39,6 +37,8 @@ from shamans_fast.kernels.records import (
     TILE_TRAITS,
 )
 from shamans_fast.kernels.tuning import TUNING
+from testbed.twins import naive, naive_steady
+from testbed.twins import naive_judging as twin
 
 
 @pytest.fixture(params=SCENES)

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from bindings_tests.support import naive
 from bindings_tests.support.driven import (
     by_frame,
     make_array,
@@ -21,6 +20,7 @@ from shamans_fast._methods.default import engine as engines
 from shamans_fast.kernels.driver import CHUNK, FLOORS, GLIMPSE, JUDGE, METRIC, STEADY, TILES
 from shamans_fast.kernels.layout import padded
 from shamans_fast.kernels.records import HEAD, N_CANDIDATES, N_GLIMPSES, N_PICKS
+from testbed.twins import naive
 
 
 def products(state):

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from bindings_tests.support import naive
 from bindings_tests.support.scenes import complex_noise
 from shamans_fast._input.planar import channel_peaks, to_planar
 from shamans_fast._input.stft import Stft
@@ -15,6 +14,7 @@ from shamans_fast._support.workers import SERIAL
 from shamans_fast.kernels import covariance, frames, planar, tangent, updates
 from shamans_fast.kernels.layout import LANES, floats, padded
 from shamans_fast.kernels.transposition import transposed
+from testbed.twins import naive
 
 # (channels, bins, frames, directions)
 SIZES = [

@@ -3,8 +3,6 @@
 import numpy as np
 import pytest
 
-from bindings_tests.support import naive, rooms
-from bindings_tests.support.material import SPHERE_MICS, diffuse_noise, is_exact, sphere
 from bindings_tests.support.scenes import (
     AZIMUTHS,
     FS,
@@ -15,10 +13,12 @@ from bindings_tests.support.scenes import (
     plane_wave,
     talkers,
 )
-from bindings_tests.support.voices import voice
 from shamans_fast import Grid, SteeringVectors, Stream, localize
 from shamans_fast._arrays.ambisonics import ambisonic_gains
 from shamans_fast.errors import InputWarning
+from testbed.material import SPHERE_MICS, diffuse_noise, is_exact, sphere
+from testbed.twins import naive, rooms
+from testbed.voices import voice
 
 BOX = 0.1 * np.array([(x, y, z) for x in (-1, 1) for y in (-1, 1) for z in (-0.7, 0.7)])
 CAMERA = 0.04 * np.array([(x, y, 0) for x in range(4) for y in range(4)])

@@ -3,8 +3,6 @@
 import numpy as np
 import pytest
 
-from bindings_tests.support import naive
-from bindings_tests.support.material import diffuse_noise, open_air
 from bindings_tests.support.scenes import (
     AZIMUTHS,
     FS,
@@ -19,6 +17,8 @@ from bindings_tests.support.scenes import (
 )
 from shamans_fast import Grid, Localizer, SteeringVectors, localize
 from shamans_fast.errors import InputError
+from testbed.material import diffuse_noise, open_air
+from testbed.twins import naive
 
 BARE = SVS.values[1:]
 

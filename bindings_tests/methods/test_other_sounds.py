@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 import scipy.signal
 
-from bindings_tests.support import naive
 from bindings_tests.support.scenes import FS, RING, SVS, assert_finds, plane_wave, talkers
 from shamans_fast import Grid, Localizer, SteeringVectors, Stream, localize, warmup
 from shamans_fast.errors import InputError, InputWarning
+from testbed.twins import naive
 
 TIMES = np.arange(3 * FS) / FS
 

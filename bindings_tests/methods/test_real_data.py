@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 import soundfile
 
-from bindings_tests.support import recordings
-from bindings_tests.support.material import is_exact
 from bindings_tests.support.scenes import assert_finds
 from shamans_fast import Grid, SteeringVectors, Stream, localize
 from shamans_fast._cli import main
 from shamans_fast.errors import InputWarning
 from shamans_fast.sim import accuracy
+from testbed import recordings
+from testbed.material import is_exact
 
 pytestmark = pytest.mark.usefixtures("data")
 
@@ -22,9 +22,9 @@ def hits(found, truth):
 
 
 def test_respeaker():
-    from bindings_tests.support import naive
-    from bindings_tests.support.baselines import Pyroomacoustics
-    from bindings_tests.support.recordings import respeaker
+    from testbed.baselines import Pyroomacoustics
+    from testbed.recordings import respeaker
+    from testbed.twins import naive
 
     ours = theirs = total = 0
     for audio, svs, truth in respeaker().values():
@@ -53,7 +53,7 @@ def test_a_broad_source_counts_once_however_the_grid_lies(data):
 
 
 def test_surrey_office():
-    from bindings_tests.support.recordings import surrey
+    from testbed.recordings import surrey
 
     scenes = [surrey(n_src, index) for n_src in (1, 2, 3, 4) for index in range(6)]
     found = {
@@ -89,8 +89,8 @@ def test_the_cipic_files_give_the_same_interaural_delays(data):
 
 
 def test_the_steerer_on_kemar(data):
-    from bindings_tests.support.material import similarity
     from shamans_fast.steerer import NeuralSteerer
+    from testbed.material import similarity
 
     order = np.random.default_rng(7).permutation(710)
     full = SteeringVectors.from_sofa(data / "hrtf/MIT_KEMAR_normal_pinna.sofa", 16_000)

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from bindings_tests.support.material import SPHERE_MICS, open_air, sphere
 from bindings_tests.support.scenes import FS, METHODS, RING, SVS, assert_finds
-from bindings_tests.support.voices import voice
 from shamans_fast import Grid, SteeringVectors, localize
 from shamans_fast.errors import InputError
 from shamans_fast.sim import accuracy, angular_errors, counting_auc, simulate
+from testbed.material import SPHERE_MICS, open_air, sphere
+from testbed.voices import voice
 
 pra = pytest.importorskip("pyroomacoustics")
 VOICES = [voice(np.random.default_rng(seed), 1.5) for seed in range(3)]

@@ -13,7 +13,6 @@ from unittest.mock import patch
 
 import numpy as np
 
-from bindings_tests.support import naive, naive_default
 from bindings_tests.support.scenes import complex_noise
 from shamans_fast import Grid
 from shamans_fast._geometry.chart import Space, projection
@@ -26,6 +25,7 @@ from shamans_fast.kernels.driver import CHUNK, FLOORS, GLIMPSE, JUDGE, METRIC, S
 from shamans_fast.kernels.layout import LANES, padded, scratch
 from shamans_fast.kernels.onsets import N_CUES
 from shamans_fast.kernels.records import BAND, Judge
+from testbed.twins import naive, naive_default
 
 
 class Scene(NamedTuple):

@@ -4,10 +4,10 @@ import numpy as np
 import scipy.signal
 
 from shamans_fast import Grid
+from testbed.material import ArrayModel, diffuse_noise
+from testbed.voices import voice
 
-from .material import ArrayModel, diffuse_noise
 from .scenes import FS
-from .voices import voice
 
 _RT60, _GAP = 0.4, 0.005  # Seconds.
 

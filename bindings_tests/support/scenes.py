@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from bindings_tests.support.voices import voice
 from shamans_fast import Grid, SteeringVectors
+from testbed.voices import voice
 
 FS = 16_000
 ROOT = Path(__file__).parents[2]

@@ -5,13 +5,13 @@ import pytest
 from scipy.optimize import linear_sum_assignment
 
 from bindings_tests.support.scenes import FS, SVS, plane_wave
-from bindings_tests.support.voices import voice
 from shamans_fast import Stream
 from shamans_fast.kernels.fields import table_of
 from shamans_fast.kernels.jit import kernel
 from shamans_fast.kernels.simd import records
 from shamans_fast.kernels.track_assignment import assign
 from shamans_fast.kernels.track_records import NOBODY, SLOT
+from testbed.voices import voice
 
 
 @kernel

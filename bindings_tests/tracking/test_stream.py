@@ -15,9 +15,9 @@ from bindings_tests.support.scenes import (
     plane_wave,
     talkers,
 )
-from bindings_tests.support.voices import voice
 from shamans_fast import SteeringVectors, Stream
 from shamans_fast.errors import InputError, InputWarning
+from testbed.voices import voice
 
 
 def exactly(results):

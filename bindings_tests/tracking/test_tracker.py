@@ -6,11 +6,11 @@ import pickle
 import numpy as np
 import pytest
 
-from bindings_tests.support.naive_tracker import NaiveTracker
 from shamans_fast import Grid
 from shamans_fast._geometry.chart import Projection
 from shamans_fast._methods.base import NO_GLIMPSES, NO_SIGHTINGS, Observation
 from shamans_fast._tracking.tracker import Rules, Tracker
+from testbed.twins.naive_tracker import NaiveTracker
 
 RULES = Rules(step=0.1, birth=0.2, death=1.0, threshold=0.02, n_src=0, frame_rate=100.0)
 SOLID, FLAT = Projection((0.0, 0.0, 0.0), 0.0), Projection((0.0, 0.0, 1.0), 0.99)

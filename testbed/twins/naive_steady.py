@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from bindings_tests.support import naive
-from bindings_tests.support.naive_default import frame_step, trace
-from bindings_tests.support.naive_judging import within_reach
 from shamans_fast.kernels.records import MOST_PICKS
 from shamans_fast.kernels.tuning import TUNING
+from testbed.twins import naive
+from testbed.twins.naive_default import frame_step, trace
+from testbed.twins.naive_judging import within_reach
 
 
 def bin_weights(levels):

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bindings_tests.support import naive
 from shamans_fast.kernels.layout import SILENT
 from shamans_fast.kernels.records import BAND
 from shamans_fast.kernels.response import ROW_STEP
 from shamans_fast.kernels.tuning import TUNING
+from testbed.twins import naive
 
 
 class Known(NamedTuple):

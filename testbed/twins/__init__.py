@@ -1,0 +1,1 @@
+"""Slow float64 twins of the kernels, written from their formulas."""
