@@ -7,7 +7,7 @@ TORCH ?= torch==2.13.0
 # Two test processes, or a timed one, are only slowed by BLAS threads of their own.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: demo test test-native lint speed accuracy train
+.PHONY: demo test test-bench lint speed accuracy train
 
 demo: $(VENV)/.core
 	$(BIN)/shamans-fast demo
@@ -15,10 +15,9 @@ demo: $(VENV)/.core
 test: $(VENV)/.dev
 	$(ONE_THREAD) $(BIN)/pytest -q -n 2 $(ARGS)
 
-test-native: $(VENV)/.dev
-	SHAMANS_FAST_CACHE=$(VENV)/native $(BIN)/shamans-fast compile
-	$(ONE_THREAD) $(BIN)/pytest -q -n 2 --native=$(VENV)/native \
-		bindings_tests/methods bindings_tests/tracking -k "not steerer" $(ARGS)
+# Each benchmark once, untimed.
+test-bench: $(VENV)/.dev
+	NUMBA_CACHE_DIR=$${NUMBA_CACHE_DIR:-build/kernels} $(ONE_THREAD) $(BIN)/pytest -q bench --benchmark-disable $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -51,7 +51,7 @@ _TIMED = {
     "a sphere": ("Localizer(ball)", "clips"),
     "stream of `respeaker-hat-6`": ("Stream(hat).push", "blocks"),
     "stream of `respeaker-usb-4`": ("Stream(usb).push", "[x[:, :4].copy() for x in blocks]"),
-    '`"paper"`': ("Localizer(table, method='paper', alpha=1.5)", "stfts[:1]"),
+    '`"paper"`': ("Localizer(table, method='paper', alpha=1.5)", "stfts"),
 }
 
 

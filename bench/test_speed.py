@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from bench.speed import kernels, stages, workload
 from shamans_fast import Stream
-from shamans_fast.kernels.driver import drive
+from shamans_fast.kernels.default.driver import drive
 from testbed.twins import naive
 
 CALLS = workload.stft_calls()
@@ -53,20 +53,20 @@ def test_driver(benchmark, name):
 
 @pytest.mark.parametrize(
     "name",
-    ["stft", "outer_sums", "characteristic_sums", "gram", "multiplicative_updates"],
+    ["stft_of_doubles", "outer_sums", "characteristic_sums", "gram", "multiplicative_updates"],
 )
 def test_numpy_twin(benchmark, name):
     x, table = workload.bare(workload.steering(), workload.audio())
     spectra, steering = x.transpose(1, 0, 2), naive.unit(table.transpose(0, 2, 1))
     psi, target = naive.gram(steering, steering, 1.5), naive.levy_exponents(spectra, steering, 1.5)
     twins = {
-        "stft": partial(naive.stft, workload.audio(), 256),
+        "stft_of_doubles": partial(naive.stft, workload.audio(), 256),
         "outer_sums": partial(naive.outer_sums, spectra),
         "characteristic_sums": partial(naive.levy_exponents, spectra, steering, 1.5),
         "gram": partial(naive.gram, steering, steering, 1.5),
         # As many updates as the kernel's heaviest call makes.
         "multiplicative_updates": partial(
-            naive.multiplicative_updates, psi, target, np.ones(60), 1, 1e-3, 6
+            naive.multiplicative_updates, psi, target, np.ones(60), 1, 1e-3, 10
         ),
     }
     benchmark.group = name

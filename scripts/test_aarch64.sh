@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Run the kernel tests on aarch64 under qemu-user, and check that the kernels use NEON.
+# Run the kernel tests on aarch64 under qemu-user.
 # For Debian 12, whose Python is 3.11. Needs qemu-user and pip. Emulation says nothing of speed.
 set -euo pipefail
 root="$(cd "$(dirname "$0")/.." && pwd)"
@@ -20,9 +20,9 @@ python3 -m pip install --quiet --upgrade --target "$work/site" --python-version 
     numpy scipy numba soundfile pytest
 
 cd "$root"
-export PYTHONPATH="$work/site" OPENBLAS_NUM_THREADS=1 NUMBA_CPU_NAME=cortex-a72 NUMBA_CPU_FEATURES=+neon
-NUMBA_CACHE_DIR="$(mktemp -d -p "$work")"
-export NUMBA_CACHE_DIR
-python=(qemu-aarch64 -cpu cortex-a72 -L "$work/system" "$work/system/usr/bin/python3.11")
-"${python[@]}" -m bindings_tests.support.assembly
-"${python[@]}" -m pytest -q -p no:cacheprovider bindings_tests/kernels/test_{kernels,default_*}.py
+export PYTHONPATH="$work/site" OPENBLAS_NUM_THREADS=1 QEMU_LD_PREFIX="$work/system" QEMU_CPU=cortex-a72
+export NUMBA_CACHE_DIR="$work/kernels"
+# The kernels are built by a further Python, which must be emulated too.
+printf '#!/bin/sh\nexec qemu-aarch64 -0 "$0" "%s" "$@"\n' "$work/system/usr/bin/python3.11" > "$work/system/usr/bin/python"
+chmod +x "$work/system/usr/bin/python"
+"$work/system/usr/bin/python" -m pytest -q -p no:cacheprovider bindings_tests/kernels -k "not compiler and not jit_off"

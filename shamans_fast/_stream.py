@@ -17,7 +17,7 @@ from ._input.recording import full_scale_bits, whitened
 from ._input.setup import make_setup
 from ._input.stft import Stft, Transformed, count_frames
 from ._localizer import FITS_NOTHING, prepare, result_of
-from ._methods.base import NO_GLIMPSES, NO_SIGHTINGS, Observation, Timing
+from ._methods.base import NO_DETECTIONS, NO_PEAKS, Observation, Timing
 from ._methods.options import parse_options
 from ._methods.picking import Sources, filled
 from ._result import Result
@@ -101,7 +101,7 @@ class Stream:
         # It widens to float64 with the first block that needs that.
         self._buffer = np.zeros((step_samples + setup.n_fft, setup.n_microphones), np.float32)
         self._columns = {width: _selector(places) for width, places in setup.channels.items()}
-        self._silence = Observation(NO_SIGHTINGS, NO_GLIMPSES, np.zeros(len(setup.grid)))
+        self._silence = Observation(NO_DETECTIONS, NO_PEAKS, np.zeros(len(setup.grid)))
         self.reset()
 
     def reset(self) -> None:

@@ -1,4 +1,4 @@
-"""The judge's examples: candidates with their features, and which of them are sources."""
+"""The classifier's examples: candidates with their features, and which of them are sources."""
 
 from typing import NamedTuple
 
@@ -6,14 +6,15 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from shamans_fast._methods.default.engine import Engine
-from shamans_fast.kernels.driver import CHUNK
-from shamans_fast.kernels.records import TILE_TRAITS, Networks
+from shamans_fast.kernels.default.driver import CHUNK
+from shamans_fast.kernels.default.features import N_ZONE_FEATURES
+from shamans_fast.kernels.default.records import Networks
 
 from .arrays import FS
 from .listening import Listener, true_places
 from .scenes import TICK, Scene, Source
 
-_ACROSS, _ALONG = 0.22, 0.3  # How far a match may be, across and along the chart's radius.
+_ACROSS, _ALONG = 0.22, 0.3  # How far a match may be, across and along the search's radius.
 _DOUBTFUL = 1.6  # Times that. An unmatched source's nearest candidate is neither right nor wrong.
 _CLOSE = 0.7  # Times that. One this near is as good as any.
 _STEADY_SLACK = 1.4  # A room's standing waves shift a steady source, and it still counts.
@@ -25,14 +26,14 @@ _TRAVEL = 0.25  # A source that moves less in a clip is seen in one place.
 class Example(NamedTuple):
     """NaN marks a target that is not known."""
 
-    tiles: np.ndarray  # (tiles, traits)
-    tile_weight: np.ndarray
-    tile_owner: np.ndarray
+    zones: np.ndarray  # (zones, features)
+    zone_weight: np.ndarray
+    zone_owner: np.ndarray
     bins: np.ndarray
     bin_weight: np.ndarray
     bin_owner: np.ndarray
-    own: np.ndarray  # (candidates, traits)
-    pairs: np.ndarray  # (candidates * (candidates - 1), traits)
+    own: np.ndarray  # (candidates, features)
+    pairs: np.ndarray  # (candidates * (candidates - 1), features)
     # (candidates, 5): is a source; moves; its radius, and the true one; and how well it would do
     # as one of a given number, from 0 to 1
     targets: np.ndarray
@@ -53,7 +54,7 @@ def examples(scene: Scene, networks: Networks, rng: np.random.Generator) -> list
         is_faint = all(source.is_optional for source in scene.sources)
         wanted = len(scene.sources) * int(rng.random() < _COUNT_GIVEN * (1 + 2 * is_faint))
         engine, _ = listener.hear(scene.audio[start * TICK : stop * TICK], CHUNK, wanted)
-        if count := len(engine.sightings()):
+        if count := len(engine.detections()):
             sources = [
                 s._replace(
                     path=true_places(listener, scene.array, s.path[start:stop]),
@@ -66,19 +67,19 @@ def examples(scene: Scene, networks: Networks, rng: np.random.Generator) -> list
 
 
 def _example(engine: Engine, count: int, sources: list[Source], hop: int) -> Example:
-    tiles, picks, found = engine.state.tiles, engine.state.picks, engine.state.found
-    used, rows = tiles.weight[0] > 0, np.flatnonzero(picks.weight)
-    hosts = np.flatnonzero(found.pick[:count] >= 0)
+    zones, atoms, found = engine.state.zones, engine.state.atoms, engine.state.candidates
+    used, rows = zones.weight > 0, np.flatnonzero(atoms.weight)
+    hosts = np.flatnonzero(found.atom[:count] >= 0)
     return Example(
-        tiles.traits[used, :TILE_TRAITS].astype(np.float16),
-        tiles.weight[0, used],
-        engine.state.contest.winner[used].astype(np.int8),
-        picks.traits[found.pick[hosts]][:, rows]
-        .reshape(-1, picks.traits.shape[2])
+        zones.features[used, :N_ZONE_FEATURES].astype(np.float16),
+        zones.weight[used],
+        engine.state.assignment.winner[used].astype(np.int8),
+        atoms.features[found.atom[hosts]][:, rows]
+        .reshape(-1, atoms.features.shape[2])
         .astype(np.float16),
-        np.tile(picks.weight[rows], len(hosts)),
+        np.tile(atoms.weight[rows], len(hosts)),
         np.repeat(hosts, len(rows)).astype(np.int8),
-        found.traits[:count].copy(),
+        found.features[:count].copy(),
         found.pairs[:count, :count][~np.eye(count, dtype=bool)].astype(np.float16),
         _targets(engine, count, sources, hop),
         sum(not source.is_optional for source in sources),
@@ -90,24 +91,24 @@ def _targets(engine: Engine, count: int, sources: list[Source], hop: int) -> np.
     targets[:, 0] = targets[:, 4] = 0
     if not sources:
         return targets
-    places, timing = engine.state.found.place[:count], engine.state.found.timing[:count]
-    if engine.array.chart.is_projected:
+    places, times = engine.state.candidates.place[:count], engine.state.candidates.time[:count]
+    if engine.array.grid.is_projected:
         places = places / np.maximum(np.linalg.norm(places, axis=1, keepdims=True), 1)
-    ticks = np.minimum((timing[:, 0] + 1) * hop // TICK, len(sources[0].path) - 1).astype(int)
+    ticks = np.minimum((times + 1) * hop // TICK, len(sources[0].path) - 1).astype(int)
     truth = np.stack([source.path[ticks] for source in sources])
     steps = truth - places
-    distance = np.linalg.norm(steps, axis=2) / (
-        _ACROSS if engine.array.chart.is_projected else 0.25
-    )
-    if engine.array.chart.is_projected and engine.array.chart.is_surface:
+    distance = np.linalg.norm(steps, axis=2) / (_ACROSS if engine.array.grid.is_projected else 0.25)
+    if engine.array.grid.is_projected and engine.array.grid.is_surface:
         outward = (steps * truth).sum(axis=2) / (np.linalg.norm(truth, axis=2) + 1e-9)
         distance = np.sqrt((distance**2 - outward**2 * (_ACROSS**-2 - _ALONG**-2)).clip(0))
-    elif engine.array.chart.is_projected:
+    elif engine.array.grid.is_projected:
         distance *= 1.5
     closeness = np.clip((_DOUBTFUL - distance) / (_DOUBTFUL - _CLOSE), 0, 1)
     distance /= np.array([[_STEADY_SLACK if source.is_steady else 1] for source in sources])
     evidence = (
-        engine.state.found.traits[:count, 0] + 0.05 * engine.state.found.traits[:count, 3] + 0.01
+        engine.state.candidates.features[:count, 0]
+        + 0.05 * engine.state.candidates.features[:count, 3]
+        + 0.01
     )
     cost = np.where(
         distance < _DOUBTFUL, 2 * distance**2 - np.log(evidence) + 20 * (distance > 1), 1e3
@@ -116,8 +117,8 @@ def _targets(engine: Engine, count: int, sources: list[Source], hop: int) -> np.
         source.is_steady and not source.is_optional and row.min() >= _DOUBTFUL
         for source, row in zip(sources, distance, strict=True)
     )
-    picks = engine.state.found.pick[:count]
-    targets[(picks >= 0) & (picks < n_lost), 0] = _DISPLACED
+    atoms = engine.state.candidates.atom[:count]
+    targets[(atoms >= 0) & (atoms < n_lost), 0] = _DISPLACED
     for index, k in zip(*linear_sum_assignment(cost), strict=True):
         source, travel = sources[index], np.ptp(sources[index].path, axis=0).max()
         if distance[index, k] < _DOUBTFUL:
@@ -126,7 +127,7 @@ def _targets(engine: Engine, count: int, sources: list[Source], hop: int) -> np.
         if targets[k, 0] != 1:
             continue
         targets[k, 1] = travel > _TRAVEL if travel > _TRAVEL or not travel else np.nan
-        if engine.array.chart.is_projected and not travel:
+        if engine.array.grid.is_projected and not travel:
             targets[k, 2:4] = np.linalg.norm(places[k]), np.linalg.norm(truth[index, k])
         if travel > _TRAVEL:  # Its other stops are sources too, which motion will link.
             stops = [k]

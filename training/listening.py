@@ -8,7 +8,7 @@ from shamans_fast._methods.default.array import prepare_array
 from shamans_fast._methods.default.buffers import plan_for
 from shamans_fast._methods.default.engine import Engine
 from shamans_fast._methods.options import Options
-from shamans_fast.kernels.records import Networks
+from shamans_fast.kernels.default.records import Networks
 
 from .arrays import Array
 
@@ -22,7 +22,7 @@ class Listener:
             networks,
         )
         self._array = prepare_array(self._setup.steering, self._setup.space, knows_levels=True)
-        self.chart, self.hop = self._array.chart, array.n_fft // 2
+        self.search, self.hop = self._array.grid, array.n_fft // 2
 
     def hear(self, audio: np.ndarray, tasks: int, wanted: int = 0) -> tuple[Engine, np.ndarray]:
         """An engine that has done `tasks`, and the spectra that it was given."""
@@ -35,14 +35,14 @@ class Listener:
 
 
 def true_places(listener: Listener, array: Array, vectors: np.ndarray) -> np.ndarray:
-    """Where (..., 3) directions lie on the chart, as far as the array and its grid can tell."""
+    """Where (..., 3) directions lie on the search, as far as the array and its grid can tell."""
     if array.shape == "line":
         return vectors * [1, 0, 0]
-    if listener.chart.is_surface and not listener.chart.is_projected:
+    if listener.search.is_surface and not listener.search.is_projected:
         return vectors
     level = vectors * [1, 1, 0]
     return (
         level
-        if listener.chart.is_projected
+        if listener.search.is_projected
         else level / (np.linalg.norm(level, axis=-1, keepdims=True) + 1e-9)
     )

@@ -1,6 +1,6 @@
 """Fitting the network that gives each bin its κ.
 
-A tile should find the true directions likelier than others drawn from the grid. Each bin that is
+A zone should find the true directions likelier than others drawn from the grid. Each bin that is
 used costs a little, since it costs time.
 """
 
@@ -10,10 +10,10 @@ import numpy as np
 import torch
 from torch.nn.functional import leaky_relu, softplus
 
-from shamans_fast.kernels.driver import LISTEN
+from shamans_fast.kernels.default import tuning
+from shamans_fast.kernels.default.driver import LISTEN
+from shamans_fast.kernels.default.records import BAND, Networks
 from shamans_fast.kernels.layout import LANES
-from shamans_fast.kernels.records import BAND, Networks
-from shamans_fast.kernels.tuning import TUNING
 from testbed.twins import naive_default
 
 from .listening import Listener, true_places
@@ -24,17 +24,17 @@ _STEPS, _BATCH = 4000, 384
 _COST_OF_A_BIN = 0.3
 _SCARCE_SAY = 15.0  # In noise there is little to gain, and that little decides.
 _MOST_TEMPERING = 1.5
-# The fit asks for honest odds of each tile. Sharper ones part near sources better, most of all with
-# few microphones, and the judge discards the fragments.
+# The fit asks for honest odds of each zone. Sharper ones part near sources better, most of all with
+# few microphones, and the classifier discards the duplicates.
 _SHARPER, _BOLDER = np.array([1.8, 1.0, 0.6], np.float32), 1.7
-# Brings the cues to about 1.
+# Brings the features to about 1.
 _SCALE = torch.tensor([0.25] * 6 + [0.7, 0.75, 0.75, 0.5, 0.7, 0.25, 3, 3, 6, 1.5, 0.7, 1])
 
 
 class Examples(NamedTuple):
-    cues: np.ndarray  # (tiles, bins, cues)
-    fits: np.ndarray  # (tiles, bins, directions), the true directions first
-    ceiling: np.ndarray  # (tiles, bins)
+    features: np.ndarray  # (zones, bins, features)
+    fits: np.ndarray  # (zones, bins, directions), the true directions first
+    ceiling: np.ndarray  # (zones, bins)
     n_channels: np.ndarray
     say: np.ndarray
 
@@ -46,7 +46,7 @@ def examples(scene: Scene, networks: Networks, rng: np.random.Generator) -> list
         return []
     listener = Listener(scene.array, networks)
     engine, spectra = listener.hear(scene.audio, LISTEN)
-    response, state, chart = engine.array.response, engine.state, listener.chart
+    response, state, search = engine.array.response, engine.state, listener.search
     (n_bins, n_channels), levels = response.steering.shape[:2], state.levels
     frames = rng.choice(len(spectra), _FRAMES, replace=False)
     known = naive_default.Known(
@@ -59,25 +59,25 @@ def examples(scene: Scene, networks: Networks, rng: np.random.Generator) -> list
         n_channels,
     )
     level = levels.history[: len(spectra), LANES : LANES + n_bins].T
-    cues = naive_default.cues(level, levels.imbalance[frames, :n_bins].T, known, frames)
+    features = naive_default.features(level, levels.imbalance[frames, :n_bins].T, known, frames)
 
     paths = np.stack(
         [source.path[(frames + 1) * listener.hop // TICK] for source in passing], axis=1
     )
     apart = (
         true_places(listener, scene.array, paths)[..., None]
-        - chart.places[:3, : chart.n_directions]
+        - search.places[:3, : search.n_directions]
     )
     nearest = (apart**2).sum(axis=2).argmin(axis=2)[:, np.arange(_TRUE) % len(passing)]
-    directions = np.hstack([nearest, rng.integers(chart.n_directions, size=(_FRAMES, _OTHERS))])
+    directions = np.hstack([nearest, rng.integers(search.n_directions, size=(_FRAMES, _OTHERS))])
     gains = levels.gains[np.arange(n_bins) // BAND, :n_channels, None]
     x = gains * naive_default.from_planar(spectra[frames], n_bins).T
     x = naive_default.without_clicks(x, response.evenness)
-    metric = naive_default.from_planar(state.background.metric, n_bins).transpose(2, 0, 1)
-    probes = (metric @ x).conj()
-    steering = naive_default.from_planar(response.steering, chart.n_directions)
-    picked = np.s_[:, np.arange(_FRAMES)[:, None], directions]
-    fits = np.abs((probes.swapaxes(1, 2) @ steering)[picked]) ** 2
+    precision = naive_default.from_planar(state.background.precision, n_bins).transpose(2, 0, 1)
+    probes = (precision @ x).conj()
+    steering = naive_default.from_planar(response.steering, search.n_directions)
+    chosen = np.s_[:, np.arange(_FRAMES)[:, None], directions]
+    fits = np.abs((probes.swapaxes(1, 2) @ steering)[chosen]) ** 2
     fits *= state.background.norms[:, directions] / (
         (probes * x).real.sum(axis=1)[..., None] + 1e-30
     )
@@ -90,7 +90,7 @@ def examples(scene: Scene, networks: Networks, rng: np.random.Generator) -> list
     ceiling = tiled(np.tile(response.ceiling[:n_bins, None, None], (1, _FRAMES, 1)))
     say = 1 + _SCARCE_SAY * known.steadiness.mean() ** 4
     each = np.ones(len(ceiling), np.float32)
-    return [Examples(tiled(cues), tiled(fits), ceiling, n_channels * each, say * each)]
+    return [Examples(tiled(features), tiled(fits), ceiling, n_channels * each, say * each)]
 
 
 def fit(parts: list[Examples]) -> dict[str, np.ndarray]:
@@ -100,24 +100,24 @@ def fit(parts: list[Examples]) -> dict[str, np.ndarray]:
     )
     torch.manual_seed(0)
     hidden, out = (
-        torch.nn.Linear(len(_SCALE), TUNING.onset_units, bias=False),
-        torch.nn.Linear(TUNING.onset_units, 1),
+        torch.nn.Linear(len(_SCALE), tuning.ONSET_UNITS, bias=False),
+        torch.nn.Linear(tuning.ONSET_UNITS, 1),
     )
     torch.nn.init.constant_(out.bias, 0.6)
     tempering = torch.tensor([1.3, -0.3, 0.6], requires_grad=True)
     optimizer = torch.optim.Adam([*hidden.parameters(), *out.parameters(), tempering])
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, 2e-2, total_steps=_STEPS)
     for step in range(_STEPS + 1):
-        rows = torch.randint(len(data.cues), (_BATCH if step < _STEPS else 40 * _BATCH,))
+        rows = torch.randint(len(data.features), (_BATCH if step < _STEPS else 40 * _BATCH,))
         # Early on nothing is clipped flat, so that no unit and no kind of scene dies for good.
         leak = 0.2 * max(1 - 2 * step / _STEPS, 0)
-        z = out(leaky_relu(hidden(data.cues[rows].float() * _SCALE), leak))
+        z = out(leaky_relu(hidden(data.features[rows].float() * _SCALE), leak))
         z = softplus(z, beta=1 / leak) if leak else z.relu()
         kappa = z / (1 + z) * data.ceiling[rows]
-        used = torch.sigmoid((kappa - TUNING.least_kappa) / 0.03)
+        used = torch.sigmoid((kappa - tuning.LEAST_KAPPA) / 0.03)
         kappa = kappa * (used + ((used > 0.5).float() - used).detach())  # A step with a slope.
         scores = -torch.log1p(-kappa * data.fits[rows].float().clamp(max=1)).sum(dim=1)
-        size = data.n_channels[rows].clamp(max=TUNING.most_microphones) / 4
+        size = data.n_channels[rows].clamp(max=tuning.MOST_MICROPHONES) / 4
         scores = (
             scores
             * (
@@ -135,10 +135,10 @@ def fit(parts: list[Examples]) -> dict[str, np.ndarray]:
             schedule.step()
             # Else a fainter κ under a sharper τ would dodge the cost.
             tempering.data[0].clamp_(max=_MOST_TEMPERING)
-    print(f"onsets: {gain:.3f} nats a tile, from {(used > 0.5).float().mean():.1%} of the bins")
+    print(f"onsets: {gain:.3f} nats a zone, from {(used > 0.5).float().mean():.1%} of the bins")
     layers = np.zeros((len(_SCALE) + 1, LANES), np.float32)
-    layers[:-1, : TUNING.onset_units] = (hidden.weight * _SCALE).detach().T
-    layers[-1, : TUNING.onset_units], layers[-1, -1] = out.weight.detach()[0], out.bias.item()
+    layers[:-1, : tuning.ONSET_UNITS] = (hidden.weight * _SCALE).detach().T
+    layers[-1, : tuning.ONSET_UNITS], layers[-1, -1] = out.weight.detach()[0], out.bias.item()
     layers[-1] *= _BOLDER
     scale, *powers = tempering.tolist()
     return {

@@ -1,4 +1,4 @@
-"""Drawing the scenes, and fitting first the onset network and then the judge."""
+"""Drawing the scenes, and fitting first the onset network and then the classifier."""
 
 import argparse
 import pickle
@@ -14,7 +14,7 @@ import torch
 
 from shamans_fast._methods.default.networks import WEIGHTS, networks_from
 
-from . import judge, labels, onsets
+from . import classifier, labels, onsets
 from .scenes import KINDS, Scene, draw_scene, kind_of
 
 _BLOCK = 250
@@ -65,4 +65,4 @@ def main() -> None:
 
         weights |= onsets.fit(examples(onsets.examples, some))
         judged = examples(labels.examples, blocks)
-    np.savez(arguments.output, **(weights | judge.fit(judged, arguments.epochs)))
+    np.savez(arguments.output, **(weights | classifier.fit(judged, arguments.epochs)))

@@ -1,4 +1,4 @@
-"""The default method with one part taken out at a time. The judge is not fitted anew."""
+"""The default method with one part taken out at a time. The classifier is not fitted anew."""
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
@@ -11,17 +11,17 @@ import numpy as np
 from shamans_fast import Result, SteeringVectors, localize
 from shamans_fast._methods.default import engine, method
 from shamans_fast._methods.default.networks import networks
-from shamans_fast._methods.default.sightings import MASS, ODDS
-from shamans_fast.kernels.driver import CHUNK, STEADY
-from shamans_fast.kernels.records import Networks
+from shamans_fast.kernels.default.driver import CHUNK, STEADY
+from shamans_fast.kernels.default.records import Networks
+from shamans_fast.kernels.detections import LOG_ODDS, MASS
 
-_sightings = engine.Engine.sightings
+_detections = engine.Engine.detections
 
 
 def _by_evidence(self: engine.Engine) -> np.ndarray:
-    table = _sightings(self)
+    table = _detections(self)
     table = table[np.argsort(-table[:, MASS], kind="stable")]
-    table[:, ODDS] = np.log(table[:, MASS])
+    table[:, LOG_ODDS] = np.log(table[:, MASS])
     return table
 
 
@@ -36,7 +36,7 @@ def _equal_trust() -> Networks:
 VARIANTS: dict[str, tuple[Callable[[], AbstractContextManager[Any]], dict[str, Any]]] = {
     "without the onset network": (lambda: patch.object(method, "networks", _equal_trust), {}),
     "without the Ψ fit": (lambda: patch.object(method, "CHUNK", CHUNK & ~STEADY), {}),
-    "without the judge": (lambda: patch.object(engine.Engine, "sightings", _by_evidence), {}),
+    "without the classifier": (lambda: patch.object(engine.Engine, "detections", _by_evidence), {}),
     "started from the paper's fit": (nullcontext, {"alpha": 1.5}),
     "without refinement": (nullcontext, {"refine": False}),
 }

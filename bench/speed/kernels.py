@@ -7,9 +7,11 @@ from unittest.mock import patch
 
 import numpy as np
 
-from shamans_fast.kernels.jit import Kernel, kernel, recording
+from shamans_fast.kernels.algebra.loops import splat, vectors
+from shamans_fast.kernels.compiler.decorators import Kernel, kernel
 from shamans_fast.kernels.layout import LANES, scratch
-from shamans_fast.kernels.simd import load, splat, total
+from shamans_fast.kernels.vectors.arrays import Floats1
+from shamans_fast.kernels.vectors.primitives import total
 
 from ..report import table
 from .timing import interleaved
@@ -24,35 +26,35 @@ class Case(NamedTuple):
 
 def _size(name: str, a: tuple[Any, ...]) -> int:
     arrays = [x for part in a for x in (part if isinstance(part, tuple) else [part])]
-    if name == "multiplicative_updates":
-        arrays = [*a[0], *a[4:]] * max(a[3], 1)
-    return sum(x.nbytes for x in arrays if isinstance(x, np.ndarray))
+    passes = a[3] if name == "multiplicative_updates" else 1
+    return passes * sum(x.nbytes for x in arrays if isinstance(x, np.ndarray))
 
 
 def _multiply_adds(name: str, a: tuple[Any, ...]) -> float:
     counts: dict[str, Callable[[], float]] = {
-        "pack": lambda: 0,
-        "pack_across": lambda: 0,
-        "transpose": lambda: 0,
-        "stft": lambda: len(a[-1]) * len(a[0]) * a[1] * (np.log2(a[1]) + 2),
+        "pack_doubles": lambda: 0,
+        "stft_of_doubles": lambda: (
+            a[2] * len(a[0].channels) * a[0].n_fft * (np.log2(a[0].n_fft) + 2)
+        ),
         "outer_sums": lambda: a[0].size * (a[0].shape[1] + 1),
         "characteristic_sums": lambda: a[3].size * a[1].shape[3] * (2 * a[0].shape[1] + 12),
         "gram": lambda: a[3].size * (4 * a[0].shape[1] + 20),
-        "multiplicative_updates": lambda: 2 * a[0][0].size * max(a[3], 1),
-        "curvature": lambda: a[0].size * (a[0].shape[2] + LANES + 4) / 2,
+        "multiplicative_updates": lambda: 2 * a[0].psi.size * a[3],
+        "curvature": lambda: a[0].psi.size * (a[0].psi.shape[1] + LANES + 4) / 2,
     }
     return counts[name]() if name in counts else np.nan
 
 
 def kernel_calls(call: Callable[[], object]) -> list[tuple[Kernel, tuple[Any, ...]]]:
     """The kernels that `call` uses, in order, each with a copy of its arguments."""
-    found, entry = [], Kernel.entry
+    found, run = [], Kernel.__call__
 
-    def spy(called: Kernel, arguments: tuple[Any, ...]) -> object:
-        found.append((called, tuple(map(_copied, arguments))))
-        return entry(called, arguments)
+    def spy(called: Kernel, *rest: Any) -> object:
+        unbound = Kernel(called.function, called.module)
+        found.append((unbound, tuple(map(_copied, called._bound + rest))))
+        return run(called, *rest)
 
-    with recording(), patch.object(Kernel, "entry", spy):  # Then every call asks this.
+    with patch.object(Kernel, "__call__", spy):
         call()
     return found
 
@@ -64,7 +66,7 @@ def cases() -> dict[str, Case]:
     calls = [stft_calls()[method] for method in ("default", "paper", "music")]
     for call in *calls, audio_calls(16_000)["default"]:
         for called, arguments in kernel_calls(call):
-            name = called.__name__
+            name = called.function.__name__
             work, size = _multiply_adds(name, arguments), _size(name, arguments)
             if not np.isnan(work) and (name not in found or size > found[name].size):
                 found[name] = Case(_repeatable(called, arguments), work, size)
@@ -84,14 +86,15 @@ def _copied(value: Any) -> Any:
 
 def _repeatable(kernel: Any, own: tuple[Any, ...]) -> Callable[[], object]:
     """Some kernels work in place, so what they change is put back before each call."""
-    before = [(x, x.copy()) for x in own if isinstance(x, np.ndarray)]
-    kernel(*own)
+    arrays = [x for part in own for x in (part if isinstance(part, tuple) else [part])]
+    before, bound = [(x, x.copy()) for x in arrays if isinstance(x, np.ndarray)], kernel.bind(*own)
+    bound()
     changed = [(x, old) for x, old in before if x.nbytes < 400_000 and x.tobytes() != old.tobytes()]
 
     def call() -> object:
         for array, old in changed:
             array[...] = old
-        return kernel(*own)
+        return bound()
 
     return call
 
@@ -111,10 +114,10 @@ def spin(rounds: int, scale: float) -> float:
 
 
 @kernel
-def _read_through(values: np.ndarray) -> float:
-    a, b = splat(0.0), splat(0.0)
-    for start in range(0, len(values), 2 * LANES):
-        a, b = a + load(values, start), b + load(values, start + LANES)
+def _read_through(values: Floats1) -> float:
+    a, b, half = splat(0.0), splat(0.0), len(values) // 2
+    for at in vectors(0, half):
+        a, b = a + values[at], b + values[at + half]
     return total(a + b)
 
 

@@ -23,10 +23,8 @@ _FIRST_RESULT = """
 import numpy as np
 from shamans_fast import Grid, SteeringVectors, localize
 x = np.random.default_rng(0).standard_normal((32000, 6))
-localize(x, SteeringVectors.free_field(0.046 * Grid.circle(6).vectors, 16000, Grid.%s), 3)
+localize(x, SteeringVectors.free_field(0.046 * Grid.circle(6).vectors, 16000, Grid.circle(60)), 3)
 """
-# Numba's own cost of running any cached function at all.
-_EMPTY_KERNEL = "import numba\n@numba.njit(cache=True)\ndef nothing(): pass\nnothing()\n"
 _WITH_BYTECODE = {"PYTHONDONTWRITEBYTECODE": ""}  # As any installed package has.
 # A child's own ru_maxrss starts from that of the large process which forked it.
 _PRINT_PEAK = "\nprint(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
@@ -51,7 +49,7 @@ def _locate() -> str:
         bare = "`import numpy, soundfile`"
         programs = {
             bare: partial(run, ["-c", "import numpy, soundfile" + _PRINT_PEAK]),
-            "`locate`, Numba's cache warm": partial(run, locate, SHAMANS_FAST_NATIVE="0"),
+            "`locate`, from the cache": partial(run, locate, SHAMANS_FAST_NATIVE="0"),
             "`locate` after `compile`": partial(run, locate, SHAMANS_FAST_NATIVE="1"),
         }
         times = interleaved({**programs}, 9, 1)
@@ -68,45 +66,14 @@ def _for_preset() -> np.ndarray:
 
 
 def _first_result() -> str:
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "empty.py").write_text(_EMPTY_KERNEL)
-
-        def run(*arguments: str, cache: str = "warm") -> None:
-            _python(arguments, NUMBA_CACHE_DIR=f"{folder}/{cache}", SHAMANS_FAST_NATIVE="0")
-
-        cold = []
-        for cache in "first", "second", "warm":
+    rows, cores = [], sorted(os.sched_getaffinity(0))
+    for count in 2, 1:
+        with tempfile.TemporaryDirectory() as folder:
+            pinned = f"import os; os.sched_setaffinity(0, {cores[:count]})"
             started = time.perf_counter()
-            run("-c", _FIRST_RESULT % "circle(60)", cache=cache)
-            cold.append(time.perf_counter() - started)
-        programs = {
-            "numba": ("-c", "import numba"),
-            "empty": (f"{folder}/empty.py",),
-            "ours": ("-c", _FIRST_RESULT % "circle(60)"),
-            "3-D": ("-c", _FIRST_RESULT % "hemisphere(300)"),
-        }
-        times = interleaved(
-            {name: lambda a=arguments: run(*a) for name, arguments in programs.items()}, 9, 1
-        )
-    rows = [
-        ("`import numba`", times["numba"] / 1e3),
-        (
-            "after the import: an empty cached Numba function",
-            (times["empty"] - times["numba"]) / 1e3,
-        ),
-        ("after the import: our first result, cache warm", (times["ours"] - times["numba"]) / 1e3),
-        ("the same on a hemisphere", (times["3-D"] - times["numba"]) / 1e3),
-        ("the first-ever compile", float(np.median(cold)) - times["ours"] / 1e3),
-    ]
-    return table("Start-up", ["", "seconds"], rows)
-
-
-_FIT = """
-from testbed.material import sphere
-from shamans_fast import Grid
-from shamans_fast.steerer import NeuralSteerer
-NeuralSteerer.fit(sphere(48_000)(Grid.sphere(32))).render(Grid.sphere(1000))
-"""
+            _python(["-c", pinned + _FIRST_RESULT], NUMBA_CACHE_DIR=folder, SHAMANS_FAST_NATIVE="0")
+            rows.append((count, time.perf_counter() - started))
+    return table("The first result on a machine, which compiles", ["cores", "seconds"], rows)
 
 
 def steerer() -> str:

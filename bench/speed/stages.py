@@ -3,12 +3,13 @@
 import time
 from collections import Counter
 from functools import cache, partial
-from types import FunctionType
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 
-from shamans_fast.kernels import driver, jit, simd
+from shamans_fast.kernels.compiler.decorators import STAGES, kernel
+from shamans_fast.kernels.default import driver
 
 from ..report import table
 from .kernels import kernel_calls
@@ -20,10 +21,10 @@ WORKLOADS = {
     "respeaker-hat-6": lambda: preset_calls()["prepared"],
 }
 _STAGES = {
-    name: jit.kernel(value)
+    name: kernel(value, __name__)
     for name, value in vars(driver).items()
-    if isinstance(value, FunctionType)
-    and value.__module__ not in (driver.__name__, jit.__name__, simd.__name__)
+    # The driver's own stay in Python, as does one that returns a record, and are not timed.
+    if value in STAGES and value.__module__ != driver.__name__ and name != "use_zones"
 }
 
 
@@ -31,7 +32,7 @@ _STAGES = {
 def driver_arguments(workload: str) -> tuple[Any, ...]:
     """Those for a workload's one chunk. The driver starts afresh each time that it gets them."""
     calls = kernel_calls(WORKLOADS[workload]())
-    (arguments,) = [given for called, given in calls if called is driver.drive]
+    (arguments,) = [given for called, given in calls if called.symbol == driver.drive.symbol]
     return arguments
 
 
@@ -40,14 +41,15 @@ def _stage_times(arguments: tuple[Any, ...]) -> Counter[str]:
     times: Counter[str] = Counter()
 
     def timed(name: str, *given: Any) -> object:
-        call = _STAGES[name].entry(given)
+        call = _STAGES[name].bind(*given)
+        call._prepared  # noqa: B018  Packs the arguments.
         start = time.perf_counter()
-        result = call(*given)
+        result = call()
         times[name] += 1e6 * (time.perf_counter() - start)
         return result
 
-    names = {**vars(driver), **{name: partial(timed, name) for name in _STAGES}}
-    FunctionType(driver.drive.py_func.__code__, names)(*arguments)
+    with patch.multiple(driver, **{name: partial(timed, name) for name in _STAGES}):
+        driver.drive.function(*arguments)
     return times
 
 

@@ -8,10 +8,7 @@ from typing import NamedTuple
 
 from numpy._core._multiarray_umath import __cpu_dispatch__
 
-TESTS = [
-    f"bindings_tests/kernels/test_{name}.py"
-    for name in ("kernels", "default_hearing", "default_judging", "default_state")
-]
+TESTS = ["bindings_tests/kernels", "-k", "not compiler and not jit_off"]
 _IN_USE = """
 import json, scipy.linalg, threadpoolctl
 from numpy._core._multiarray_umath import __cpu_dispatch__, __cpu_features__

@@ -55,5 +55,5 @@ def test_the_same_answers_without_numba_or_scipy(compiled, tmp_path):
     assert loaded == "[]"
     switched_off = compiled | {"SHAMANS_FAST_NATIVE": "0"}
     *expected, loaded = python("-c", USES, clip, saved, env=switched_off).stdout.splitlines()
-    assert "numba" in loaded
+    assert loaded == "['llvmlite']"
     assert answers == expected

@@ -8,12 +8,14 @@ import pytest
 from bindings_tests.support.scenes import FS, SVS, clean
 from shamans_fast import Localizer, Stream, localize
 from shamans_fast._input import band, channels, recording
+from shamans_fast._input.planar import is_safe
 from shamans_fast._input.setup import make_setup
+from shamans_fast._input.stft import Stft
 from shamans_fast._methods import _METHODS
 from shamans_fast._methods.music import Music
 from shamans_fast._methods.options import Options
 from shamans_fast.errors import InputError
-from shamans_fast.kernels.transposition import transposed
+from shamans_fast.kernels.spectra.transposition import transposed
 from testbed.twins import naive
 
 NOISE = np.random.default_rng(0).standard_normal((8000, 6)) @ np.tri(6)
@@ -77,13 +79,14 @@ def test_the_quick_checks_change_no_verdict(monkeypatch, seed):
     audio *= 10.0 ** rng.choice([0, 0, 0, -30, 30])
     signal = naive.stft(audio, 256).T if seed % 2 else audio
     setup = make_setup(SVS, Options("music", band=(rng.choice([0, 100]), 6000)))
+    found = Stft(6, np.arange(6), 256, setup.bins)(audio)
+    if is_safe(found.peak) and band.fills_a_frame(audio[:, 0], found, setup):
+        assert band.band_complaint(audio[:, 0], setup) is None
 
     def verdicts():
-        health = channels.check_channels(signal, np.arange(6))
-        return health, [band.band_complaint(signal[..., i], setup) for i in range(6)]
+        return channels.check_channels(signal, np.arange(6))
 
     quick = verdicts()
-    monkeypatch.setattr(band, "_holds_enough", lambda *_: False)
     monkeypatch.setattr(channels, "_is_plainly_healthy", lambda *_: False)
     assert verdicts() == quick
 

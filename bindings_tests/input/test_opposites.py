@@ -5,7 +5,7 @@ import pytest
 
 from bindings_tests.support.scenes import FS, RING, assert_finds, talkers
 from shamans_fast import Grid, Localizer, SteeringVectors
-from shamans_fast._geometry.chart import space_for
+from shamans_fast._geometry.projection import space_for
 from shamans_fast._input import setup
 from shamans_fast._input.opposites import in_opposite_pairs
 from shamans_fast._methods.default import symmetry
@@ -20,7 +20,12 @@ def response(localizer):
 def test_every_direction_keeps_one_place(count):
     vectors = Grid.circle(count).vectors
     for grid in Grid(vectors), Grid(np.vstack([vectors, vectors[:3], Grid.sphere(9).vectors])):
-        order, space = in_opposite_pairs(space_for(None, grid, grid))
+        if not (pairing := in_opposite_pairs(space_for(None, grid, grid))):
+            assert count % 2 or count < 18 or (count < 32 and len(grid) > count)
+            continue
+        order, n_own, space = pairing
+        images = space.searched.vectors[n_own:]
+        np.testing.assert_allclose(images, -space.searched.vectors[: len(images)], atol=1e-6)
         assert sorted(order) == [*range(len(grid))]
         np.testing.assert_allclose(space.searched.vectors, grid.vectors[order], atol=1e-12)
         assert space.shown is grid
@@ -30,9 +35,9 @@ def test_every_direction_keeps_one_place(count):
 @pytest.mark.parametrize(
     ("make", "grid", "expected"),
     [
-        (SteeringVectors.free_field, None, 192),
-        (SteeringVectors.free_field, Grid.circle(60), 64),
-        (SteeringVectors.free_field, Grid.circle(72), 64),
+        (SteeringVectors.free_field, None, 96),
+        (SteeringVectors.free_field, Grid.circle(60), 32),
+        (SteeringVectors.free_field, Grid.circle(72), 32),
         (SteeringVectors.free_field, Grid.circle(61), 0),
         (SteeringVectors.rigid_sphere, Grid.circle(60), 0),
     ],
@@ -41,7 +46,7 @@ def test_pairs_change_no_answer(make, grid, expected, monkeypatch):
     svs, audio = make(RING, FS, grid), talkers(elevation=10)
     paired = Localizer(svs)
     assert response(paired).n_mirrored == expected
-    monkeypatch.setattr(setup, "in_opposite_pairs", lambda s: (range(len(s.searched)), s))
+    monkeypatch.setattr(setup, "in_opposite_pairs", lambda space: None)
     plain = Localizer(svs)
     assert response(plain).n_mirrored == 0
     ours, theirs = paired(audio, 2), plain(audio, 2)

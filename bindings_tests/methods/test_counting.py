@@ -16,8 +16,9 @@ from bindings_tests.support.scenes import (
 from shamans_fast import Grid, SteeringVectors, Stream, localize
 from shamans_fast._arrays.ambisonics import ambisonic_gains
 from shamans_fast.errors import InputWarning
+from testbed import rooms
 from testbed.material import SPHERE_MICS, diffuse_noise, is_exact, sphere
-from testbed.twins import naive, rooms
+from testbed.twins import naive
 from testbed.voices import voice
 
 BOX = 0.1 * np.array([(x, y, z) for x in (-1, 1) for y in (-1, 1) for z in (-0.7, 0.7)])

@@ -15,16 +15,24 @@ import numpy as np
 
 from bindings_tests.support.scenes import complex_noise
 from shamans_fast import Grid
-from shamans_fast._geometry.chart import Space, projection
+from shamans_fast._geometry.projection import Space, projection
 from shamans_fast._input.opposites import in_opposite_pairs
 from shamans_fast._input.planar import to_planar
 from shamans_fast._methods.default import array, buffers
 from shamans_fast._methods.default.engine import Engine
 from shamans_fast._methods.default.networks import networks, networks_from
-from shamans_fast.kernels.driver import CHUNK, FLOORS, GLIMPSE, JUDGE, METRIC, STEADY, TILES
+from shamans_fast.kernels.default.driver import (
+    CHUNK,
+    DETECT,
+    FLOORS,
+    PEAKS,
+    PRECISION,
+    STEADY,
+    ZONES,
+)
+from shamans_fast.kernels.default.onsets import OUTPUT
+from shamans_fast.kernels.default.records import BAND, Classifier
 from shamans_fast.kernels.layout import LANES, padded, scratch
-from shamans_fast.kernels.onsets import N_CUES
-from shamans_fast.kernels.records import BAND, Judge
 from testbed.twins import naive, naive_default
 
 
@@ -46,7 +54,7 @@ class Scene(NamedTuple):
 
 
 def _paired(grid):
-    return in_opposite_pairs(Space(grid, grid, projection(None, grid)))[1].searched
+    return in_opposite_pairs(Space(grid, grid, projection(None, grid)))[2].searched
 
 
 _FRONT = Grid(Grid.hemisphere(40).vectors[:, [2, 0, 1]])
@@ -74,15 +82,15 @@ SCENES = {
     "young stream": Scene(3, 6, (2, 16), Grid.circle(17), span=45, window=40),
 }
 KEPT = 0.7
-ALL = FLOORS | METRIC | TILES | STEADY | GLIMPSE | JUDGE
+ALL = FLOORS | PRECISION | ZONES | STEADY | PEAKS | DETECT
 # Of the steps between a stream's first and last.
 _SOME = (
-    TILES | GLIMPSE,
-    FLOORS | TILES | GLIMPSE | JUDGE,
-    TILES | GLIMPSE,
-    METRIC | STEADY,
-    FLOORS | METRIC | TILES | JUDGE,
-    TILES | GLIMPSE,
+    ZONES | PEAKS,
+    FLOORS | ZONES | PEAKS | DETECT,
+    ZONES | PEAKS,
+    PRECISION | STEADY,
+    FLOORS | PRECISION | ZONES | DETECT,
+    ZONES | PEAKS,
 )
 
 
@@ -90,11 +98,11 @@ _SOME = (
 def random_networks(bias):
     """In the shapes of the fitted ones."""
     rng = np.random.default_rng(0)
-    onsets = 0.4 * rng.standard_normal((N_CUES + 1, LANES))
+    onsets = 0.4 * rng.standard_normal((OUTPUT + 1, LANES))
     onsets[-1] = [*np.resize([0.2, -0.4], LANES - 1), bias]
-    layers = (rng.standard_normal(x.shape) / len(x) ** 0.5 for x in networks().judge)
-    judge = dict(zip(Judge._fields, layers, strict=True))
-    return networks_from({"onsets": onsets, "tempering": np.array([2.5, -0.4, 0.5]), **judge})
+    layers = (rng.standard_normal(x.shape) / len(x) ** 0.5 for x in networks().classifier)
+    classifier = dict(zip(Classifier._fields, layers, strict=True))
+    return networks_from({"onsets": onsets, "tempering": np.array([2.5, -0.4, 0.5]), **classifier})
 
 
 def _poisoned(*shape):
@@ -178,8 +186,8 @@ class Run:
         self.scene = scene = SCENES[name]
         rng = np.random.default_rng([scene.n_channels, scene.n_bins])
         self.steering, self.array = make_array(scene, rng)
-        self.response, self.chart = self.array
-        self.places = self.chart.places[:3, : len(scene.grid)].T.astype(float)
+        self.response, self.search = self.array
+        self.places = self.search.places[:3, : len(scene.grid)].T.astype(float)
         distances = np.linalg.norm(self.places - self.places[0], axis=1)
         neighbour = np.where(distances > 1e-5, distances, np.inf).argmin()
         self.exact = naive_default.response(self.steering, neighbour)

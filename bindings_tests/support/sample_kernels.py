@@ -4,14 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shamans_fast.kernels.jit import bundle, kernel, paired, stage
-from shamans_fast.kernels.pairs import pair_at
-from shamans_fast.kernels.simd import LANES, load, store, total, vector_lanes
+from shamans_fast.kernels.algebra.loops import row_total, vectors
+from shamans_fast.kernels.compiler.decorators import kernel, stage
+from shamans_fast.kernels.vectors.arrays import Doubles1, Floats1, Ints2
+from shamans_fast.kernels.vectors.primitives import LANES
 
 
 class Pair(NamedTuple):
-    source: np.ndarray
-    target: np.ndarray
+    source: Floats1
+    target: Floats1
 
 
 def pair():
@@ -19,76 +20,44 @@ def pair():
 
 
 @stage
-def add_scaled(arrays, gain):
-    store(load(arrays.target, 0) + load(arrays.source, 0) * gain, arrays.target, 0)
+def add_scaled(arrays: Pair, gain: float) -> None:
+    for at in vectors(0, len(arrays.target)):
+        arrays.target[at] += arrays.source[at] * gain
 
 
 @kernel
-def driver(arrays, gain):
+def driver(arrays: Pair, gain: float) -> float:
     add_scaled(arrays, gain)
-    return total(load(arrays.target, 0))
+    return row_total(arrays.target)
 
 
-class Swapped(NamedTuple):
-    target: np.ndarray
-    source: np.ndarray
+alone = kernel(add_scaled)
 
 
-@bundle
 class Plan(NamedTuple):
     arrays: Pair
-    table: np.ndarray
-    steps: tuple
+    table: Ints2
+    steps: tuple[float, int]
     is_on: bool
 
 
 @kernel
-def echo(plan, small, count, nothing, shift=5):
+def echo(plan: Plan, small: float, count: int, out: Doubles1) -> int:
     """Hands back something of every kind of argument."""
-    corner = plan.table[plan.table.shape[0] - 1, 1]
-    flags = plan.is_on, nothing is None
-    return small, flags, corner, (plan.steps[1], plan.table.size, count + shift), plan.steps[0]
+    out[0], out[1], out[2] = small, plan.table[len(plan.table) - 1, 1], plan.steps[0]
+    out[3], out[4], out[5] = plan.steps[1], plan.is_on, plan.arrays.source[3]
+    return count + plan.table.shape[1]
 
 
 @kernel
-def wait_for(flags):
+def wait_for(flags: Floats1, beside: Floats1) -> None:
     """Sets the first flag, and spins until another thread sets the second."""
     flags[0] = 1.0
-    for _ in range(1 << 34):
-        if total(load(flags, 0)) > 1.0:
-            return True
-        store(load(flags, LANES) + 1.0, flags, flags.shape[0] - LANES)
-    return False
+    while flags[1] == 0.0:
+        beside[0] += 1.0  # It might be a flag, so they are read again.
 
 
 @kernel
-def refuse(count):
+def refuse(count: int) -> None:
     if count:
         raise ValueError
-
-
-@kernel
-def real_part(number):
-    return number.real
-
-
-@kernel
-def walk(start, stop, step):
-    """Loops of every kind, and a variable that only a loop sets."""
-    count = summed = 0
-    for i in range(start, stop, step):
-        for j in range(i & 3):
-            count += 1
-            summed += j**2
-        last = i
-    for i in range(start, stop):
-        summed += 3 * i
-    return count, summed, last if (stop - start) * step > 0 else -1
-
-
-@kernel
-@paired
-def double(values):
-    for start in range(0, len(values), vector_lanes(len(values))):
-        at = pair_at(start, len(values))
-        store(load(values, at) * 2.0, values, at)

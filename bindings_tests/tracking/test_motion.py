@@ -1,34 +1,11 @@
-"""The assignment, and ids on simulated paths."""
+"""Ids on simulated paths."""
 
 import numpy as np
 import pytest
-from scipy.optimize import linear_sum_assignment
 
 from bindings_tests.support.scenes import FS, SVS, plane_wave
 from shamans_fast import Stream
-from shamans_fast.kernels.fields import table_of
-from shamans_fast.kernels.jit import kernel
-from shamans_fast.kernels.simd import records
-from shamans_fast.kernels.track_assignment import assign
-from shamans_fast.kernels.track_records import NOBODY, SLOT
 from testbed.voices import voice
-
-
-@kernel
-def assign_all(gains, slots):
-    assign(gains, gains.shape[0], gains.shape[1], records(slots, SLOT))
-
-
-@pytest.mark.parametrize("seed", range(40))
-def test_the_assignment_is_the_best_one(seed):
-    rng = np.random.default_rng(seed)
-    gains = rng.normal(0.5, 1, rng.integers(1, 8, 2))
-    slots, useful = table_of(SLOT, sum(gains.shape)), gains.clip(0)
-    assign_all(gains, slots)
-    pairs = {i: j for i, j in enumerate(records(slots, SLOT)["choice"]) if j != NOBODY}
-    assert len(set(pairs.values())) == len(pairs)
-    best = useful[linear_sum_assignment(useful, maximize=True)].sum()
-    assert sum(gains[pair] for pair in pairs.items()) == pytest.approx(best)
 
 
 def walker(start, speed, seconds, seed):

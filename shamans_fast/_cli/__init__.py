@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 from contextlib import redirect_stdout
 
-from ..errors import InputError, InputWarning, MissingExtraError
+from ..errors import CompilerError, InputError, InputWarning, MissingExtraError
 from .output import CheckedOutput, say, with_flags
 from .parser import make_parser
 
@@ -24,7 +24,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             arguments = make_parser().parse_args(argv)
             status = arguments.run(arguments)
         output.flush()
-    except (InputError, MissingExtraError) as error:
+    except (CompilerError, InputError, MissingExtraError) as error:
         say(f"error: {error}")
         return _MISTAKE
     except BrokenPipeError:  # The reader has had enough.

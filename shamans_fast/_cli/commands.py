@@ -13,7 +13,7 @@ from .._arrays.steering import SteeringVectors
 from .._io.audio import AudioFiles
 from .._localizer import localize
 from .._result import Result
-from ..kernels import native
+from ..kernels.compiler.library import is_compiled
 from . import inputs, recordings
 from .noise import noise_option
 from .output import say, source_table, text_spectrum
@@ -28,8 +28,8 @@ def demo(arguments: argparse.Namespace) -> None:
     print(
         f"{len(truth)} simulated talkers, {len(scene['mics'])} microphones, RT60 {scene['rt60']} s."
     )
-    if native.library() is None:
-        print("The first run on a machine compiles the kernels, which takes some seconds.")
+    if not is_compiled():
+        print("The first run on a machine compiles the kernels, which takes about a minute.")
     print(flush=True)
     with AudioFiles([_DEMO]) as audio:
         result = localize(audio.read(), SteeringVectors.free_field(scene["mics"], audio.fs))

@@ -1,21 +1,20 @@
 """The command that builds the native library."""
 
 import argparse
-from typing import Any
 
-from .._warmup import rehearse
-from ..kernels import jit, native
+from ..errors import InputError
+from ..kernels.compiler import decorators, library
 from .output import say
 
 
 def compile_kernels(_: argparse.Namespace) -> None:
-    def compile_all() -> dict[str, Any]:
-        print("Compiling the default method's kernels, which takes some seconds.", flush=True)
-        return jit.compiled_by(rehearse)
+    from ..kernels.compiler.native import build_library  # Slow to import.
 
-    built = native.build(compile_all)
-    for reason in built.left_out:
-        say(f"warning: left to Numba: {reason}")
-    if not native.is_wanted():
+    if decorators.IS_JIT_OFF:
+        raise InputError("nothing can be compiled while NUMBA_DISABLE_JIT is set; unset it")
+    if not library.is_compiled():
+        print("Compiling the kernels, which takes about a minute.", flush=True)
+    path = build_library()
+    if not library.is_native_wanted():
         say("warning: the library is not used while SHAMANS_FAST_NATIVE is 0")
-    print(f"{built.n_kernels} kernels in {built.path}")
+    print(f"The kernels are in {path}")

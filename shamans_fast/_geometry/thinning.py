@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from .chart import Space
 from .grid import Grid
+from .projection import Space
 from .search import MOST_DIRECTIONS, PHASE_STEP, WIDEST_STEP, one_side
 
 _DENSE = 800  # Directions. Fewer cost little.

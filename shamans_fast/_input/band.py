@@ -6,7 +6,7 @@ import numpy as np
 
 from .._support import checks
 from .setup import Setup
-from .stft import Stft, Transformed
+from .stft import Transformed
 
 _INSIDE = 0.01  # A band with less of the power has missed the sound.
 _TAIL = 0.05  # The advised band leaves out this share of the power at each end.
@@ -15,8 +15,6 @@ _MOST_PIECES = 64
 _LOWEST_BIN = 2  # Of those that a frame's mean does not disturb.
 _CLEAR_BIN = 4  # The lowest into which a rumble does not leak.
 _PLAINLY_INSIDE = 2 * _INSIDE  # No rounding, and no bin at an edge, could change that verdict.
-_PLAIN_POWERS = 1e-20, 1e30  # Sums of squares that float32 holds well.
-_ONLY_CHANNEL = np.zeros(1, np.int64)
 
 
 def band_complaint(channel: np.ndarray, setup: Setup) -> str | None:
@@ -24,11 +22,7 @@ def band_complaint(channel: np.ndarray, setup: Setup) -> str | None:
     if not setup.fs:
         return None
     if channel.ndim == 2:
-        by_bin = np.ascontiguousarray(channel[:: 1 + len(channel) // _MOST_PIECES].T)
-        inside = by_bin[max(setup.bins.start, _LOWEST_BIN) : setup.bins.stop]
-        if _holds_enough(inside, by_bin[_LOWEST_BIN:]):
-            return None
-        sizes = np.abs(by_bin.T)
+        sizes = np.abs(channel[:: 1 + len(channel) // _MOST_PIECES])
         power = ((sizes / (sizes.max() or 1.0)) ** 2).sum(axis=0)
         return _complaint(power * (np.arange(len(power)) >= _LOWEST_BIN), 1, setup)
     length = min(_PROBE_FRAMES, len(channel) // setup.n_fft) * setup.n_fft
@@ -39,8 +33,6 @@ def band_complaint(channel: np.ndarray, setup: Setup) -> str | None:
     loudest = min(
         max(stride * int(channel[::stride].argmax()) - length // 2, 0), len(channel) - length
     )
-    if _is_plainly_inside(channel[loudest : loudest + length], setup):
-        return None
     spread = range(0, len(channel) - length + 1, max(length // 2, len(channel) // _MOST_PIECES))
     if _complaint(_power(channel, [loudest], length), length // setup.n_fft, setup) is None:
         return None
@@ -61,27 +53,6 @@ def fills_a_frame(channel: np.ndarray, found: Transformed, setup: Setup) -> bool
     return float(np.vdot(inside, inside)) > _PLAINLY_INSIDE * 0.75 * (hop * peak) ** 2
 
 
-def _is_plainly_inside(piece: np.ndarray, setup: Setup) -> bool:
-    """What `_complaint` mostly finds of one piece, in float32 and with the faster transform."""
-    if piece.itemsize > 8 or len(piece) > checks.MAX_N_FFT:
-        return False
-    bins = range(len(piece) // 2 + 1)
-    parts = Stft(1, _ONLY_CHANNEL, len(piece), bins)(piece[:, None]).spectra.data[0, 0]
-    low, high = _edges(len(piece) // setup.n_fft, setup)
-    return _holds_enough(parts[:, max(low, 1) : high].ravel(), parts)
-
-
-def _holds_enough(inside: np.ndarray, whole: np.ndarray) -> bool:
-    part, power = float(np.vdot(inside, inside).real), float(np.vdot(whole, whole).real)
-    return _PLAIN_POWERS[0] < power < _PLAIN_POWERS[1] and part >= _PLAINLY_INSIDE * power
-
-
-def _edges(per_bin: int, setup: Setup) -> tuple[int, int]:
-    """Of the band, among `per_bin` values for each bin of a frame."""
-    low, high = (setup.bins.start - 0.5) * per_bin, (setup.bins.stop - 0.5) * per_bin
-    return max(math.ceil(low), 0), math.ceil(high)
-
-
 def _power(channel: np.ndarray, starts: list[int], length: int) -> np.ndarray:
     pieces = np.array([channel[start : start + length] for start in starts], float)
     pieces /= np.abs(pieces).max() or 1.0
@@ -94,7 +65,8 @@ def _power(channel: np.ndarray, starts: list[int], length: int) -> np.ndarray:
 def _complaint(power: np.ndarray, per_bin: int, setup: Setup) -> str | None:
     """`power` has `per_bin` values for each bin of a frame."""
     whole = power.sum()
-    if power[slice(*_edges(per_bin, setup))].sum() >= _INSIDE * whole:
+    low, high = (math.ceil((edge - 0.5) * per_bin) for edge in (setup.bins.start, setup.bins.stop))
+    if power[max(low, 0) : high].sum() >= _INSIDE * whole:
         return None
     spacing = setup.fs / setup.n_fft
     first, last = np.searchsorted(power.cumsum(), [_TAIL * whole, (1 - _TAIL) * whole]) * (

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..kernels.fourier import ORIGIN, FourierPlan
 from ..kernels.layout import LANES, padded, scratch
+from ..kernels.stft.fourier import ORIGIN, FourierPlan
 
 _RADICES = 4, 2, 3, 5, 7, 11, 13, 17, 19, 23  # With a larger factor, the chirps are faster.
 
@@ -27,11 +27,11 @@ def fourier_plan(length: int) -> FourierPlan:
     lanes = np.arange(LANES)
     turns = np.vstack([np.outer(range(4), lanes % 4) / LANES, np.outer(j, lanes) / size])
     return FourierPlan(
-        np.array(butterflies, np.int64).ravel(),
-        _parts(_unit(j[:n_vectors] / n_vectors)).ravel(),
+        np.array(butterflies, np.int64).reshape(-1, 4),
+        _parts(_unit(j[:n_vectors] / n_vectors)),
         (ORIGIN + LANES * places).astype(np.int64),
-        _parts(_unit(turns)).ravel(),
-        _parts(_chirps(length, size)).reshape(-1, size) if size > length else scratch(0, size),
+        _parts(_unit(turns).ravel()),
+        _parts(_chirps(length, size)) if size > length else scratch(0, 2, size),
     )
 
 
@@ -57,6 +57,6 @@ def _unit(turns: np.ndarray) -> np.ndarray:
 
 
 def _parts(values: np.ndarray) -> np.ndarray:
-    parts = scratch(len(values), 2, *values.shape[1:])
-    parts[:, 0], parts[:, 1] = values.real, values.imag
+    parts = scratch(*values.shape[:-1], 2, values.shape[-1])
+    parts[..., 0, :], parts[..., 1, :] = values.real, values.imag
     return parts

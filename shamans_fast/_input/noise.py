@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from .._methods.moments import outer_sums
 from ..errors import InputError
-from ..kernels import covariance, planar
 from ..kernels.layout import floats, padded
+from ..kernels.spectra.scaling import normalize, whiten
 from .recording import Recording
 from .setup import Setup
 
@@ -68,6 +68,6 @@ def steering_for(setup: Setup, microphones: list[int]) -> tuple[np.ndarray, np.n
         lower[:, diagonal] = 1.0 / lower[:, diagonal]
         factors = floats(*diagonal.shape, 2, padded(len(lower)))
         factors[..., : len(lower)] = np.stack([lower.real, lower.imag]).transpose(2, 3, 0, 1)
-        covariance.whiten(factors, steering)
-    planar.normalize(steering, len(microphones))
+        whiten(factors, steering)
+    normalize(steering, len(microphones))
     return steering, factors

@@ -7,9 +7,9 @@ from numpy.lib.stride_tricks import as_strided
 
 from .._support.workers import SERIAL, Workers
 from ..errors import InputError
-from ..kernels.layout import LANES, Planar, padded, scratch
-from ..kernels.planar import pack, sample_powers
-from ..kernels.transposition import pack_across
+from ..kernels.layout import Planar, padded, scratch
+from ..kernels.spectra.packing import pack_doubles, pack_singles
+from ..kernels.spectra.scaling import sample_powers
 
 # Peaks in this range leave float32 room for squares, sums and 150 dB of dynamics.
 _SAFE_PEAKS = (2.0**-12, 2.0**16)
@@ -40,10 +40,8 @@ def to_planar(vectors: np.ndarray, shift: int = 0) -> tuple[Planar, bool]:
         if is_dense
         else as_strided(vectors.real, (span,), (size,))
     )
-    parts.setflags(write=False)  # One kind of array, so one compilation.
     data = scratch(n_rows, n_channels, 2, padded(count))
-    is_across = steps[0] == 2 and n_rows >= LANES and count >= LANES
-    peak = (pack_across if is_across else pack)(parts, steps, count, data)
+    peak = (pack_singles if size == 4 else pack_doubles)(parts, steps, count, data)
     return Planar(data, count), is_safe(peak)
 
 

@@ -9,9 +9,8 @@ from numpy.typing import ArrayLike
 from .._support import checks
 from .._support.workers import SERIAL, Workers
 from ..errors import InputError
-from ..kernels.covariance import whiten
-from ..kernels.frames import whiten_frames
 from ..kernels.layout import Planar
+from ..kernels.spectra.scaling import whiten, whiten_frames
 from .band import band_complaint, fills_a_frame
 from .channels import check_channels
 from .clicks import transformed

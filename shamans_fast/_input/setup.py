@@ -10,14 +10,13 @@ from .._arrays.ambisonics import is_coincident
 from .._arrays.devices import firmware_advice
 from .._arrays.frames import bin_frequencies, fast_length
 from .._arrays.steering import SteeringVectors
-from .._geometry.chart import Space, space_for
 from .._geometry.grid import Grid
+from .._geometry.projection import Space, space_for
 from .._geometry.thinning import thinned
 from .._methods.options import Options
 from .._support import checks
 from ..errors import InputError
-from ..kernels.layout import LANES
-from ..kernels.planar import normalize
+from ..kernels.spectra.scaling import normalize
 from .opposites import in_opposite_pairs
 from .planar import finite_peak, safe_shift, to_planar
 
@@ -171,9 +170,9 @@ def _is_driven(options: Options) -> bool:
 
 def _arranged(values: np.ndarray, space: Space, options: Options) -> tuple[np.ndarray, Space]:
     steering = _unit_planar(values)
-    if _is_driven(options) and values.shape[1] > LANES:
-        order, paired = in_opposite_pairs(space)
-        first, opposite = steering[-1, ..., order[0]], steering[-1, ..., order[LANES]]
+    if _is_driven(options) and (pairing := in_opposite_pairs(space)):
+        order, n_own, paired = pairing
+        first, opposite = steering[-1, ..., order[0]], steering[-1, ..., order[n_own]]
         if np.abs(first - opposite * [1, -1]).max() < 1e-4:  # Else the copying would gain nothing.
             steering[..., : len(order)], space = steering.take(order, axis=3), paired
     return steering, space

@@ -8,15 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels import frames
-from ..kernels.deinterleave import GROUP
-from ..kernels.fourier import FourierPlan
 from ..kernels.layout import LANES, Planar, floats, padded, scratch
-from ..kernels.transposition import transpose
+from ..kernels.spectra.transposition import transpose
+from ..kernels.stft.deinterleave import GROUP
+from ..kernels.stft.fourier import FourierPlan
+from ..kernels.stft.frames import BATCH, StftPlan, stft_of_doubles, stft_of_singles
 from .fourier_plan import fourier_plan
 
-_NO_SINGLES, _NO_DOUBLES = np.frombuffer(b"", np.float32), np.frombuffer(b"", np.float64)
-_READ_AS_THEY_ARE = _NO_SINGLES.dtype, _NO_DOUBLES.dtype
+_READ_AS_THEY_ARE = np.dtype(np.float32), np.dtype(np.float64)
 _TURNED_AT_ONCE = 4 * LANES  # Frames. So few stay in the cache, and need no second large array.
 _MOST_SPARE_BYTES = 4 << 20
 
@@ -44,13 +43,11 @@ class Stft:
         self.channels, self._n_fft = channels, n_fft
         self._n_bins, self._by_frame = len(bins), by_frame
         self.task = width, channels.tolist(), n_fft, bins, by_frame
-        window, plan, work_width = _plan(n_fft)
-        work = scratch(frames.FIRST_CHANNEL + width + -width % GROUP, work_width)
-        self._swings = np.empty((len(channels), LANES), np.float32)
-        self._kernel = frames.stft.bind(
-            channels, n_fft, (bins.start, bins.stop), window, plan, work, self._swings
-        )
-        self._block = _NO_SINGLES
+        window, fourier, row = _plan(n_fft)
+        samples, (lines, spare) = scratch(width + -width % GROUP, row), scratch(2, BATCH, 2, row)
+        buffers = samples, lines, spare, scratch(len(channels)), scratch(1)
+        self._plan = StftPlan(channels, n_fft, bins.start, len(bins), window, fourier, *buffers)
+        self._reserve(0)
 
     def __call__(self, audio: np.ndarray) -> Transformed:
         flags = audio.flags
@@ -59,32 +56,43 @@ class Stft:
             is_wide = audio.dtype.kind == "f" and audio.itemsize > 4
             audio = audio.astype(np.float64 if is_wide else np.float32)
         n_samples, width = audio.shape
-        shape = (width, width, 1) if audio.flags.c_contiguous else (width, 1, n_samples)
+        step, pitch = (width, 1) if audio.flags.c_contiguous else (1, n_samples)
         flat, n_frames = audio.ravel("K"), count_frames(n_samples, self._n_fft)
-        flat.setflags(write=False)  # Read-only or not, one compilation.
         if self._by_frame:
-            block = self._room(n_frames)
-            peak, usual = self._kernel(*_by_precision(flat), shape, block)
-            return Transformed(Planar(block, self._n_bins), peak, usual)
+            return self._transform(n_frames, flat, step, pitch)
         spectra = scratch(self._n_bins, len(self.channels), 2, padded(n_frames))
         peak = usual = 0.0
         for first in range(0, n_frames, _TURNED_AT_ONCE):
-            rest = flat[first * (self._n_fft // 2) * shape[1] :]
-            block = self._room(min(n_frames - first, _TURNED_AT_ONCE))
-            found, size = self._kernel(*_by_precision(rest), shape, block)
+            rest = flat[first * (self._n_fft // 2) * step :]
+            (block, _), found, size = self._transform(
+                min(n_frames - first, _TURNED_AT_ONCE), rest, step, pitch
+            )
             peak = found if math.isnan(found) else max(peak, found)
             usual += size * len(block) / n_frames
-            transpose(block, first, spectra)
+            transpose(
+                block.ravel(),
+                len(block),
+                first,
+                spectra.reshape(self._n_bins, -1, spectra.shape[3]),
+            )
         return Transformed(Planar(spectra, n_frames), peak, usual)
 
     def swings(self) -> list[float]:
         """How far each channel moved within a few samples, in the last call by frame."""
-        return self._swings[:, 0].tolist()
+        return self._plan.swings.tolist()
 
-    def _room(self, n_frames: int) -> np.ndarray:
+    def _transform(self, n_frames: int, flat: np.ndarray, step: int, pitch: int) -> Transformed:
         if len(self._block) < n_frames:
-            self._block = scratch(n_frames, len(self.channels), 2, padded(self._n_bins))
-        return self._block[:n_frames]
+            self._reserve(n_frames)
+        peak = self._kernels[flat.itemsize](n_frames, flat, step, pitch)
+        return Transformed(
+            Planar(self._block[:n_frames], self._n_bins), peak, self._plan.usual.item()
+        )
+
+    def _reserve(self, n_frames: int) -> None:
+        self._block = scratch(n_frames, len(self.channels), 2, padded(self._n_bins))
+        buffers = self._plan, self._block
+        self._kernels = {4: stft_of_singles.bind(*buffers), 8: stft_of_doubles.bind(*buffers)}
 
 
 # Popping and appending are atomic, so threads may share it.
@@ -105,17 +113,11 @@ def give_back(stft: Stft) -> None:
         _spare.append(stft)
 
 
-def _by_precision(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return (samples, _NO_DOUBLES) if samples.itemsize == 4 else (_NO_SINGLES, samples)
-
-
 @lru_cache(maxsize=16)
 def _plan(n_fft: int) -> tuple[np.ndarray, FourierPlan, int]:
     """The window, the transform, and the width of the kernel's scratch."""
-    window, plan = floats(2, padded(n_fft)), fourier_plan(n_fft)
-    # Halved, since parting two channels doubles them.
-    window[0, :n_fft] = 0.25 - 0.25 * np.cos(2 * np.pi * np.arange(n_fft) / n_fft)
-    window[1, :n_fft] = 1.0
-    batch = padded((frames.BATCH - 1) * (n_fft // 2) + padded(n_fft))
+    window, plan = floats(padded(n_fft)), fourier_plan(n_fft)
+    window[:n_fft] = 0.25 - 0.25 * np.cos(2 * np.pi * np.arange(n_fft) / n_fft)
+    batch = padded((BATCH - 1) * (n_fft // 2) + padded(n_fft))
     # An odd number of vectors keeps the rows from competing for the same places in the cache.
     return window, plan, max(batch, LANES * (len(plan.columns) + 2)) | LANES

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._geometry.chart import Space
+from .._geometry.projection import Space
 from .base import Method
 from .default.method import Shamans
 from .default.unrefined import UnrefinedShamans

@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._geometry.chart import Space
+from .._geometry.projection import Space
 from .._support.workers import Workers
 from ..kernels.layout import Planar
 from .options import Options
@@ -30,18 +30,17 @@ class Findings(NamedTuple):
 class Observation(NamedTuple):
     """One step of a stream. The tables are writable, C-ordered float64, and read before the next.
 
-    `kernels.track_records` names their columns. A sighting may be a source; a glimpse is a peak in
-    the newest frames alone, and says where, not whether, a source is.
+    `kernels.detections` names their columns.
     """
 
-    sightings: np.ndarray | None  # (n, 9), strongest first; None if the window was not judged anew.
-    glimpses: np.ndarray  # (n, 4)
+    detections: np.ndarray | None  # (n, 9), strongest first; None if none were sought anew.
+    peaks: np.ndarray  # (n, 4)
     spectrum: np.ndarray  # Goes into the `Result`, so it must never change again.
     alpha: float | None = None
     fits_nothing: bool = False
 
 
-NO_SIGHTINGS, NO_GLIMPSES = np.empty((0, 9)), np.empty((0, 4))
+NO_DETECTIONS, NO_PEAKS = np.empty((0, 9)), np.empty((0, 4))
 
 
 class Timing(NamedTuple):

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._geometry.chart import Space
+from .._geometry.projection import Space
 from .._support.workers import Workers
 from ..kernels.layout import Planar
-from ..kernels.planar import normalize
+from ..kernels.spectra.scaling import normalize
 from .moments import outer_sums, quadratic_forms
 from .options import Options
 from .picking import Sources, highest_peaks, paraboloid_top

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._support.workers import SERIAL, Workers
 from ..kernels.layout import Planar
-from .base import NO_GLIMPSES, Chunked, Findings, Live, Method, Observation, Timing
+from .base import NO_PEAKS, Chunked, Findings, Live, Method, Observation, Timing
 from .picking import Sources
 
 SPEECH_ALPHA = 1.5
@@ -87,6 +87,6 @@ class _RecentSummaries:
         span = self._step * len(self._summaries)
         frame, spread, odds, motion = self._n_heard - span / 2, span / 4, 0.0, math.nan
         shared = np.tile([frame, spread, _PEAK_MASS, odds, motion], (len(peaks.strength), 1))
-        sightings = np.column_stack([peaks.vectors, peaks.strength, shared])
+        detections = np.column_stack([peaks.vectors, peaks.strength, shared])
         strongest_first = np.argsort(-peaks.strength, kind="stable")
-        return Observation(sightings[strongest_first], NO_GLIMPSES, peaks.spectrum, alpha)
+        return Observation(detections[strongest_first], NO_PEAKS, peaks.spectrum, alpha)

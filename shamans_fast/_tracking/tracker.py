@@ -4,18 +4,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._geometry.chart import Projection
-from .._methods.base import NO_SIGHTINGS, Observation
-from ..kernels.fields import table_of
-from ..kernels.track_records import READING, REPORT, SLOT, TRACK, TRACKER, TrackTables
-from ..kernels.track_step import TOO_SMALL, step_tracks
+from .._geometry.projection import Projection
+from .._methods.base import NO_DETECTIONS, Observation
+from ..kernels.detections import layout_of, table_of
+from ..kernels.tracking import records
+from ..kernels.tracking.step import TOO_SMALL, step_tracks
 
 _FIRST_CAPACITY = 48
+_HEADER = layout_of(records.Tracker)
 
 
 class Rules(NamedTuple):
     """Times are in seconds. A source is reported once it has lasted `birth`, and keeps its id
-    through an absence of `death`. Sightings from `threshold` up are sources.
+    through an absence of `death`. Detections from `threshold` up are sources.
     """
 
     step: float
@@ -30,20 +31,22 @@ class Tracker:
     """Owns the tables of `step_tracks`, and doubles them if a step needs more."""
 
     def __init__(self, rules: Rules, projection: Projection, grid: np.ndarray) -> None:
-        header = table_of(TRACKER, 1)
+        header = table_of(records.Tracker, 1)
         settings = {**rules._asdict(), "hidden": projection.axis, "radius": projection.radius}
         for name, value in settings.items():
-            header.view(TRACKER)[name] = value
+            header.view(_HEADER)[name] = value
         self._spare_ids: list[int] = []
-        self._plan(header, table_of(TRACK, _FIRST_CAPACITY), np.array(grid, float, order="C"))
+        self._plan(
+            header, table_of(records.Track, _FIRST_CAPACITY), np.array(grid, float, order="C")
+        )
 
     def update(
         self, time: float, n_frames: int, seen: Observation
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """The vectors, grid indices, strengths and ids to report, strongest first."""
-        is_judged = seen.sightings is not None
-        sightings = seen.sightings if is_judged else NO_SIGHTINGS
-        while (n := self._step(time, n_frames, seen.glimpses, sightings, is_judged)) == TOO_SMALL:
+        is_detected = seen.detections is not None
+        detections = seen.detections if is_detected else NO_DETECTIONS
+        while (n := self._step(time, n_frames, seen.peaks, detections, is_detected)) == TOO_SMALL:
             old = self._tables
             self._plan(old.tracker, np.vstack([old.tracks, np.zeros_like(old.tracks)]), old.grid)
         vectors, indices, strength, ids = self._columns
@@ -51,7 +54,7 @@ class Tracker:
 
     def spare_ids(self, count: int) -> list[int]:
         """For directions that only make up a given number, where even faint tracks are too few."""
-        header = self._tables.tracker.view(TRACKER)[0, 0]
+        header = self._tables.tracker.view(_HEADER)[0, 0]
         while len(self._spare_ids) < count:
             self._spare_ids.append(int(header.next_id))
             header.next_id += 1
@@ -59,13 +62,15 @@ class Tracker:
 
     def _plan(self, header: np.ndarray, tracks: np.ndarray, grid: np.ndarray) -> None:
         size = len(tracks)
-        readings, slots, reports = (table_of(layout, size) for layout in (READING, SLOT, REPORT))
-        gains = np.zeros((size, size))
-        self._tables = TrackTables(header, tracks, readings, slots, reports, gains, grid)
+        kinds = records.Measurement, records.Slot, records.Report
+        measurements, slots, reports = (table_of(kind, size) for kind in kinds)
+        indices, gains = np.zeros(size, np.int64), np.zeros((size, size))
+        self._tables = records.TrackTables(
+            header, tracks, measurements, slots, reports, indices, gains, grid
+        )
         self._step = step_tracks.bind(self._tables)
-        rows = reports.view(REPORT)[:, 0]
-        vectors = rows["vector"].view((float, 3))
-        self._columns = vectors, rows["index"], rows["strength"], rows["id"]
+        rows = reports.view(layout_of(records.Report))[:, 0]
+        self._columns = rows["vector"].view((float, 3)), indices, rows["strength"], rows["id"]
 
     def __getstate__(self) -> tuple[Any, ...]:
         """The rest is scratch, and views of it, which a copy would cut loose."""

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-LANES = 16
+from .vectors.primitives import LANES
+
 TINY = 1e-30  # Smaller values count as zero, which keeps sums clear of slow denormals.
 SILENT = -99.0  # About its base-2 logarithm.
 _ALIGNED_FROM = 512

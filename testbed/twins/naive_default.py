@@ -1,8 +1,8 @@
-"""Slow float64 twins of the default method's stages up to the tiles, written from the formulas.
+"""Slow float64 twins of the default method's stages up to the zones, written from the formulas.
 
 Spectra are complex (bins, channels, frames), steering vectors (bins, channels, directions), and
 levels (bins, frames). Records are the kernels', without padding. `naive_steady` and
-`naive_judging` go on from here.
+`naive_detecting` go on from here.
 """
 
 from types import SimpleNamespace
@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from shamans_fast.kernels.default import tuning
+from shamans_fast.kernels.default.records import BAND
+from shamans_fast.kernels.default.response import ROW_STEP
 from shamans_fast.kernels.layout import SILENT
-from shamans_fast.kernels.records import BAND
-from shamans_fast.kernels.response import ROW_STEP
-from shamans_fast.kernels.tuning import TUNING
 from testbed.twins import naive
 
 
@@ -63,7 +63,7 @@ def response(steering, neighbour):
     floor = diffuse - trace(diffuse)[:, None, None] * np.eye(n_channels) / n_channels
     floor /= np.sqrt(trace(floor @ floor) + 1e-3)[:, None, None]
     fit = np.minimum.accumulate(naive.gram(steering, steering, 2)[:, 0, neighbour])
-    share = np.maximum(np.interp(fit, TUNING.coarse_fit, [0, 1]), TUNING.least_ceiling)
+    share = np.maximum(np.interp(fit, tuning.COARSE_FIT, [0, 1]), tuning.LEAST_CEILING)
     level = _band_levels(abs(steering) ** 2, ROW_STEP)
     return SimpleNamespace(
         steering=steering,
@@ -71,9 +71,9 @@ def response(steering, neighbour):
         floor_matrix=floor,
         floor_response=naive.quadratic_forms(floor, steering),
         coherence=naive.purity(diffuse),
-        ceiling=TUNING.most_kappa * share,
+        ceiling=tuning.MOST_KAPPA * share,
         level_range=np.array([level.min(axis=2, initial=0), level.max(axis=2, initial=0)]),
-        evenness=np.clip(1 - level.max(axis=(1, 2)) / TUNING.uneven, 0, 1),
+        evenness=np.clip(1 - level.max(axis=(1, 2)) / tuning.UNEVEN, 0, 1),
     )
 
 
@@ -91,7 +91,7 @@ def frame_levels(spectra):
 
 def imbalance(spectra):
     power = abs(spectra) ** 2
-    return np.minimum(np.ptp(power, axis=1) / (power.mean(axis=1) + 1e-300), TUNING.widest_cue / 2)
+    return np.minimum(np.ptp(power, axis=1) / (power.mean(axis=1) + 1e-300), tuning.WIDEST_RISE / 2)
 
 
 def floor_and_mean(level):
@@ -99,16 +99,16 @@ def floor_and_mean(level):
     heard = np.sort(level[level > SILENT])[::-1]
     mean = np.log2((2**heard).sum() / (len(heard) + 1e-3))
     edges = np.linspace(min(heard[-1], mean), mean, 33)
-    cell = np.searchsorted(edges[1:-1], heard[int((1 - TUNING.floor_share) * len(heard))])
+    cell = np.searchsorted(edges[1:-1], heard[int((1 - tuning.FLOOR_SHARE) * len(heard))])
     return edges[cell : cell + 2].mean(), mean
 
 
 def frame_step(levels):
-    return 1 if levels.steadiness[levels.heard > 0].mean() >= TUNING.mostly_steady else 2
+    return 1 if levels.steadiness[levels.heard > 0].mean() >= tuning.MOSTLY_STEADY else 2
 
 
 def held_sums(spectra, power, floor):
-    return naive.outer_sums(spectra / np.sqrt(power + TUNING.hold * 2 ** floor[:, None])[:, None])
+    return naive.outer_sums(spectra / np.sqrt(power + tuning.HOLD * 2 ** floor[:, None])[:, None])
 
 
 def covariance(sums, gains):
@@ -117,19 +117,19 @@ def covariance(sums, gains):
     return scaled / trace(scaled)[:, None, None]
 
 
-def metric(own, diffuse, steadiness):
-    share = np.interp(steadiness, [0, 1], TUNING.adaptation)[:, None, None]
+def precision(own, diffuse, steadiness):
+    share = np.interp(steadiness, [0, 1], tuning.ADAPTATION)[:, None, None]
     identity = np.eye(own.shape[1])
     heard, line = len(identity) * own, diffuse - identity
     along = trace((heard - identity) @ line) / (trace(line @ line) + 1e-3)
     noise = identity + np.clip(along, 0, 1)[:, None, None] * line
     mixed = (1 - share) * noise + share * heard
-    return np.linalg.inv(mixed + TUNING.loading * identity)
+    return np.linalg.inv(mixed + tuning.LOADING * identity)
 
 
-def cues(level, imbalance, known, frames):
-    """(bins, frames, cues): the inputs of the onset network. `imbalance` is of `frames` alone."""
-    ago, limit = [level[:, np.maximum(frames - lag, 0)] for lag in range(9)], TUNING.widest_cue
+def features(level, imbalance, known, frames):
+    """(bins, frames, features): the onset network's inputs. `imbalance` is of `frames` alone."""
+    ago, limit = [level[:, np.maximum(frames - lag, 0)] for lag in range(9)], tuning.WIDEST_RISE
     wider = np.pad(ago[0], [(1, 1), (0, 0)], constant_values=-np.inf)
     floor, evenness = known.floor[:, None], known.evenness[np.arange(len(level)) // BAND, None]
     beside = np.maximum(wider[:-2], wider[2:])
@@ -152,56 +152,62 @@ def cues(level, imbalance, known, frames):
 
 
 def kappa(inputs, layers, ceiling):
-    """From the `cues`."""
-    hidden = np.maximum(inputs @ layers[:-1, : TUNING.onset_units], 0)
-    z = np.maximum(hidden @ layers[-1, : TUNING.onset_units] + layers[-1, -1], 0)
-    trust = ceiling[:, None] * z / (1 + z)
-    return trust * (trust > TUNING.least_kappa)
+    """From the `features`."""
+    hidden = np.maximum(inputs @ layers[:-1, : tuning.ONSET_UNITS], 0)
+    z = np.maximum(hidden @ layers[-1, : tuning.ONSET_UNITS] + layers[-1, -1], 0)
+    reliability = ceiling[:, None] * z / (1 + z)
+    return reliability * (reliability > tuning.LEAST_KAPPA)
 
 
 def without_clicks(spectra, evenness):
     power = abs(spectra) ** 2
     shares = _bands(power / (power.sum(axis=1, keepdims=True) + 1e-30))
     level = np.log2([part.sum(axis=0) + 1e-5 for part in shares])
-    excess = np.maximum(level - level.mean(axis=1, keepdims=True) - TUNING.channel_slack, 0)
+    excess = np.maximum(level - level.mean(axis=1, keepdims=True) - tuning.CHANNEL_SLACK, 0)
     damping = 2 ** -np.minimum(excess * evenness[:, None, None], 10)
     return spectra * damping[np.arange(len(spectra)) // BAND].astype(power.dtype)
 
 
-def plenty(trusts, fading):
+def abundance(reliabilities, fading):
     """From each step's (bands, frames) Σκ, and how much that step still counts."""
-    mean = np.dot(fading, [x.sum() for x in trusts]) / np.dot(fading, [x.size for x in trusts])
-    return np.interp(mean, TUNING.plenty, [0, 1])
-
-
-def tile_kappa(trust, last_sums, plenty):
-    """κ in the bins that tiles keep, else 0. `last_sums` is the bands' Σκ in the frame before."""
-    sums = band_sums(trust)
-    before = np.column_stack([last_sums, sums[:, :-1]])
-    is_tile = sums > np.maximum(
-        TUNING.least_tile * (1 + plenty), TUNING.rising_tile * plenty * before
+    mean = np.dot(fading, [x.sum() for x in reliabilities]) / np.dot(
+        fading, [x.size for x in reliabilities]
     )
-    bars = np.array([part.max(axis=0) for part in _bands(trust)]) * TUNING.near_highest * plenty
-    band = np.arange(len(trust)) // BAND
-    return trust * (is_tile[band] & (trust > bars[band]))
+    return np.interp(mean, tuning.ABUNDANCE, [0, 1])
 
 
-def tiles(spectra, array, metric, trust, levels, tempering, places):
+def zone_kappa(reliability, last_sums, abundance):
+    """κ in the bins that zones keep, else 0. `last_sums` is the bands' Σκ in the frame before."""
+    sums = band_sums(reliability)
+    before = np.column_stack([last_sums, sums[:, :-1]])
+    is_zone = sums > np.maximum(
+        tuning.LEAST_ZONE * (1 + abundance), tuning.RISING_ZONE * abundance * before
+    )
+    bars = (
+        np.array([part.max(axis=0) for part in _bands(reliability)])
+        * tuning.NEAR_HIGHEST
+        * abundance
+    )
+    band = np.arange(len(reliability)) // BAND
+    return reliability * (is_zone[band] & (reliability > bars[band]))
+
+
+def zones(spectra, array, precision, reliability, levels, tempering, places):
     """Band by band and then frame by frame, from spectra with their gains undone."""
     (n_bins, n_channels, _), (c, e, m) = spectra.shape, tempering
-    root = np.linalg.cholesky(metric).conj().transpose(0, 2, 1)
+    root = np.linalg.cholesky(precision).conj().transpose(0, 2, 1)
     vectors = without_clicks(spectra, array.evenness), array.steering
     fits = naive.gram(*(naive.unit(root @ x) for x in vectors), 2)
-    bands, frames = np.nonzero(band_sums(trust))
+    bands, frames = np.nonzero(band_sums(reliability))
 
     def summed(terms):
         return band_sums(terms)[bands, frames]
 
-    scores, total = summed(-np.log2(1 - trust[..., None] * fits)), summed(trust)
-    power = c * (1 + total) ** e * (min(n_channels, TUNING.most_microphones) / 4) ** m
+    scores, total = summed(-np.log2(1 - reliability[..., None] * fits)), summed(reliability)
+    power = c * (1 + total) ** e * (min(n_channels, tuning.MOST_MICROPHONES) / 4) ** m
     score = power[:, None] * (scores - scores.max(axis=1, keepdims=True))
     likelihood, depth = 2**score, 1 - np.linalg.norm(places, axis=1)
-    fit = scores.max(axis=1) / summed(-np.log2(1 - trust))
+    fit = scores.max(axis=1) / summed(-np.log2(1 - reliability))
     focus = np.maximum(1 - likelihood.mean(axis=1), 1e-3)
     overall = np.log2((2 ** levels.mean[levels.heard > 0]).sum() / n_bins)
     level, bases = frame_levels(spectra), (levels.mean[:, None], levels.floor[:, None], overall)
@@ -209,14 +215,14 @@ def tiles(spectra, array, metric, trust, levels, tempering, places):
         total,
         fit,
         np.array([part[len(part) // 2] for part in _bands(array.coherence)])[bands],
-        *(summed(trust * (level - base)) / total for base in bases),
-        4 * array.evenness[bands] * summed(trust * imbalance(spectra)) / total,
+        *(summed(reliability * (level - base)) / total for base in bases),
+        4 * array.evenness[bands] * summed(reliability * imbalance(spectra)) / total,
         20 * likelihood @ depth / likelihood.sum(axis=1),
         20 * depth[score.argmax(axis=1)],
     ]
     return SimpleNamespace(
         score=score,
-        weight=fit * focus * total / (total + TUNING.half_weight),
+        weight=fit * focus * total / (total + tuning.HALF_WEIGHT),
         frame=frames,
-        traits=np.column_stack(columns),
+        features=np.column_stack(columns),
     )

@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from shamans_fast.kernels import track_tuning as tuning
+from shamans_fast.kernels.tracking import tuning
 
 
-class Reading(NamedTuple):
+class Measurement(NamedTuple):
     vector: tuple
     variance: float
     tails: float
@@ -51,12 +51,12 @@ class _Axis:
         self.speed_variance = speed_variance + noise
 
     def surprises(
-        self, offset: float, variance: float, reading: Reading
+        self, offset: float, variance: float, measurement: Measurement
     ) -> tuple[float, float, float, float]:
         """The innovation and its variance if the source rests, and if it moves."""
-        age = reading.age
+        age = measurement.age
         moving = self.place_variance + age * (age * self.speed_variance - 2.0 * self.covariance)
-        moving += variance + (self.speed * reading.spread) ** 2
+        moving += variance + (self.speed * measurement.spread) ** 2
         return (
             offset - self.rest,
             self.rest_variance + variance,
@@ -65,15 +65,20 @@ class _Axis:
         )
 
     def update(
-        self, offset: float, variance: float, reading: Reading, resting: float, moving: float
+        self,
+        offset: float,
+        variance: float,
+        measurement: Measurement,
+        resting: float,
+        moving: float,
     ) -> None:
-        """Each hypothesis takes the reading in so far as it believes it."""
-        rest_error, rest_variance, error, variance = self.surprises(offset, variance, reading)
+        """Each hypothesis takes the measurement in so far as it believes it."""
+        rest_error, rest_variance, error, variance = self.surprises(offset, variance, measurement)
         gain = resting * self.rest_variance / rest_variance
         self.rest += gain * rest_error
         self.rest_variance *= 1.0 - gain
-        with_place = self.place_variance - reading.age * self.covariance
-        with_speed = self.covariance - reading.age * self.speed_variance
+        with_place = self.place_variance - measurement.age * self.covariance
+        with_speed = self.covariance - measurement.age * self.speed_variance
         scale = moving / variance
         self.place += scale * with_place * error
         self.speed += scale * with_speed * error
@@ -85,7 +90,7 @@ class _Axis:
 class Motion:
     """`hidden` is the axis that the array does not hear along, or zero."""
 
-    def __init__(self, first: Reading, moves: float, hidden: tuple) -> None:
+    def __init__(self, first: Measurement, moves: float, hidden: tuple) -> None:
         self.moves, self._hidden, self._course_time = moves, hidden, 0.0
         self._east_axis: tuple = (0.0, 0.0, 0.0)
         self._anchor(first.vector)
@@ -171,23 +176,25 @@ class Motion:
         angle = math.atan2(sine, _dot(vector, self.vector))
         return (east * angle / sine, north * angle / sine) if sine else (angle, 0.0)
 
-    def _densities(self, east: float, north: float, reading: Reading) -> tuple[float, float]:
-        """Per radian, of the reading and each hypothesis together.
+    def _densities(
+        self, east: float, north: float, measurement: Measurement
+    ) -> tuple[float, float]:
+        """Per radian, of the measurement and each hypothesis together.
 
         North counts only through its misfit, so that rings and surfaces share one clutter density.
         """
         rest_e, rest_ve, move_e, move_ve = self._east.surprises(
-            east, reading.variance * self._east_blur, reading
+            east, measurement.variance * self._east_blur, measurement
         )
         rest_n, rest_vn, move_n, move_vn = self._north.surprises(
-            north, reading.variance * self._north_blur, reading
+            north, measurement.variance * self._north_blur, measurement
         )
         return (
             (1.0 - self.moves)
-            * _student(rest_e * rest_e / rest_ve + rest_n * rest_n / rest_vn, reading.tails)
+            * _student(rest_e * rest_e / rest_ve + rest_n * rest_n / rest_vn, measurement.tails)
             / math.sqrt(rest_ve),
             self.moves
-            * _student(move_e * move_e / move_ve + move_n * move_n / move_vn, reading.tails)
+            * _student(move_e * move_e / move_ve + move_n * move_n / move_vn, measurement.tails)
             / math.sqrt(move_ve),
         )
 
@@ -195,27 +202,29 @@ class Motion:
         """Take in other evidence, which is `ratio` times as likely if the source moves."""
         self.moves = ratio * self.moves / (ratio * self.moves + 1.0 - self.moves)
 
-    def density(self, reading):
-        """How likely the reading is to be of this source."""
+    def density(self, measurement):
+        """How likely the measurement is to be of this source."""
         east = self._east
-        variance = max(east.place_variance, east.rest_variance) + reading.variance * self._east_blur
+        variance = (
+            max(east.place_variance, east.rest_variance) + measurement.variance * self._east_blur
+        )
         pace = (abs(east.speed) + math.sqrt(east.speed_variance)) * self.moves
-        reach = tuning.GATE * (math.sqrt(variance) + pace * (reading.age + reading.spread))
-        if math.dist(self.vector, reading.vector) >= math.hypot(reach, tuning.GATE_MARGIN):
+        reach = tuning.GATE * (math.sqrt(variance) + pace * (measurement.age + measurement.spread))
+        if math.dist(self.vector, measurement.vector) >= math.hypot(reach, tuning.GATE_MARGIN):
             return 0.0
-        return sum(self._densities(*self._offsets(reading.vector), reading))
+        return sum(self._densities(*self._offsets(measurement.vector), measurement))
 
-    def update(self, reading: Reading, clutter: float) -> None:
-        """Take in a reading that may instead be clutter of this density."""
-        east, north = self._offsets(reading.vector)
-        resting, moving = self._densities(east, north, reading)
+    def update(self, measurement: Measurement, clutter: float) -> None:
+        """Take in a measurement that may instead be clutter of this density."""
+        east, north = self._offsets(measurement.vector)
+        resting, moving = self._densities(east, north, measurement)
         if_resting, if_moving = (
             resting + (1.0 - self.moves) * clutter,
             moving + self.moves * clutter,
         )
         beliefs = resting / (if_resting + 1e-300), moving / (if_moving + 1e-300)
-        self._east.update(east, reading.variance * self._east_blur, reading, *beliefs)
-        self._north.update(north, reading.variance * self._north_blur, reading, *beliefs)
+        self._east.update(east, measurement.variance * self._east_blur, measurement, *beliefs)
+        self._north.update(north, measurement.variance * self._north_blur, measurement, *beliefs)
         self.moves = if_moving / (if_resting + if_moving)
 
 

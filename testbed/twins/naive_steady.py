@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from shamans_fast.kernels.records import MOST_PICKS
-from shamans_fast.kernels.tuning import TUNING
+from shamans_fast.kernels.default import tuning
+from shamans_fast.kernels.default.records import MOST_ATOMS
 from testbed.twins import naive
 from testbed.twins.naive_default import frame_step, trace
-from testbed.twins.naive_judging import within_reach
+from testbed.twins.naive_detecting import within_reach
 
 
 def bin_weights(levels):
@@ -14,15 +14,15 @@ def bin_weights(levels):
     mean, rows = levels.mean, np.arange(len(levels.mean))
     apart = abs(rows[:, None] - rows)
     near, far = (np.where(mask, mean, -np.inf).max(axis=1) for mask in (apart <= 2, apart == 4))
-    tonal = np.clip((mean - far) / TUNING.tone_margin - 1, 0, 1)
-    audible = np.minimum(2 ** (mean - mean.max() + TUNING.leakage_depth), 1)
-    boost = np.clip(mean - far - TUNING.tone_margin, 1, TUNING.tone_weight)
+    tonal = np.clip((mean - far) / tuning.TONE_MARGIN - 1, 0, 1)
+    audible = np.minimum(2 ** (mean - mean.max() + tuning.LEAKAGE_DEPTH), 1)
+    boost = np.clip(mean - far - tuning.TONE_MARGIN, 1, tuning.TONE_WEIGHT)
     weight = np.maximum(tonal, boost * levels.steadiness)
     if frame_step(levels) == 2:
-        weight *= np.where(mean - far < TUNING.tone_margin, 2 * (rows % 2 == 0), 1)
+        weight *= np.where(mean - far < tuning.TONE_MARGIN, 2 * (rows % 2 == 0), 1)
     weight *= 2 ** (mean - near) * audible
-    weight *= (weight > TUNING.least_bin) & (levels.heard > 0)
-    return weight, np.clip(mean - far, -TUNING.widest_cue, TUNING.widest_cue)
+    weight *= (weight > tuning.LEAST_BIN) & (levels.heard > 0)
+    return weight, np.clip(mean - far, -tuning.WIDEST_RISE, tuning.WIDEST_RISE)
 
 
 def _excess(array, covariance):
@@ -40,15 +40,15 @@ def _amplitudes(exponents, psi, others):
     for other in others:
         if residual[other] > 0:
             used.append(other)
-            gram = psi[np.ix_(used, used)] + 0.2 * TUNING.ridge * np.eye(len(used))
+            gram = psi[np.ix_(used, used)] + 0.2 * tuning.RIDGE * np.eye(len(used))
             hat = psi[:, used] @ np.linalg.inv(gram)
             residual, norm = exponents - hat @ exponents[used], np.diag(psi - hat @ psi[used])
             taken = exponents[used] @ np.linalg.solve(gram, exponents[used])
-    return np.maximum(residual, 0) / np.sqrt(np.maximum(norm, 0) + TUNING.ridge), norm, taken
+    return np.maximum(residual, 0) / np.sqrt(np.maximum(norm, 0) + tuning.RIDGE), norm, taken
 
 
-def picks(array, covariance, levels, places, wanted):
-    """For each pick its direction, its votes, its surface, and the bins' traits."""
+def atoms(array, covariance, levels, places, wanted):
+    """For each atom its direction, its votes, its surface, and the bins' features."""
     weight, floor, n_channels = bin_weights(levels)[0], array.floor_response, covariance.shape[1]
     exponents = naive.quadratic_forms(_excess(array, covariance), array.steering)
     psi = naive.gram(array.steering, array.steering, 2) - 1 / n_channels
@@ -56,26 +56,26 @@ def picks(array, covariance, levels, places, wanted):
     chance = frame_step(levels) * (weight / (levels.heard + 1)).sum() / n_channels**2
     whole = np.linalg.norm(_excess(array, covariance), axis=(1, 2)) ** 2 + 1e-6
     found, least, is_free = [], 0, np.ones(len(places), bool)
-    while len(found) < MOST_PICKS:
+    while len(found) < MOST_ATOMS:
         taken = [at for at, *_ in found]
         fits = [_amplitudes(*pair, taken) for pair in zip(exponents, psi, strict=True)]
         amplitudes, norms, parts = map(np.array, zip(*fits, strict=True))
-        say = weight * np.clip((1 - parts / whole) / TUNING.little_left, 0, 1) ** 3
+        say = weight * np.clip((1 - parts / whole) / tuning.LITTLE_LEFT, 0, 1) ** 3
         votes = (say @ amplitudes + say**2 @ amplitudes**2) * is_free
         at = votes.argmax()
         explained = weight @ amplitudes[:, at] ** 2
         if not votes[at] or (len(found) >= wanted and explained <= least):
             break
         if not found:
-            least = TUNING.least_pick * explained + TUNING.chance_picks * chance
-        traits = _traits(at, amplitudes, norms, exponents, array, covariance, levels)
-        traits = np.column_stack([traits, np.full(len(traits), len(found))])
-        found.append((at, votes[at], votes / votes[at] * (explained + explained**0.5), traits))
+            least = tuning.LEAST_ATOM * explained + tuning.CHANCE_ATOMS * chance
+        features = _features(at, amplitudes, norms, exponents, array, covariance, levels)
+        features = np.column_stack([features, np.full(len(features), len(found))])
+        found.append((at, votes[at], votes / votes[at] * (explained + explained**0.5), features))
         is_free &= ~within_reach(places, at)
     return found
 
 
-def _traits(at, amplitudes, norms, exponents, array, covariance, levels):
+def _features(at, amplitudes, norms, exponents, array, covariance, levels):
     own, n_channels = amplitudes[:, at], covariance.shape[1]
     columns = [
         20 * own,

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from shamans_fast.kernels import track_tuning as tuning
+from shamans_fast.kernels.tracking import tuning
 
-from .naive_motion import Motion, Reading
+from .naive_motion import Measurement, Motion
 
 
-class Sighting(NamedTuple):
+class Detection(NamedTuple):
     strength: float
     frame: float
     spread: float
@@ -46,7 +46,7 @@ class NaiveTracker:
     def __init__(self, rules, projection, grid):
         self.rules, self.projection, self.grid, self.tracks = rules, projection, grid, []
         self.next_id, self.hears_something = 0, False
-        self.time = self.last_glimpsed = self.last_judged = self.between_verdicts = 0.0
+        self.time = self.last_peak = self.last_detected = self.between_detections = 0.0
 
     def update(self, time, n_frames, seen):
         self.time = time
@@ -57,10 +57,10 @@ class NaiveTracker:
             )
         for track in self.tracks:
             track.motion.predict(self.rules.step, track.strength > 0, track.coasts)
-        if len(seen.glimpses):
-            self.place(seen.glimpses.tolist())
-        if seen.sightings is not None:
-            self.confirm(seen.sightings.tolist(), n_frames)
+        if len(seen.peaks):
+            self.place(seen.peaks.tolist())
+        if seen.detections is not None:
+            self.confirm(seen.detections.tolist(), n_frames)
         for track in self.tracks:
             track.motion.recentre()
         return self.report()
@@ -80,95 +80,105 @@ class NaiveTracker:
             and self.apart(first, second) < tuning.CROSSING_DISTANCE
         )
 
-    def weigh(self, readings, clutter, rivalry):
-        """(tracks, readings) densities, of each track and of all else."""
-        fits = [[track.motion.density(reading) for reading in readings] for track in self.tracks]
-        fits = np.reshape(fits, (len(self.tracks), len(readings)))
+    def weigh(self, measurements, clutter, rivalry):
+        """(tracks, measurements) densities, of each track and of all else."""
+        fits = [
+            [track.motion.density(measurement) for measurement in measurements]
+            for track in self.tracks
+        ]
+        fits = np.reshape(fits, (len(self.tracks), len(measurements)))
         masses = np.array([track.mass for track in self.tracks])[:, None]
         others = (1 - np.eye(len(masses))) @ (fits * masses)
         return fits, clutter + rivalry * others / (masses + tuning.SILENT_MASS)
 
     def place(self, rows):
-        span = min((self.time - self.last_glimpsed) / tuning.GLIMPSE_SECONDS, 1)
-        self.last_glimpsed, floor = self.time, tuning.GLIMPSE_FLOOR / span**tuning.SPAN_FLOOR
-        readings = [
-            Reading(vector, floor**2 + tuning.GLIMPSE_ERROR**2 / mass, tuning.GLIMPSE_TAILS)
+        span = min((self.time - self.last_peak) / tuning.PEAK_SECONDS, 1)
+        self.last_peak, floor = self.time, tuning.PEAK_FLOOR / span**tuning.SPAN_FLOOR
+        measurements = [
+            Measurement(vector, floor**2 + tuning.PEAK_ERROR**2 / mass, tuning.PEAK_TAILS)
             for *vector, mass in rows
         ]
         masses = np.array([mass for *_, mass in rows])
-        clutter = tuning.GLIMPSE_CLUTTER * span**tuning.SPAN_CLUTTER / masses**2
-        fits, others = self.weigh(readings, tuning.LEAST_CLUTTER + clutter, tuning.GLIMPSE_RIVALRY)
+        clutter = tuning.PEAK_CLUTTER * span**tuning.SPAN_CLUTTER / masses**2
+        fits, others = self.weigh(measurements, tuning.LEAST_CLUTTER + clutter, tuning.PEAK_RIVALRY)
         fits[[not track.strength and track.motion.moves <= 0.5 for track in self.tracks]] = 0
         for i, j in assign(np.log(fits / others / tuning.LEAST_ODDS + 1e-300)).items():
             track = self.tracks[i]
             if fits[i, j] > others[i, j]:
                 track.last_placed = self.time
             if not track.coasts:
-                track.motion.update(readings[j], others[i, j])
+                track.motion.update(measurements[j], others[i, j])
 
     def confirm(self, rows, n_frames):
-        rules, sightings, readings = self.rules, [], []
-        self.between_verdicts, self.last_judged = self.time - self.last_judged, self.time
+        rules, detections, measurements = self.rules, [], []
+        self.between_detections, self.last_detected = self.time - self.last_detected, self.time
         for x, y, z, *rest in rows:
-            seen = Sighting(*rest)
+            seen = Detection(*rest)
             if rules.n_src or seen.strength >= rules.threshold * tuning.HOLDING:
-                variance = tuning.SIGHTING_FLOOR**2 + tuning.SIGHTING_ERROR**2 / (seen.mass + 1)
+                variance = tuning.DETECTION_FLOOR**2 + tuning.DETECTION_ERROR**2 / (seen.mass + 1)
                 variance += tuning.SMEAR**2 * np.nan_to_num(seen.motion)
                 times = (n_frames - seen.frame) / rules.frame_rate, seen.spread / rules.frame_rate
-                sightings.append(seen)
-                readings.append(Reading((x, y, z), variance, tuning.SIGHTING_TAILS, *times))
-        self.hears_something = bool(sightings)
-        motions = np.nan_to_num([seen.motion for seen in sightings])
-        rivalry = tuning.SIGHTING_RIVALRY + tuning.TRAIL_RIVALRY * motions
-        fits, others = self.weigh(readings, tuning.NEWCOMERS, rivalry)
+                detections.append(seen)
+                measurements.append(
+                    Measurement((x, y, z), variance, tuning.DETECTION_TAILS, *times)
+                )
+        self.hears_something = bool(detections)
+        motions = np.nan_to_num([seen.motion for seen in detections])
+        rivalry = tuning.DETECTION_RIVALRY + tuning.TRAIL_RIVALRY * motions
+        fits, others = self.weigh(measurements, tuning.NEWCOMERS, rivalry)
         bonus = np.add.outer(
             [tuning.SENIORITY * (t.id is not None and t.is_source) for t in self.tracks],
-            [tuning.SURENESS * (seen.strength >= rules.threshold) for seen in sightings],
+            [tuning.SURENESS * (seen.strength >= rules.threshold) for seen in detections],
         )
         matches = assign((np.log(fits / others + 1e-300) + bonus) * (fits > others))
         for i, track in enumerate(self.tracks):
-            if i in matches and self.is_heard(track, sightings[matches[i]]):
-                self.take(track, sightings[matches[i]], readings[matches[i]])
+            if i in matches and self.is_heard(track, detections[matches[i]]):
+                self.take(track, detections[matches[i]], measurements[matches[i]])
             else:
                 track.strength = track.mass = 0.0
         self.retire()
-        for j, (seen, reading) in enumerate(zip(sightings, readings, strict=True)):
+        for j, (seen, measurement) in enumerate(zip(detections, measurements, strict=True)):
             if j not in matches.values():
-                self.begin(seen, reading)
+                self.begin(seen, measurement)
 
     def is_heard(self, track, seen):
         is_held = track.strength > 0 and track.id is not None
         least = self.rules.threshold * (tuning.HOLDING if is_held else 1)
         return seen.strength >= least or not track.is_source
 
-    def take(self, track, seen, reading):
+    def take(self, track, seen, measurement):
         track.is_source |= seen.strength >= self.rules.threshold
         track.last_seen, track.strength, track.mass = self.time, seen.strength, seen.mass
-        track.standing += seen.strength * self.between_verdicts
-        heard_until = self.time - max(reading.age - reading.spread, 0)
+        track.standing += seen.strength * self.between_detections
+        heard_until = self.time - max(measurement.age - measurement.spread, 0)
         is_news = heard_until > track.last_placed + tuning.PATIENCE
         rests = seen.motion < tuning.AT_REST and track.motion.moves < tuning.REST_MOVES
         if not track.coasts and (is_news or rests):
-            track.motion.update(reading, tuning.NEWCOMERS)
+            track.motion.update(measurement, tuning.NEWCOMERS)
             if is_news and not math.isnan(seen.motion):
-                track.motion.weigh((seen.motion / tuning.MOTION_PRIOR + 1e-3) ** tuning.JUDGE_SAY)
+                track.motion.weigh(
+                    (seen.motion / tuning.MOTION_PRIOR + 1e-3) ** tuning.CLASSIFIER_SAY
+                )
 
-    def begin(self, seen, reading):
+    def begin(self, seen, measurement):
         moves = 0.5 if math.isnan(seen.motion) else seen.motion
         moves = min(max(moves, tuning.LEAST_MOVES), 1 - tuning.LEAST_MOVES)
         is_sure = seen.strength >= self.rules.threshold
-        if is_sure and any(self.explains(t, seen, reading) for t in self.tracks if t.is_source):
+        if is_sure and any(self.explains(t, seen, measurement) for t in self.tracks if t.is_source):
             return
         if is_sure or len(self.tracks) < self.rules.n_src:
-            motion = Motion(reading, moves, self.projection.axis)
-            born = self.time - self.between_verdicts
+            motion = Motion(measurement, moves, self.projection.axis)
+            born = self.time - self.between_detections
             self.tracks.append(Track(motion, born, self.time, is_sure, seen.strength, seen.mass))
 
-    def explains(self, track, seen, reading):
-        """Whether the sighting is the track's trail or echo."""
-        if track.motion.density(reading._replace(tails=tuning.TRAIL_TAILS)) > tuning.TRAIL_DENSITY:
+    def explains(self, track, seen, measurement):
+        """Whether the detection is the track's trail or echo."""
+        if (
+            track.motion.density(measurement._replace(tails=tuning.TRAIL_TAILS))
+            > tuning.TRAIL_DENSITY
+        ):
             return True
-        places = self.projection.places(np.array([track.motion.vector, reading.vector]))
+        places = self.projection.places(np.array([track.motion.vector, measurement.vector]))
         return (
             not self.rules.n_src
             and (1 - seen.strength) * track.mass / (seen.mass + 1) > tuning.ECHO_RATIO
@@ -181,7 +191,7 @@ class NaiveTracker:
                 track.last_seen = self.time
         kept = []
         for track in self.tracks:
-            patience = 1.5 * self.between_verdicts + (0 if track.id is None else self.rules.death)
+            patience = 1.5 * self.between_detections + (0 if track.id is None else self.rules.death)
             if self.time - track.last_seen >= patience:
                 continue
             twin = next((other for other in kept if self.go_together(track, other)), None)

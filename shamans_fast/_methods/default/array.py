@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._geometry.chart import Space
 from ..._geometry.grid import Grid
+from ..._geometry.projection import Space
+from ...kernels.default import tuning
+from ...kernels.default.records import BAND, Response, SearchGrid
+from ...kernels.default.response import prepare
 from ...kernels.layout import LANES, floats, padded, scratch
-from ...kernels.records import BAND, Chart, Response
-from ...kernels.response import prepare
-from ...kernels.tuning import TUNING
 from .symmetry import count_mirrored, folded
 
 _FAR_AWAY = 30.0
@@ -20,22 +20,22 @@ _FLATNESS = 1e-3  # Thickness over width below which directions lie on one circl
 
 class Array(NamedTuple):
     response: Response
-    chart: Chart
+    grid: SearchGrid
 
 
 def prepare_array(steering: np.ndarray, space: Space, knows_levels: bool) -> Array:
     """From planar steering vectors of unit norm. Without `knows_levels`, gains are left alone."""
-    chart = _chart(space, knows_levels)
-    return Array(_response(steering, chart, knows_levels), chart)
+    grid = _search_grid(space, knows_levels)
+    return Array(_response(steering, grid, knows_levels), grid)
 
 
-def _chart(space: Space, knows_levels: bool) -> Chart:
+def _search_grid(space: Space, knows_levels: bool) -> SearchGrid:
     grid, (axis, radius), is_surface = space.searched, space.projection, _is_surface(space.searched)
     inside, places = space.projection.places(grid.vectors), floats(4, padded(len(grid)))
     places[:3] = _FAR_AWAY
     places[:, : len(grid)] = *inside.T, 1.0 - np.linalg.norm(inside, axis=1)
     has_rough_floor = not knows_levels or (space.has_height and not is_surface)
-    return Chart(places, len(grid), bool(radius), is_surface, axis, radius, has_rough_floor)
+    return SearchGrid(places, len(grid), bool(radius), axis, radius, is_surface, has_rough_floor)
 
 
 @lru_cache(maxsize=16)
@@ -44,27 +44,27 @@ def _is_surface(grid: Grid) -> bool:
     return bool(len(extent) > 2 and extent[2] > _FLATNESS * extent[0])
 
 
-def _response(steering: np.ndarray, chart: Chart, knows_levels: bool) -> Response:
+def _response(steering: np.ndarray, grid: SearchGrid, knows_levels: bool) -> Response:
     n_bins, n_channels, _, width = steering.shape
     n_bands = math.ceil(n_bins / BAND)
     diffuse, floor = floats(2, n_channels, n_channels, 2, padded(n_bins))
     coherence, ceiling = floats(2, padded(n_bins))
     level_range, evenness = floats(2, n_bands, padded(n_channels)), floats(n_bands)
     tables = scratch(n_bins, width), coherence, ceiling, level_range, evenness
-    n_mirrored = count_mirrored(steering, chart.n_directions)
+    n_mirrored = count_mirrored(steering, grid.n_directions)
     response = Response(
         steering, n_mirrored, *folded(steering, n_mirrored), diffuse, floor, *tables
     )
-    steps = chart.places[:3, : chart.n_directions] - chart.places[:3, :1]
+    steps = grid.places[:3, : grid.n_directions] - grid.places[:3, :1]
     distances = np.einsum("ij,ij->j", steps, steps)
     distances[distances < 1e-10] = np.inf
     n_pairs = len(response.partners)
     work = scratch(n_channels, LANES), scratch(n_pairs, n_pairs, 3, LANES)
-    prepare(response, chart.n_directions, int(distances.argmin()), *work)
+    prepare(response, grid.n_directions, int(distances.argmin()), *work)
     if not knows_levels:
         level_range[0], level_range[1] = -1e3, 1e3
-    evenness[:] = np.maximum(1.0 - level_range[1].max(axis=1) / TUNING.uneven, 0.0)
-    if chart.n_directions > TUNING.dense_grid and ceiling[n_bins // 2] < TUNING.most_kappa:
+    evenness[:] = np.maximum(1.0 - level_range[1].max(axis=1) / tuning.UNEVEN, 0.0)
+    if grid.n_directions > tuning.DENSE_GRID and ceiling[n_bins // 2] < tuning.MOST_KAPPA:
         # A wide array. Its sources lie between the points, however many there are.
-        ceiling *= (ceiling > 1.01 * TUNING.most_kappa * TUNING.least_ceiling) * TUNING.dense_trust
+        ceiling *= (ceiling > 1.01 * tuning.MOST_KAPPA * tuning.LEAST_CEILING) * tuning.DENSE_KAPPA
     return response

@@ -1,18 +1,19 @@
-"""From the sightings of a recording's chunks to one for each source."""
+"""From the detections of a recording's chunks to one for each source."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._geometry.chart import Projection
-from ...kernels.tuning import TUNING
-from .fragments import squared_steps
-from .sightings import MOTION, ODDS, probability, strength_of
+from ..._geometry.projection import Projection
+from ...kernels.default import tuning
+from ...kernels.default.report import probability, strength_of
+from ...kernels.detections import LOG_ODDS, MOTION
+from .duplicates import squared_steps
 
 
-class Sighting(NamedTuple):
-    """A row of a table of sightings."""
+class Detection(NamedTuple):
+    """A row of a table of detections."""
 
     vector: tuple[float, float, float]
     strength: float
@@ -24,21 +25,21 @@ class Sighting(NamedTuple):
 
 
 class Chunk(NamedTuple):
-    sightings: np.ndarray
+    detections: np.ndarray
     first_frame: int
     level: float
 
 
-def merged(judged: list[Chunk], projection: Projection, least: float) -> np.ndarray:
-    """One table. Sightings from `least` strength up are linked if something moved between them."""
-    if len(judged) == 1 and not _may_move(judged[0].sightings):
-        return judged[0].sightings
-    sure = [chunk.level for chunk in judged if (chunk.sightings[:1, ODDS] > 0.0).any()]
-    chunks = [_beside(chunk, max(sure, default=-math.inf)) for chunk in judged]
+def merged(heard: list[Chunk], projection: Projection, least: float) -> np.ndarray:
+    """One table. Detections from `least` strength up are linked if something moved between them."""
+    if len(heard) == 1 and not _may_move(heard[0].detections):
+        return heard[0].detections
+    sure = [chunk.level for chunk in heard if (chunk.detections[:1, LOG_ODDS] > 0.0).any()]
+    chunks = [_beside(chunk, max(sure, default=-math.inf)) for chunk in heard]
     groups = _places(chunks, projection) if len(chunks) > 1 else [[seen] for seen in chunks[0]]
     sources = [_pooled(group, len(chunks)) for group in groups]
     leaders = _follow_motion(groups, sources, least, projection)
-    kept: dict[int, Sighting] = {}
+    kept: dict[int, Detection] = {}
     for source, leader in sorted(
         zip(sources, leaders, strict=True), key=lambda pair: -pair[0].odds
     ):
@@ -46,57 +47,59 @@ def merged(judged: list[Chunk], projection: Projection, least: float) -> np.ndar
     return np.array([(*seen.vector, *seen[1:]) for seen in kept.values()]).reshape(-1, 9)
 
 
-def _may_move(sightings: np.ndarray) -> bool:
-    for odds, motion in sightings[:, ODDS : MOTION + 1].tolist():
-        if odds > TUNING.least_stop and motion > TUNING.least_motion:
+def _may_move(detections: np.ndarray) -> bool:
+    for odds, motion in detections[:, LOG_ODDS : MOTION + 1].tolist():
+        if odds > tuning.LEAST_STOP and motion > tuning.LEAST_MOTION:
             return True
     return False
 
 
-def _beside(chunk: Chunk, loudest: float) -> list[Sighting]:
-    """A chunk's sightings, as doubtful as they would be beside the recording's loudest source.
+def _beside(chunk: Chunk, loudest: float) -> list[Detection]:
+    """A chunk's detections, as doubtful as they would be beside the recording's loudest source.
 
-    In a lull, the judge would otherwise take for a source what it calls background elsewhere.
+    Else what is background elsewhere would pass for a source in a quiet chunk.
     """
-    start, slope, most = TUNING.lull
-    doubt, sightings = min(max(loudest - chunk.level - start, 0.0) * slope, most), []
-    for x, y, z, _, frame, spread, mass, odds, motion in chunk.sightings.tolist():
+    quietness = max(loudest - chunk.level - tuning.QUIET_CHUNK, 0.0)
+    doubt, detections = min(quietness * tuning.QUIET_SLOPE, tuning.QUIET_DOUBT), []
+    for x, y, z, _, frame, spread, mass, odds, motion in chunk.detections.tolist():
         frame, odds = chunk.first_frame + frame, odds - doubt
-        sightings.append(Sighting((x, y, z), strength_of(odds), frame, spread, mass, odds, motion))
-    return sightings
+        detections.append(
+            Detection((x, y, z), strength_of(odds), frame, spread, mass, odds, motion)
+        )
+    return detections
 
 
-def _places(chunks: list[list[Sighting]], projection: Projection) -> list[list[Sighting]]:
-    """Group the sightings that different chunks have of one place, the likeliest first."""
+def _places(chunks: list[list[Detection]], projection: Projection) -> list[list[Detection]]:
+    """Group the detections that different chunks have of one place, the likeliest first."""
     found = sorted(
         ((seen, i) for i, chunk in enumerate(chunks) for seen in chunk),
         key=lambda pair: -pair[0].odds,
     )
-    groups: list[dict[int, Sighting]] = []
+    groups: list[dict[int, Detection]] = []
     centres = np.empty((len(found), 3))
     for (seen, chunk), place in zip(
         found, projection.places(np.reshape([s.vector for s, _ in found], (-1, 3))), strict=True
     ):
         squares = squared_steps(centres[: len(groups)] - place, place, projection)
-        near = np.flatnonzero(squares < TUNING.same_place**2)
+        near = np.flatnonzero(squares < tuning.SAME_PLACE**2)
         free = [i for i in near[squares[near].argsort()] if chunk not in groups[i]]
         if free:
             groups[free[0]][chunk] = seen
-        elif not len(near) or seen.odds > 0.0:  # Else it is a fragment of one that is there.
+        elif not len(near) or seen.odds > 0.0:  # Else it is a duplicate of one that is there.
             centres[len(groups)] = place
             groups.append({chunk: seen})
     return [[*group.values()] for group in groups]
 
 
-def _pooled(group: list[Sighting], n_chunks: int) -> Sighting:
-    """The chunks that heard most of a place judge it. The more chunks, the more one may err."""
+def _pooled(group: list[Detection], n_chunks: int) -> Detection:
+    """The chunks that heard most of a place decide on it. The more chunks, the more one may err."""
     if n_chunks == 1:
         return group[0]
-    weights = [seen.mass**TUNING.mass_power for seen in group]
+    weights = [seen.mass**tuning.MASS_POWER for seen in group]
     odds = sum(w * seen.odds for w, seen in zip(weights, group, strict=True)) / sum(weights)
     n_witnesses = sum(weights) ** 2 / sum(w * w for w in weights)
-    odds += TUNING.best_share * (group[0].odds - odds)
-    odds += TUNING.per_witness * math.log(n_witnesses) - TUNING.per_chunk * math.log(n_chunks)
+    odds += tuning.BEST_SHARE * (group[0].odds - odds)
+    odds += tuning.PER_WITNESS * math.log(n_witnesses) - tuning.PER_CHUNK * math.log(n_chunks)
     pulls = [seen.mass * probability(seen.odds) for seen in group]
     centre = np.dot(pulls, [seen.vector for seen in group])
     vector = tuple((centre / np.linalg.norm(centre)).tolist())
@@ -105,39 +108,39 @@ def _pooled(group: list[Sighting], n_chunks: int) -> Sighting:
 
 
 def _follow_motion(
-    groups: list[list[Sighting]], sources: list[Sighting], least: float, projection: Projection
+    groups: list[list[Detection]], sources: list[Detection], least: float, projection: Projection
 ) -> list[int]:
     """A label for each group, shared by those that one moving source passed through.
 
-    Each sighting of something that moves is linked to the likeliest one before it, and after it.
-    Its place must mostly hear motion, or one wrong verdict in a long meeting would join two seats.
+    Each detection of something that moves is linked to the likeliest one before it, and after it.
+    Its place must mostly hear motion, or one wrong answer in a long meeting would join two seats.
     """
     labels = [*range(len(groups))]
     stops = [
         (seen, i)
         for i, group in enumerate(groups)
         for seen in group
-        if seen.odds > TUNING.least_stop
+        if seen.odds > tuning.LEAST_STOP
     ]
     for seen, i in stops if sum(source.strength >= least for source in sources) > 1 else []:
         is_on_a_path = (
-            sources[i].odds > TUNING.least_stop and sources[i].motion > TUNING.path_motion
+            sources[i].odds > tuning.LEAST_STOP and sources[i].motion > tuning.PATH_MOTION
         )
-        for way in (-1, 1) if is_on_a_path and seen.motion > TUNING.least_motion else []:
+        for way in (-1, 1) if is_on_a_path and seen.motion > tuning.LEAST_MOTION else []:
             cost, j = min((_link_cost(seen, other, way, projection), j) for other, j in stops)
             if cost < 1.0 and labels[j] != labels[i]:
                 labels = [labels[i] if label == labels[j] else label for label in labels]
     # Talkers who take short turns look somewhat like one who moves.
-    paths = {labels[i] for seen, i in stops if seen.motion > TUNING.sure_motion}
+    paths = {labels[i] for seen, i in stops if seen.motion > tuning.SURE_MOTION}
     return [label if label in paths else len(labels) + i for i, label in enumerate(labels)]
 
 
-def _link_cost(seen: Sighting, other: Sighting, way: int, projection: Projection) -> float:
+def _link_cost(seen: Detection, other: Detection, way: int, projection: Projection) -> float:
     """Under 1 where a walker could have gone from one to the other."""
     wait, overlap = way * (other.frame - seen.frame), seen.spread + other.spread
-    if not TUNING.least_wait * overlap < wait < TUNING.longest_pause + 2 * overlap:
+    if not tuning.LEAST_WAIT * overlap < wait < tuning.LONGEST_PAUSE + 2 * overlap:
         return math.inf
-    reach = TUNING.same_place + TUNING.walking_speed * min(wait, TUNING.longest_pause)
+    reach = tuning.SAME_PLACE + tuning.WALKING_SPEED * min(wait, tuning.LONGEST_PAUSE)
     return (
-        projection.distance(seen.vector, other.vector) / reach + 0.1 * wait / TUNING.longest_pause
+        projection.distance(seen.vector, other.vector) / reach + 0.1 * wait / tuning.LONGEST_PAUSE
     )

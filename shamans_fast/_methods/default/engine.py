@@ -5,12 +5,12 @@ from contextlib import suppress
 
 import numpy as np
 
-from ...kernels.driver import drive
+from ...kernels.default.driver import drive
+from ...kernels.default.records import N_CANDIDATES, N_PEAKS, Networks
+from ...kernels.default.report import Summary
 from ...kernels.layout import padded
-from ...kernels.records import N_CANDIDATES, N_GLIMPSES, Networks
 from .array import Array
 from .buffers import Plan, new_state, plan_for
-from .misfit import Clarity
 
 _MOST_SPARE_BYTES = 16 << 20
 
@@ -20,26 +20,27 @@ class Engine:
 
     def __init__(self, array: Array, networks: Networks, plan: Plan) -> None:
         self.plan, self.state = plan, new_state(plan)
+        self._with_state = drive.bind(self.state)
         self.serve(array, networks)
 
     def serve(self, array: Array, networks: Networks) -> None:
         """Turn to another array that fits the plan."""
         self.array, self.networks = array, networks
-        self.drive = drive.bind(*array, networks, self.state)
+        self.drive = self._with_state.bind(*array, networks)
         self.start_from(1.0)
 
     def start_from(self, measure: np.ndarray | float) -> None:
-        start, count = self.state.contest.start, self.array.chart.n_directions
+        start, count = self.state.mixture.start, self.array.grid.n_directions
         start[:count], start[count:] = measure, 0.0
 
-    def sightings(self) -> np.ndarray:
-        return self.state.report.sightings[: self.state.counts[N_CANDIDATES]]
+    def detections(self) -> np.ndarray:
+        return self.state.report.detections[: self.state.report.counts[N_CANDIDATES]]
 
-    def glimpses(self) -> np.ndarray:
-        return self.state.report.glimpses[: self.state.counts[N_GLIMPSES]]
+    def peaks(self) -> np.ndarray:
+        return self.state.report.peaks[: self.state.report.counts[N_PEAKS]]
 
-    def clarity(self) -> Clarity:
-        return Clarity(*self.state.report.summary.tolist())
+    def summary(self) -> Summary:
+        return Summary(*self.state.report.summary.tolist())
 
 
 # Fresh buffers cost a fifth of a call. Popping and appending are atomic, so threads may share it.

@@ -1,4 +1,4 @@
-"""The default method on a stream. The window says whether, and the newest tiles where."""
+"""The default method on a stream. The window says whether, and the newest zones where."""
 
 import math
 from bisect import bisect_left
@@ -6,78 +6,80 @@ from operator import neg
 
 import numpy as np
 
-from ...kernels.driver import FLOORS, GLIMPSE, JUDGE, METRIC, STEADY, TILES
+from ...kernels.default import tuning
+from ...kernels.default.driver import DETECT, FLOORS, PEAKS, PRECISION, STEADY, ZONES
+from ...kernels.default.records import N_ATOMS
+from ...kernels.default.report import Summary
+from ...kernels.detections import LOG_ODDS
 from ...kernels.layout import Planar
-from ...kernels.records import N_PICKS
-from ...kernels.tuning import TUNING
-from ..base import NO_SIGHTINGS, Observation, Timing
+from ..base import NO_DETECTIONS, Observation, Timing
 from .array import Array
 from .buffers import Plan, plan_for
+from .display import Display
 from .engine import Engine
-from .misfit import Clarity
+from .misfit import combined, fits_nothing
 from .networks import networks
-from .sightings import ODDS, Canvas
 
 
 def live_plan(array: Array, timing: Timing) -> Plan:
     window = max(round(timing.step * timing.n_steps), timing.most)
-    shortest, longest = (round(seconds * timing.per_second) for seconds in TUNING.floor_seconds)
+    shortest, longest = (round(seconds * timing.per_second) for seconds in tuning.FLOOR_SECONDS)
     return plan_for(array, timing.most, min(max(window, shortest), longest), window)
 
 
 class LiveShamans:
-    """Every step is heard. The window is judged at some, and the fits are repeated at fewer."""
+    """Every step is heard. Sources are detected at some, and the fits are repeated at fewer."""
 
-    def __init__(self, array: Array, canvas: Canvas, timing: Timing) -> None:
-        self._engine, self._canvas = Engine(array, networks(), live_plan(array, timing)), canvas
-        self._kept = math.exp(-1.0 / (TUNING.fade * timing.n_steps))
+    def __init__(self, array: Array, display: Display, timing: Timing) -> None:
+        self._engine, self._display = Engine(array, networks(), live_plan(array, timing)), display
+        self._kept = math.exp(-1.0 / (tuning.FADE * timing.n_steps))
         steps_a_second = timing.per_second / timing.step
-        self._judge_every = max(round(TUNING.judge_seconds * steps_a_second), 1)
-        # These count verdicts.
-        self._metric_every, self._steady_every, self._weigh_every = (
-            max(round(steps / self._judge_every), 1)
+        self._detect_every = max(round(tuning.DETECT_SECONDS * steps_a_second), 1)
+        # These count the steps that detect.
+        self._precision_every, self._steady_every, self._weigh_every = (
+            max(round(steps / self._detect_every), 1)
             for steps in (
-                TUNING.metric_seconds * steps_a_second,
-                TUNING.steady_seconds * steps_a_second,
+                tuning.PRECISION_SECONDS * steps_a_second,
+                tuning.STEADY_SECONDS * steps_a_second,
                 timing.n_steps,
             )
         )
         self._steps = self._age = self._next_steady = 0
-        self._clarity, self._level, self._is_hushed = Clarity(), -math.inf, False
-        self._fits_nothing, self._spectrum = False, canvas.spectrum(NO_SIGHTINGS)
+        self._summary, self._level, self._is_hushed = Summary(), -math.inf, False
+        self._fits_nothing, self._spectrum = False, display.spectrum(NO_DETECTIONS)
 
     def step(self, spectra: Planar, log2_gain: int, n_src: int | None) -> Observation:
-        engine, is_judged, sightings = self._engine, self._steps % self._judge_every == 0, None
-        tasks = TILES | GLIMPSE | (self._tasks_of_a_verdict() if is_judged else 0)
+        engine, is_detected, detections = self._engine, self._steps % self._detect_every == 0, None
+        tasks = ZONES | PEAKS | (self._tasks_of_a_detection() if is_detected else 0)
         kept, self._is_hushed = 0.0 if self._is_hushed else self._kept, False
         engine.drive(spectra.data, tasks, kept, engine.plan.window, n_src or 0)
-        if is_judged:
-            sightings = self._take_verdict(n_src or 0)
+        if is_detected:
+            detections = self._take_detections(n_src or 0)
         self._steps += 1
-        return Observation(sightings, engine.glimpses(), self._spectrum, None, self._fits_nothing)
+        return Observation(detections, engine.peaks(), self._spectrum, None, self._fits_nothing)
 
-    def _tasks_of_a_verdict(self) -> int:
-        tasks = FLOORS | JUDGE
-        if self._age < self._steady_every or self._age % self._metric_every == 0:
-            tasks |= METRIC  # At first, the floors and the covariances change fast.
+    def _tasks_of_a_detection(self) -> int:
+        tasks = FLOORS | DETECT
+        if self._age < self._steady_every or self._age % self._precision_every == 0:
+            tasks |= PRECISION  # At first, the floors and the covariances change fast.
         if self._age == self._next_steady:
-            self._next_steady += self._steady_every if self._age else self._metric_every
-            tasks |= METRIC | STEADY
+            self._next_steady += self._steady_every if self._age else self._precision_every
+            tasks |= PRECISION | STEADY
         self._age += 1
         return tasks
 
-    def _take_verdict(self, n_src: int) -> np.ndarray:
-        clarity, sightings = self._engine.clarity(), self._engine.sightings()
-        odds = sightings[:, ODDS].tolist()
-        sightings = sightings[: max(n_src + 1, bisect_left(odds, -TUNING.faintest, key=neg))]
-        self._spectrum = self._canvas.spectrum(sightings)
-        if self._steps // self._judge_every % self._weigh_every == 0:
-            is_enough = self._clarity.trust > TUNING.least_clear
-            self._clarity = clarity if is_enough else clarity.joined(self._clarity)
-        self._fits_nothing = self._clarity.fits_nothing(bool(odds) and odds[0] > 0.0)
+    def _take_detections(self, n_src: int) -> np.ndarray:
+        summary, detections = self._engine.summary(), self._engine.detections()
+        odds = detections[:, LOG_ODDS].tolist()
+        detections = detections[: max(n_src + 1, bisect_left(odds, -tuning.FAINTEST, key=neg))]
+        self._spectrum = self._display.spectrum(detections)
+        if self._steps // self._detect_every % self._weigh_every == 0:
+            is_enough = self._summary.clear > tuning.LEAST_CLEAR
+            self._summary = summary if is_enough else combined(summary, self._summary)
+        self._fits_nothing = fits_nothing(self._summary, bool(odds) and odds[0] > 0.0)
         # The sums fade, and would keep a loud sound for longer than the window does.
-        self._is_hushed, self._level = clarity.loudest < self._level - TUNING.hush, clarity.loudest
+        self._is_hushed, self._level = summary.loudest < self._level - tuning.HUSH, summary.loudest
         if self._is_hushed:
-            self._engine.state.counts[N_PICKS], self._age = 0, 1
+            self._engine.state.report.counts[N_ATOMS], self._age = 0, 1
             self._next_steady = self._steady_every
-        return sightings
+        return detections

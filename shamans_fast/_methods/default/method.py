@@ -1,71 +1,73 @@
-"""The default method: likelihoods of onsets, the Ψ fit of steady sound, and a judge of both."""
+"""The default method: likelihoods of onsets, the Ψ fit of steady sound, and a classifier."""
 
 from itertools import chain
 
 import numpy as np
 
-from ..._geometry.chart import Space
+from ..._geometry.projection import Space
 from ..._support.workers import Workers
-from ...kernels.driver import CHUNK
-from ...kernels.tuning import TUNING
+from ...kernels.default import tuning
+from ...kernels.default.driver import CHUNK
+from ...kernels.default.report import Summary
+from ...kernels.detections import LOG_ODDS
 from ..base import Chunked, Findings, Live, Method, Timing
 from ..options import Options
 from ..picking import silence
 from .array import prepare_array
 from .chunks import Chunk, merged
+from .display import Display
+from .duplicates import joined
 from .engine import borrow, give_back
-from .fragments import joined
 from .live import LiveShamans, live_plan
-from .misfit import Clarity
+from .misfit import combined, fits_nothing
 from .networks import networks
-from .sightings import ODDS, Canvas
 from .start import Start, wants_start
 
 _STEADY_ALPHA = 2.0
 
 
 class Shamans(Method):
-    """Each chunk is judged alone, so that no source is hidden by the recording's length."""
+    """Each chunk is searched alone, so that no source is hidden by the recording's length."""
 
-    default_threshold = TUNING.threshold
+    default_threshold = tuning.THRESHOLD
     by_frame = True
 
     def __init__(self, steering: np.ndarray, space: Space, options: Options) -> None:
         super().__init__(steering, space, options)
         self._array = prepare_array(steering, space, not options.noise)
         self._start = Start(steering, len(self.grid), options) if wants_start(options) else None
-        self._canvas = Canvas(space.shown)
+        self._display = Display(space.shown)
 
     def locate(self, recording: Chunked, n_src: int | None, workers: Workers) -> Findings:
-        def judge(run: slice) -> list[tuple[Chunk, Clarity]]:
-            return [self._judge(recording, frames, n_src or 0) for frames in recording.chunks[run]]
+        def detect(run: slice) -> list[tuple[Chunk, Summary]]:
+            return [self._detect(recording, frames, n_src or 0) for frames in recording.chunks[run]]
 
-        (first, clarity), *others = chain(*workers.over(judge, len(recording.chunks)))
+        (first, summary), *others = chain(*workers.over(detect, len(recording.chunks)))
         chunks = [first]
         for chunk, heard in others:
             chunks.append(chunk)
-            clarity = clarity.joined(heard)
+            summary = combined(summary, heard)
         alpha = self._start.alpha if self._start else self.options.alpha or _STEADY_ALPHA
-        if not clarity.heard:
+        if not summary.heard:
             return Findings(silence(len(self.space.shown)), alpha)
-        sightings = merged(chunks, self.space.projection, min(self.threshold, TUNING.threshold))
-        sightings = joined(sightings, self.space.projection) if len(chunks) > 1 else sightings
-        has_source = len(sightings) > 0 and sightings[0, ODDS] > 0.0
-        sources = self._canvas.sources(sightings, n_src, self.threshold)
-        return Findings(sources, alpha, clarity.fits_nothing(has_source))
+        detections = merged(chunks, self.space.projection, min(self.threshold, tuning.THRESHOLD))
+        detections = joined(detections, self.space.projection) if len(chunks) > 1 else detections
+        has_source = len(detections) > 0 and detections[0, LOG_ODDS] > 0.0
+        sources = self._display.sources(detections, n_src, self.threshold)
+        return Findings(sources, alpha, fits_nothing(summary, has_source))
 
-    def _judge(self, recording: Chunked, frames: range, wanted: int) -> tuple[Chunk, Clarity]:
+    def _detect(self, recording: Chunked, frames: range, wanted: int) -> tuple[Chunk, Summary]:
         spectra, engine = recording.spectra(frames), borrow(self._array, networks(), len(frames))
         if self._start:
             engine.start_from(self._start.measure(spectra, recording.log2_gain))
         engine.drive(spectra.data, CHUNK, 0.0, len(frames), wanted)
-        sightings = joined(engine.sightings().copy(), self.space.projection)
-        clarity = engine.clarity()
+        detections = joined(engine.detections().copy(), self.space.projection)
+        summary = engine.summary()
         give_back(engine)
-        return Chunk(sightings, frames.start, clarity.level), clarity
+        return Chunk(detections, frames.start, summary.level), summary
 
     def live(self, timing: Timing) -> Live:
-        return LiveShamans(self._array, self._canvas, timing)
+        return LiveShamans(self._array, self._display, timing)
 
     def live_bytes(self, timing: Timing) -> int:
         return live_plan(self._array, timing).n_bytes

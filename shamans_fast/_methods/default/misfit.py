@@ -1,24 +1,15 @@
 """Noticing that clear sound fits no direction, as it does not when the array is misdescribed."""
 
-from typing import NamedTuple
+from ...kernels.default import tuning
+from ...kernels.default.report import Summary
 
-from ...kernels.tuning import TUNING
+
+def combined(first: Summary, second: Summary) -> Summary:
+    sums = first.clear + second.clear, first.fitting + second.fitting, first.heard + second.heard
+    return Summary(*sums, max(first.loudest, second.loudest), max(first.level, second.level))
 
 
-class Clarity(NamedTuple):
-    """As `records.Report.summary` has it."""
-
-    trust: float = 0.0
-    fit: float = 0.0
-    heard: float = 0.0
-    loudest: float = 0.0
-    level: float = 0.0
-
-    def joined(self, other: "Clarity") -> "Clarity":
-        sums = self.trust + other.trust, self.fit + other.fit, self.heard + other.heard
-        return Clarity(*sums, max(self.loudest, other.loudest), max(self.level, other.level))
-
-    def fits_nothing(self, has_source: bool) -> bool:
-        """Some tiles fit somewhere by chance. Without a source to show for them, more may."""
-        least = TUNING.least_fit if has_source else TUNING.least_lone_fit
-        return self.trust > TUNING.least_clear and self.fit < least * self.trust
+def fits_nothing(summary: Summary, has_source: bool) -> bool:
+    """Some zones fit somewhere by chance. Without a source to show for them, more may."""
+    least = tuning.LEAST_FIT if has_source else tuning.LEAST_LONE_FIT
+    return summary.clear > tuning.LEAST_CLEAR and summary.fitting < least * summary.clear

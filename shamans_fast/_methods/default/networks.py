@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from ...kernels.default.records import Classifier, Networks
 from ...kernels.layout import scratch
-from ...kernels.records import Judge, Networks
 
 WEIGHTS = Path(__file__).parents[2] / "_data" / "networks.npz"
 
@@ -17,7 +17,9 @@ def networks_from(weights: dict[str, np.ndarray]) -> Networks:
         layer[...] = weights[name]
         return layer
 
-    return Networks(aligned("onsets"), aligned("tempering"), Judge(*map(aligned, Judge._fields)))
+    return Networks(
+        aligned("onsets"), aligned("tempering"), Classifier(*map(aligned, Classifier._fields))
+    )
 
 
 @cache

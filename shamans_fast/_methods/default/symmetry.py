@@ -2,21 +2,24 @@
 
 import numpy as np
 
-from ...kernels.layout import LANES, scratch
-from ...kernels.response import fold
+from ...kernels.default.symmetry import fold
+from ...kernels.layout import LANES, padded, scratch
 
 _CONJUGATE = np.array([[1], [-1]], np.float32)
 _ROUNDING = 2e-5
 
 
 def count_mirrored(steering: np.ndarray, n_directions: int) -> int:
-    """How many leading columns lie in pairs of conjugate vectors."""
-    for start in range(0, n_directions - LANES, 2 * LANES):
-        opposites = steering[..., start + LANES : min(start + 2 * LANES, n_directions)]
-        errors = opposites * _CONJUGATE - steering[..., start : start + opposites.shape[3]]
-        if np.abs(errors).max() > _ROUNDING:
-            return start
-    return steering.shape[3] // (2 * LANES) * 2 * LANES
+    """How many of the last columns, padding included, are the conjugates of the first."""
+    width = steering.shape[3]
+    for start in range(padded(width // 2), n_directions, LANES):
+        own, images = steering[..., : n_directions - start], steering[..., start:n_directions]
+        if all(
+            np.abs(images[part] * _CONJUGATE - own[part]).max() <= _ROUNDING
+            for part in (np.s_[-1, ..., :1], ...)
+        ):
+            return width - start
+    return 0
 
 
 def folded(steering: np.ndarray, n_mirrored: int) -> tuple[np.ndarray, np.ndarray]:
@@ -27,7 +30,7 @@ def folded(steering: np.ndarray, n_mirrored: int) -> tuple[np.ndarray, np.ndarra
     partners = [(i, j) for i, j in enumerate(nearest) if i <= j and nearest[j] == i]
     is_whole = len({*sum(partners, ())}) == n_channels and 2 * len(partners) <= n_channels + 1
     pairs = np.array(partners if is_whole else [], np.int64).reshape(-1, 2)
-    table = scratch(n_bins, len(pairs), 2, width - n_mirrored // 2)
-    if fold(steering, pairs, n_mirrored, table) <= _ROUNDING:
+    table = scratch(n_bins, len(pairs), 2, width - n_mirrored)
+    if fold(steering, pairs, table) <= _ROUNDING:
         return pairs, table
     return pairs[:0], scratch(n_bins, 0, 2, table.shape[3])

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from ..._geometry.chart import Space
+from ..._geometry.projection import Space
 from ..._support.workers import Workers
-from ...kernels.driver import LISTEN
-from ...kernels.layout import LANES, SILENT, Planar, floats, padded
-from ...kernels.transposition import transposed
-from ...kernels.tuning import TUNING
+from ...kernels.default import tuning
+from ...kernels.default.driver import LISTEN
+from ...kernels.default.records import MARGIN
+from ...kernels.layout import SILENT, Planar, floats, padded
+from ...kernels.spectra.transposition import transposed
 from ..options import Options
 from ..paper import stable
 from ..paper.method import MeasureMethod
@@ -22,16 +23,16 @@ class UnrefinedShamans(MeasureMethod):
 
     def __init__(self, steering: np.ndarray, space: Space, options: Options) -> None:
         super().__init__(steering, space, options)
-        self._probes = stable.some_probes(steering, len(self.grid), TUNING.unrefined_probes)
+        self._probes = stable.some_probes(steering, len(self.grid), tuning.UNREFINED_PROBES)
         self._array = prepare_array(steering, space, not options.noise)
 
     def summarise(self, spectra: Planar, context: Context, workers: Workers) -> np.ndarray:
         n_bins, n_frames = len(spectra.data), spectra.length
         engine = borrow(self._array, networks(), n_frames)
         engine.drive(transposed(spectra).data, LISTEN, 0.0, n_frames, 0)
-        kappa, history = engine.state.onsets.kappa, engine.state.levels.history[:, LANES:]
+        kappa, history = engine.state.onsets.kappa, engine.state.levels.history[:, MARGIN:]
         is_heard, weight = history[:n_frames, :n_bins] > SILENT, floats(n_bins, padded(n_frames))
-        weight[:, :n_frames] = (kappa[:n_frames, :n_bins] + TUNING.unrefined_weight * is_heard).T
+        weight[:, :n_frames] = (kappa[:n_frames, :n_bins] + tuning.UNREFINED_WEIGHT * is_heard).T
         give_back(engine)
         return stable.characteristic_summary(
             spectra.data, self._probes, weight, self.options.p, context, workers
@@ -42,7 +43,7 @@ class UnrefinedShamans(MeasureMethod):
     ) -> Estimate:
         options = self.options
         psi = stable.gram_matrices(self._probes, self.steering, context.alpha, workers)
-        n_iter = TUNING.unrefined_updates if options.n_iter is None else options.n_iter
+        n_iter = tuning.UNREFINED_UPDATES if options.n_iter is None else options.n_iter
         return Estimate(
             stable.fit_with_floor(summary, psi, len(self.grid), options, n_iter), context.alpha
         )

@@ -12,10 +12,10 @@ from functools import reduce
 import numpy as np
 
 from ..._support.workers import Workers
-from ...kernels import tangent, updates
 from ...kernels.layout import LANES, floats, scratch
+from ...kernels.paper import tangent, updates
 from ..options import Options
-from .stable import uniform_measure, unless_one
+from .stable import new_terms, uniform_measure
 
 _SETTLING_UPDATES = 10
 _TOLERANCE = 1e-3  # The numerator's relative error at the end of a stretch, times its length.
@@ -39,35 +39,36 @@ class Descent:
         self._width = psi.shape[2]
         self._measure = uniform_measure(n_directions, self._width)
         self._weight = np.tile(self._measure, (len(psi), 1))
-        self._floor, self._lanes = floats(len(psi)), scratch(LANES)
-        self._problem = updates.LinearProblem(psi, target, self._weight)
-        self._terms = np.full((2, self._width), -1.0, np.float32)
+        self._terms = new_terms(self._width)
+        whole = self._problem(slice(None)), self._terms, self._measure
+        self._iterate = updates.multiplicative_updates.bind(*whole)
+        self._whole_pass = updates.evaluate_terms.bind(*whole)
 
     def run(self, n_iter: int) -> np.ndarray:
         # A tangent costs about this many passes, and must be worth them.
         tangent_cost = 4 + self._width // 12
         if self._beta != 1.0 or n_iter <= _SETTLING_UPDATES + 4 * tangent_cost:
             self._exact_updates(n_iter)
-            return self._measure
-        self._exact_updates(_SETTLING_UPDATES)
+        else:
+            self._exact_updates(_SETTLING_UPDATES)
+            self._follow_tangent(n_iter - _SETTLING_UPDATES, tangent_cost)
+        return self._measure
+
+    def _follow_tangent(self, left: int, tangent_cost: int) -> None:
         self._evaluate()
-        left, stretch, passes, hessian = n_iter - _SETTLING_UPDATES, 2, 0, self._curvature()
-        change = scratch(self._width)
+        line = tangent.Tangent(self._curvature(), *scratch(3, self._width))
+        kernels = tangent.linearised_updates, tangent.tangent_error, tangent.correct_tangent
+        advance, find_error, correct = (k.bind(line, self._terms, self._measure) for k in kernels)
+        stretch, passes = 2, 0
         while left:
-            stretch = min(stretch, left)
-            before = self._measure.copy(), self._terms.copy()
-            state = self._terms, self._measure, change
-            tangent.linearised_updates(hessian, self._sparsity, stretch, *state)
-            predicted = self._terms[0].copy()
+            stretch, numerator = min(stretch, left), self._terms.numerator.copy()
+            advance(self._sparsity, stretch)
             self._evaluate()
-            error = tangent.tangent_error(predicted, self._terms, self._measure)
-            if _TELLING_ERRORS[0] < error < _TELLING_ERRORS[1]:
-                tangent.correct_tangent(
-                    predicted, self._terms, before[0], self._measure, _CORRECTION, hessian, change
-                )
+            if _TELLING_ERRORS[0] < (error := find_error()) < _TELLING_ERRORS[1]:
+                correct(_CORRECTION)
             strayed = error * stretch / _TOLERANCE if math.isfinite(error) else math.inf
             if strayed > 2.0 and stretch > 1:  # A single update starts from exact terms.
-                self._measure, self._terms = before
+                self._measure[:], self._terms.numerator[:] = line.earlier, numerator
             else:
                 left -= stretch
             stretch = max(
@@ -75,44 +76,43 @@ class Descent:
             )
             passes += 1
             if passes >= 4 * tangent_cost and left > 3 * tangent_cost * stretch:
-                hessian, passes = self._curvature(), 0
-        return self._measure
+                line.hessian[:], passes = self._curvature(), 0
+
+    def _problem(self, bins: slice) -> updates.LinearProblem:
+        psi, target = self._psi[bins].reshape(-1, self._width), self._target[bins]
+        return updates.LinearProblem(
+            psi, target, self._weight[bins], floats(len(target)), self._beta, self._sparsity
+        )
 
     def _exact_updates(self, n_iter: int) -> None:
-        if self._workers.count == 1 and n_iter:
-            self._whole_pass(n_iter)
+        if self._workers.count == 1:
+            self._iterate(n_iter)
             return
         for _ in range(n_iter):
             self._evaluate()
             updates.apply_update(self._terms, self._beta, self._sparsity, self._measure)
 
-    def _whole_pass(self, n_iter: int) -> None:
-        state = self._measure, self._floor, self._terms, self._lanes
-        updates.multiplicative_updates(
-            self._problem, unless_one(self._beta), self._sparsity, n_iter, *state
-        )
-
-    def _terms_of(self, bins: slice) -> np.ndarray:
-        terms = self._terms.copy()
-        problem = updates.LinearProblem(self._psi[bins], self._target[bins], self._weight[bins])
-        state = self._measure, self._floor[bins], terms, scratch(LANES)
-        updates.multiplicative_updates(problem, unless_one(self._beta), self._sparsity, 0, *state)
-        return terms
-
     def _evaluate(self) -> None:
         """The exact terms at the present measure."""
         if self._workers.count == 1:
-            self._whole_pass(0)
+            self._whole_pass()
             return
-        n_terms = 1 if self._beta == 1.0 and self._terms[1, 0] >= 0 else 2
-        parts = self._workers.over(self._terms_of, len(self._psi))
-        self._terms[:n_terms] = reduce(np.add, parts)[:n_terms]
+
+        def part(bins: slice) -> np.ndarray:
+            terms = updates.Terms(*map(np.copy, self._terms))
+            updates.evaluate_terms(self._problem(bins), terms, self._measure)
+            return np.stack([terms.numerator, terms.denominator])
+
+        numerator, denominator = reduce(np.add, self._workers.over(part, len(self._psi)))
+        self._terms.numerator[:] = numerator
+        if self._beta != 1.0 or self._terms.denominator[0] < 0:
+            self._terms.denominator[:] = denominator
 
     def _curvature(self) -> np.ndarray:
         def part(bins: slice) -> np.ndarray:
             upper = floats(self._width, self._width)
-            work = np.empty_like(self._psi[0]), scratch(LANES)
-            tangent.curvature(self._psi[bins], self._target[bins], self._measure, upper, *work)
+            work = scratch(*self._psi.shape[1:]), scratch(LANES)
+            tangent.curvature(self._problem(bins), self._measure, upper, *work)
             return upper
 
         upper = reduce(np.add, self._workers.over(part, len(self._psi)))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._geometry.chart import Space
+from ..._geometry.projection import Space
 from ..._support.workers import Workers
 from ...errors import InputError
 from ...kernels.layout import Planar

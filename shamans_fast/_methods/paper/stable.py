@@ -6,15 +6,10 @@ from functools import lru_cache
 import numpy as np
 
 from ..._support.workers import SERIAL, Workers
-from ...kernels import characteristic, gram, planar, updates
 from ...kernels.layout import LANES, floats, scratch
+from ...kernels.paper import characteristic, gram, updates
 from ..options import Options
 from ..summing import Context
-
-
-def unless_one(exponent: float) -> float | None:
-    """Kernels take None for an exponent of 1, and then compile a simpler loop."""
-    return None if exponent == 1.0 else exponent
 
 
 def characteristic_summary(
@@ -35,10 +30,10 @@ def characteristic_summary(
     def summarise(bins: slice) -> np.ndarray:
         part = spectra[bins]
         gain = scratch(len(part), part.shape[3])
-        planar.inverse_norms(part, unless_one(p), log2_gain, gain)
+        characteristic.inverse_norms(part, p, log2_gain, gain)
         weights = np.sign(gain) if weight is None else weight[bins]
         sums = scratch(3, len(part), probes.shape[3])
-        characteristic.characteristic_sums(part, probes[bins], unless_one(p), gain, weights, sums)
+        characteristic.characteristic_sums(part, probes[bins], p, gain, weights, sums)
         sums[2] = weights.sum(axis=1, keepdims=True)
         return sums
 
@@ -68,6 +63,11 @@ def uniform_measure(n_directions: int, width: int, mass: float = 1.0) -> np.ndar
     return measure
 
 
+def new_terms(width: int) -> updates.Terms:
+    """With a denominator that has yet to be worked out."""
+    return updates.Terms(scratch(width), np.full(width, -1.0, np.float32), scratch(LANES))
+
+
 def some_probes(steering: np.ndarray, n_directions: int, most: int) -> np.ndarray:
     """At most `most` of the directions, which keeps Ψ linear in the grid's size."""
     return steering if n_directions <= most else steering.take(_spread(n_directions, most), axis=3)
@@ -95,14 +95,8 @@ def fit_with_floor(
     if measure[0]:
         weight /= weight.max()
         floor = level * np.float32(0.5)
-        work = np.full((2, len(measure)), -1.0, np.float32), scratch(LANES)
-        updates.multiplicative_updates(
-            updates.LinearProblem(psi, target, weight),
-            unless_one(options.beta),
-            options.sparsity,
-            n_iter,
-            measure,
-            floor,
-            *work,
+        problem = updates.LinearProblem(
+            psi.reshape(-1, len(measure)), target, weight, floor, options.beta, options.sparsity
         )
+        updates.multiplicative_updates(problem, new_terms(len(measure)), measure, n_iter)
     return measure[:n_directions].astype(float)

@@ -1,0 +1,332 @@
+"""The default method's stages after the zones, against their twins. Also run with the JIT off.
+
+A stage that a test calls by itself runs in NumPy, which spares a compilation.
+"""
+
+from copy import deepcopy
+from functools import cache
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from bindings_tests.support.driven import (
+    SCENES,
+    Scene,
+    by_frame,
+    cut,
+    hermitian,
+    new_engine,
+    prepared,
+    run_of,
+)
+from shamans_fast import Grid
+from shamans_fast._geometry.projection import projection
+from shamans_fast._methods.default.display import Display
+from shamans_fast.kernels.default import candidates, placing, tuning
+from shamans_fast.kernels.default.driver import CHUNK, DETECT, PEAKS, STEADY, drive
+from shamans_fast.kernels.default.features import N_OWN_FEATURES, N_ZONE_FEATURES
+from shamans_fast.kernels.default.records import (
+    CONTEXT,
+    MOST_ATOMS,
+    N_ATOMS,
+    N_CANDIDATES,
+    N_PEAKS,
+)
+from shamans_fast.kernels.detections import STRENGTH
+from shamans_fast.kernels.layout import LANES
+from testbed.twins import naive, naive_steady
+from testbed.twins import naive_detecting as twin
+
+
+@pytest.fixture(params=SCENES)
+def run(request):
+    return run_of(request.param)
+
+
+@cache
+def assignments(run, tasks=PEAKS | DETECT):
+    """The last assignment of each step that did any of `tasks`."""
+    return [_assignment(run, step) for step in run.doing(tasks)]
+
+
+def _assignment(run, step):
+    """Its zones, its candidates, and how the twin shares the first among the second."""
+    own, is_detected = step.own, bool(step.tasks & DETECT)
+    n_frames = min(step.terms[2], step.n_heard) if is_detected else step.n_heard - step.first
+    first = step.n_heard - n_frames
+    used = (own.zones.weight > 0) & (own.zones.frame >= first)
+    heard = cut(own.zones, used, "frame", "best", "features", "score")
+    heard.weight, heard.used = own.zones.weight[used].astype(float), used
+    heard.score, heard.features = (
+        heard.score[:, : len(run.places)],
+        heard.features[:, :N_ZONE_FEATURES],
+    )
+    heard.frame -= first
+    count = (
+        own.report.counts[N_CANDIDATES] if is_detected else np.count_nonzero(own.candidates.mass)
+    )
+    found = cut(own.candidates, slice(count), *own.candidates._fields)
+    found.pairs = found.pairs[:, :count]
+    steady = own.atoms.surface[found.atom, : len(run.places)] * (found.atom >= 0)[:, None]
+    return SimpleNamespace(
+        step=step,
+        own=own,
+        first=first,
+        n_frames=n_frames,
+        n_updates=tuning.UPDATES if is_detected else tuning.FRESH_UPDATES,
+        chosen=own.atoms.direction[: own.report.counts[N_ATOMS] * is_detected],
+        heard=heard,
+        found=found,
+        steady=steady.astype(float),
+        shared=twin.assignment(heard, found) if count else None,
+    )
+
+
+def peaked(run, step):
+    """A output overwrites the peaks' assignment, so take the step again without one."""
+    again = deepcopy(step)
+    again.own, again.tasks = again.before, step.tasks & ~DETECT | PEAKS
+    drive(again.own, *run.array, run.networks, by_frame(step.given), again.tasks, *step.terms[1:])
+    return _assignment(run, again)
+
+
+def test_the_scenes_reach_what_the_tests_are_about():
+    runs = [run_of(name) for name in SCENES]
+    last = [assignments(run)[-1] for run in runs]
+    assert all(c.shared and c.heard.used.any() for c in last)
+    assert {1, MOST_ATOMS} < {len(c.chosen) for c in last}
+    charts = {(run.search.is_projected, run.search.is_surface) for run in runs}
+    assert charts >= {(False, False), (False, True), (True, True)}
+    assert {round(abs(run.search.axis[2])) for run in runs if run.search.is_projected} == {0, 1}
+    kinds = {(p >= 0, m > 0) for c in last for p, m in zip(c.found.atom, c.found.mass, strict=True)}
+    assert kinds >= {(False, True), (True, True), (True, False)}
+    assert any(0 < c.own.report.summary[1] < c.own.report.summary[0] for c in last)
+    doubted = assignments(run_of("upright"))[-1].found.evidence < tuning.ROUGH_FLOOR_EVIDENCE
+    assert 0 < doubted.mean() < 1
+    stream = assignments(run_of("stream"))
+    assert stream[-1].heard.used.sum() < np.count_nonzero(stream[-1].own.zones.weight)
+    masses = np.concatenate([peaked(run, run.steps[-1]).found.mass for run in runs])
+    assert 0 < (masses > tuning.LEAST_PEAK).mean() < 1
+
+
+def check_atoms(run, own, levels, wanted):
+    (n_bins, _, count), atoms = run.steering.shape, own.atoms
+    weight = naive_steady.bin_weights(levels)[0]
+    assert_allclose(atoms.weight[:n_bins], weight, rtol=1e-5)
+    assert not atoms.weight[n_bins:].any()
+    covariance = hermitian(own.background.covariance, n_bins)
+    expected = naive_steady.atoms(run.exact, covariance, levels, run.places, wanted)
+    assert atoms.direction[: own.report.counts[N_ATOMS]].tolist() == [at for at, *_ in expected]
+    for slot, (_, votes, surface, features) in enumerate(expected):
+        assert_allclose(atoms.votes[slot], votes, rtol=1e-4, atol=1e-5)
+        error = 1e-6 + 1e-5 * surface.max() ** 0.5  # It is an amplitude plus its square.
+        assert_allclose(atoms.surface[slot, :count], surface, atol=error)
+        assert not atoms.surface[slot, count:].any()
+        features = np.pad(features, [(0, 0), (0, LANES - features.shape[1])])
+        assert_allclose(
+            atoms.features[slot, weight > 0], features[weight > 0], rtol=1e-4, atol=2e-4
+        )
+
+
+def test_choose_atoms(run):
+    for step in run.doing(STEADY):
+        check_atoms(run, step.own, step.levels, run.scene.wanted)
+
+
+def test_atoms_that_are_wanted_may_be_down_to_chance():
+    run, counts = run_of("steady"), []
+    for wanted in 0, 3, MOST_ATOMS + 1:
+        engine = new_engine(run.array, run.scene)
+        engine.drive(by_frame(run.spectra), CHUNK, 0.0, run.spectra.shape[2], wanted)
+        check_atoms(run, engine.state, run.steps[0].levels, wanted)
+        counts.append(engine.state.report.counts[N_ATOMS])
+    assert counts[0] < counts[1] < counts[2]
+
+
+def check_measure(c, measure, start):
+    expected = np.zeros(len(start))
+    if c.heard.used.any():
+        terms = 2 ** np.maximum(c.heard.score, -tuning.DEEPEST_SCORE), c.heard.weight, start
+        expected = naive.mixture_updates(*terms, c.n_updates, tuning.STRIDE)
+    assert_allclose(measure[: len(start)], expected, rtol=1e-4, atol=1e-8 * expected.max())
+    assert measure.sum() == pytest.approx(c.heard.weight.sum(), rel=1e-5)
+    assert not measure[len(start) :].any()
+
+
+def test_fit_measure(run):
+    for c in assignments(run):
+        assert_array_equal(c.own.mixture.weight, c.own.zones.weight * c.heard.used)
+        check_measure(c, c.own.mixture.measure, np.ones(len(run.places)))
+
+
+def test_the_measure_starts_where_it_is_told():
+    run = run_of("flat")
+    engine, start = new_engine(run.array, run.scene), np.linspace(1, 9, len(run.places))
+    engine.start_from(start)
+    engine.drive(by_frame(run.spectra), *run.steps[0].terms)
+    check_measure(assignments(run)[0], engine.state.mixture.measure, start)
+
+
+def check_candidates(run, own, chosen, count):
+    measure = own.mixture.measure[: len(run.places)].astype(float)
+    expected = twin.candidates(run.places, measure, chosen)
+    found = np.column_stack([own.candidates.direction, own.candidates.atom, own.candidates.mass])
+    assert_allclose(found[:count], expected, rtol=1e-6)
+    assert not own.candidates.mass[count:].any()
+
+
+def test_gather_candidates(run):
+    for c in assignments(run):
+        check_candidates(run, c.own, c.chosen, len(c.found.mass))
+
+
+def test_gather_candidates_in_a_crowd(run):
+    own, count, rng = deepcopy(run.steps[-1].own), len(run.places), np.random.default_rng(0)
+    own.mixture.measure[:count] = rng.random(count)
+    own.atoms.direction[:] = rng.integers(count, size=MOST_ATOMS)
+    n_found = candidates.gather_candidates(
+        run.search, own.atoms, MOST_ATOMS, own.mixture, own.candidates
+    )
+    check_candidates(run, own, own.atoms.direction, n_found)
+
+
+def test_assign_zones(run):
+    for c in (c for c in assignments(run) if c.shared):
+        heard, shared, assignment, count = c.heard, c.shared, c.own.assignment, len(c.found.mass)
+        assert_array_equal(assignment.winner[heard.used], shared.winner)
+        assert_array_equal(assignment.scores[heard.used, :count], shared.scores)
+        assert_allclose(
+            assignment.frame_scores[heard.frame, :count], shared.frame_scores, atol=2e-5
+        )
+        so_far = np.arange(-CONTEXT, c.n_frames + CONTEXT)[:, None] >= heard.frame
+        assert_allclose(assignment.won[: len(so_far), :count], so_far @ shared.won, rtol=1e-5)
+        # Placing the candidates has added their atoms' surfaces.
+        ratio = tuning.STEADY_LEAD * c.steady.max(axis=1) / (c.found.mass + tuning.LEAST_MASS)
+        surface = shared.surface / (1 + ratio[:, None] ** 2) + tuning.STEADY_PULL * c.steady
+        assert_allclose(
+            assignment.surface[:count, : len(run.places)], surface, rtol=1e-5, atol=1e-5
+        )
+
+
+def test_place_candidates(run):
+    kind = run.search.is_projected, run.search.is_surface
+    for c in assignments(run):
+        surfaces = c.own.assignment.surface[:, : len(run.places)].astype(float)
+        for k, at in enumerate(c.found.direction):
+            evidence = c.found.mass[k] + c.steady[k].max()
+            expected = twin.place(run.places, surfaces[k], at, *kind, evidence)
+            assert_allclose(c.found.place[k], expected, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("grid", "mics"),
+    [
+        (Grid.circle(60), None),
+        (Grid.arc(20, 80, 13), None),
+        (Grid.sphere(600), None),
+        (Grid.hemisphere(300), Grid.circle(3).vectors),
+    ],
+    ids=["circle", "arc", "sphere", "projected"],
+)
+def test_a_candidate_lands_on_the_top_of_a_paraboloid(grid, mics):
+    scene = Scene(2, 1, (1,), grid)
+    heard_by = prepared(np.full((1, 2, len(grid)), 0.5**0.5 + 0j), grid, mics)
+    own, flatten = new_engine(heard_by, scene).state, projection(mics, grid).places
+    truth = Grid.from_angles([22.0], 50.0 * heard_by.grid.is_surface).vectors
+    places, top = flatten(grid.vectors), flatten(truth)[0]
+    distances = np.linalg.norm(places - top, axis=1)
+    own.assignment.surface[0, : len(grid)] = -50 * distances**2
+    own.candidates.direction[0], own.candidates.atom[0], own.candidates.mass[0] = (
+        distances.argmin(),
+        -1,
+        10,
+    )
+    placing.place_candidates(
+        heard_by.grid, own.atoms, 1, own.assignment.surface, own.paraboloid, own.candidates
+    )
+    assert np.linalg.norm(own.candidates.place[0] - top) < 0.25 * distances.min()
+
+
+def test_describe_zones(run):
+    for c in assignments(run, DETECT):
+        expected = twin.zone_features(c.heard, c.found, c.shared, run.places)
+        assert_allclose(c.heard.features[:, N_OWN_FEATURES:], expected, rtol=1e-5, atol=5e-5)
+
+
+def test_describe_candidates(run):
+    for c in assignments(run, DETECT):
+        found, won, explained = c.found, c.shared.won.sum(axis=0), c.steady.max(axis=1)
+        time, spread, drift = twin.motion(c.heard, found, c.shared, run.places, c.n_frames)
+        assert_allclose([found.time, found.spread], [time, spread], rtol=2e-4)
+        assert_allclose(found.evidence, won + tuning.STEADY_PULL * explained + 1e-3, rtol=1e-5)
+
+        means = run.exact.coherence.mean(), c.step.levels.steadiness.mean()
+        setting = run.scene.n_channels, c.n_frames, *means
+        votes = np.where(found.atom >= 0, c.own.atoms.votes[found.atom], 0)
+        steady = explained, votes / (c.own.atoms.votes[0] or 1)
+        features = twin.candidate_features(found, won, *steady, spread, drift, run.search, setting)
+        assert_allclose(found.features, features, rtol=2e-4, atol=2e-4)
+        pairs = twin.pair_features(found, c.shared, c.n_frames, run.search.is_projected)
+        assert_allclose(found.pairs, pairs, rtol=1e-4, atol=5e-5)
+
+
+def test_classify_candidates(run):
+    for c in assignments(run, DETECT):
+        atoms = cut(c.own.atoms, ..., "features", "weight")
+        atoms.weight = atoms.weight[: run.scene.n_bins]
+        expected = twin.outputs(run.networks.classifier, c.heard, c.shared.winner, atoms, c.found)
+        assert_allclose(c.found.outputs, expected, atol=2e-5)
+
+
+def test_list_detections(run):
+    for c in assignments(run, DETECT):
+        found = c.own.report.detections[: c.own.report.counts[N_CANDIDATES]]
+        expected = twin.detections(run.search, c.found, c.first)
+        assert_allclose(found[:, :STRENGTH], expected[:, :STRENGTH], atol=1e-6)
+        assert_allclose(found[:, STRENGTH:], expected[:, STRENGTH:], rtol=1e-5)
+
+
+def test_summarise(run):
+    for c in assignments(run, DETECT):
+        expected = twin.summary(c.heard.features, c.step.levels, run.scene.n_channels)
+        assert_allclose(c.own.report.summary, expected, rtol=1e-6)
+
+
+def test_list_peaks(run):
+    for step in run.steps:
+        c = peaked(run, step)
+        found = c.own.report.peaks[: c.own.report.counts[N_PEAKS]]
+        assert_allclose(found, twin.peaks(run.search, c.found), atol=1e-6)
+        if step.tasks & PEAKS:
+            assert_array_equal(step.own.report.peaks[: step.own.report.counts[N_PEAKS]], found)
+
+
+@pytest.mark.parametrize("grid", [Grid.circle(3), Grid.sphere(301)], ids=["few", "many"])
+def test_each_source_gets_the_nearest_direction_that_is_free(grid):
+    rng = np.random.default_rng(0)
+    vectors = naive.unit(rng.standard_normal((3, 3)))[[0, 1, 0, 2, 0]]
+    detections = np.column_stack([vectors, np.linspace(0.9, 0.5, 5), np.zeros((5, 5))])
+    found, expected = Display(grid).sources(detections, None, 0.55), []
+    for vector in vectors[: min(4, len(grid))]:
+        expected.append(next(i for i in np.argsort(-grid.vectors @ vector) if i not in expected))
+    assert found.indices.tolist() == expected
+    assert_array_equal(
+        np.column_stack([found.vectors, found.strength]), detections[: len(expected), :4]
+    )
+
+
+@pytest.mark.parametrize("count", [1, 5])
+@pytest.mark.parametrize(
+    "grid",
+    [Grid.from_angles([30.0]), Grid.arc(0, 40, 17), Grid.circle(64), Grid.sphere(301)],
+    ids=["point", "arc", "circle", "sphere"],
+)
+def test_draw_peaks(grid, count):
+    """Some detections lie far above a level grid, or behind an arc."""
+    rng = np.random.default_rng(count)
+    vectors, strength = naive.unit(rng.standard_normal((count, 3))), 10 ** -rng.uniform(0, 9, count)
+    found = Display(grid).spectrum(np.column_stack([vectors, strength, np.zeros((count, 5))]))
+    assert_allclose(found, twin.spectrum(vectors, strength, grid.vectors), rtol=2e-4, atol=1e-12)
+    assert found.max() == 1

@@ -1,0 +1,160 @@
+"""The tracker's kernel on made-up observations. Some of these tests also run with the JIT off."""
+
+import copy
+import pickle
+
+import numpy as np
+import pytest
+
+from shamans_fast import Grid
+from shamans_fast._geometry.projection import Projection
+from shamans_fast._methods.base import NO_DETECTIONS, NO_PEAKS, Observation
+from shamans_fast._tracking.tracker import Rules, Tracker
+from testbed.twins.naive_tracker import NaiveTracker
+
+RULES = Rules(step=0.1, birth=0.2, death=1.0, threshold=0.02, n_src=0, frame_rate=100.0)
+SOLID, FLAT = Projection((0.0, 0.0, 0.0), 0.0), Projection((0.0, 0.0, 1.0), 0.99)
+GRID = Grid.circle(60).vectors
+
+
+def toward(azimuth, elevation=20):
+    return Grid.from_angles(azimuth, elevation).vectors[0]
+
+
+def detection(vector, time, strength=0.95, mass=40.0, motion=0.01, spread=0.2):
+    frames = RULES.frame_rate * np.array([time, spread])
+    return [*vector, strength, *frames, mass, 0.0, motion]
+
+
+def observation(detections, peaks=()):
+    if detections is not None:
+        detections = np.reshape(sorted(detections, key=lambda row: -row[3]), (-1, 9))
+    return Observation(detections, np.reshape(peaks, (-1, 4)), None)
+
+
+def follow(tracker, observations, step=0.1):
+    times = step * np.arange(1, len(observations) + 1)
+    return [
+        tracker.update(time, round(time * RULES.frame_rate), seen)
+        for time, seen in zip(times.tolist(), observations, strict=True)
+    ]
+
+
+def party(seed, step, n_talkers=4, seconds=8):
+    """Talkers who sit, walk, pause and cross among echoes. Some steps bring no news."""
+    rng, observations = np.random.default_rng(seed), []
+    starts, speeds = rng.uniform(0, 360, n_talkers), rng.choice([-25, 0, 15, 60], n_talkers)
+    starts[:2], speeds[:2] = (0, 120), (15, -15)
+    heights, phases = rng.uniform(-5, 50, n_talkers), rng.uniform(0, 4, n_talkers)
+    for time in step * np.arange(1, round(seconds / step) + 1):
+        detections, peaks = [], []
+        for start, speed, height, phase in zip(starts, speeds, heights, phases, strict=True):
+            if (time + phase) % 4 < 3.2:
+                now = np.array([start + speed * time, height])
+                peaks.append([*toward(*now + rng.normal(0, 2, 2)), rng.uniform(0.2, 8)])
+                age, motion = rng.uniform(0.1, 0.7), rng.uniform(0, 1 if speed else 0.1)
+                then = toward(*now - [speed * age, 0] + rng.normal(0, 2, 2))
+                motion = np.nan if seed % 3 == 2 else motion
+                detections.append(
+                    detection(then, time - age, rng.random(), rng.uniform(2, 60), motion)
+                )
+        for _ in range(rng.integers(3)):
+            echo = toward(rng.uniform(0, 360), rng.uniform(0, 80))
+            peaks.append([*echo, rng.uniform(0.2, 2)])
+            detections.append(detection(echo, time - 0.5, rng.random() ** 8, 2.0, rng.random()))
+        is_detected, is_heard = rng.random(2) < 10 * step + np.array([0, 0.3])
+        observations.append(observation(detections if is_detected else None, peaks * int(is_heard)))
+    return observations
+
+
+def assert_same(found, expected):
+    for (vectors, *rest), (twin_vectors, *twin_rest) in zip(found, expected, strict=True):
+        assert [list(column) for column in rest] == [list(column) for column in twin_rest]
+        np.testing.assert_allclose(vectors, twin_vectors, atol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize(("n_src", "step"), [(0, 0.1), (3, 0.1), (0, 0.04)])
+def test_the_kernel_agrees_with_its_twin(seed, n_src, step):
+    setting = RULES._replace(n_src=n_src, step=step), [SOLID, FLAT][seed % 2], GRID
+    observations = party(seed, step)
+    found = follow(Tracker(*setting), observations, step)
+    assert_same(found, follow(NaiveTracker(*setting), observations, step))
+    assert max(len(ids) for *_, ids in found) >= 3
+
+
+@pytest.mark.parametrize(("n_src", "n_directions"), [(0, 60), (0, 5), (55, 60)])
+def test_a_crowd_outgrows_the_first_tables(n_src, n_directions):
+    setting = RULES._replace(n_src=n_src), SOLID, Grid.circle(n_directions).vectors
+    observations = party(0, 0.1, n_talkers=70, seconds=0.6)
+    found = follow(Tracker(*setting), observations)
+    assert_same(found, follow(NaiveTracker(*setting), observations))
+
+
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))])
+def test_a_copy_goes_on_alike_and_apart(duplicate):
+    tracker, observations = Tracker(RULES, FLAT, GRID), party(0, 0.1, seconds=3)
+    follow(tracker, observations[:20])
+    own, other = (
+        [each.update(n / 10, 10 * n, observations[n - 1]) for n in range(21, 31)]
+        for each in (duplicate(tracker), tracker)
+    )
+    assert_same(own, other)
+
+
+def walking(path, times, mass=40.0):
+    return [
+        observation([detection(path(t), t, mass=mass, motion=0.9, spread=0)], [[*path(t), 8.0]])
+        for t in times
+    ]
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        lambda t: toward(340 + 30 * t, 25),
+        lambda t: np.array([np.cos(1.2 + 0.15 * t), 0, np.sin(1.2 + 0.15 * t)]),
+    ],
+    ids=["through 0 degrees", "over the pole"],
+)
+def test_the_filter_learns_a_velocity_and_coasts_on_it(path):
+    unheard = [Observation(None, NO_PEAKS, None)] * 5
+    found = follow(Tracker(RULES, SOLID, GRID), walking(path, np.arange(1, 41) / 10) + unheard)
+    (vector,), *_ = found[-1]
+    assert np.degrees(np.arccos(path(4.5) @ vector)) < 3
+
+
+def test_a_walker_who_pauses_is_not_dragged_back_to_their_last_word():
+    spoken = walking(lambda t: toward(20 * t), np.arange(1, 31) / 10)
+    last_word = observation([detection(toward(56), 2.8, spread=0.1)])
+    (vector,), *_ = follow(Tracker(RULES, FLAT, GRID), spoken + [last_word] * 8)[-1]
+    assert Grid([vector]).azimuth[0] == pytest.approx(76, abs=4)
+
+
+@pytest.mark.parametrize(
+    ("azimuth", "strength", "n_src", "count"),
+    [(40, 0.2, 0, 1), (40, 0.9, 0, 2), (150, 0.2, 0, 2), (40, 0.2, 2, 2)],
+    ids=["an echo", "sure", "far off", "asked for"],
+)
+def test_a_light_detection_beside_a_loud_source(azimuth, strength, n_src, count):
+    observations = [
+        observation([detection(toward(0), t), detection(toward(azimuth), t, strength, 4.0)])
+        for t in np.arange(10) / 10
+    ]
+    *_, ids = follow(Tracker(RULES._replace(n_src=n_src), FLAT, GRID), observations)[-1]
+    assert len(ids) == count
+
+
+@pytest.mark.parametrize("steps_a_verdict", [1, 2, 5])
+def test_birth_and_death_do_not_depend_on_the_step(steps_a_verdict):
+    def first_reports(absence):
+        step, heard = 0.1 / steps_a_verdict, observation([detection(toward(0), 0)])
+        verdicts = [heard] * 5 + [Observation(NO_DETECTIONS, NO_PEAKS, None)] * absence
+        waits = [observation(None)] * (steps_a_verdict - 1)
+        observations = [seen for last in verdicts + [heard] * 5 for seen in [*waits, last]]
+        found = follow(Tracker(RULES._replace(step=step), FLAT, GRID), observations, step)
+        times = {i: (n + 1) * step for n, (*_, ids) in [*enumerate(found)][::-1] for i in ids}
+        return sorted(times.values())
+
+    assert first_reports(11) == pytest.approx([0.2])
+    assert first_reports(12) == pytest.approx([0.2, 1.9])

@@ -1,0 +1,39 @@
+"""From a table of detections, strongest first, to sources and a spectrum."""
+
+import numpy as np
+
+from ..._geometry.grid import Grid
+from ...kernels.default.report import choose_indices, draw_peaks
+from ...kernels.detections import STRENGTH
+from ...kernels.layout import padded, scratch
+from ..picking import Sources, filled
+
+
+class Display:
+    """The grid on which results are shown."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._grid, vectors = grid, scratch(3, padded(len(grid)))
+        vectors[:] = grid.vectors[-1, :, None]
+        vectors[:, : len(grid)] = grid.vectors.T
+        self._rows = np.array(grid.vectors, order="C")
+        self._draw, self._choose = draw_peaks.bind(vectors), choose_indices.bind(self._rows)
+
+    def spectrum(self, detections: np.ndarray) -> np.ndarray:
+        if not len(detections):
+            return np.zeros(len(self._rows))
+        spectrum = np.empty(padded(len(self._rows)))
+        self._draw(detections, spectrum)
+        return spectrum[: len(self._rows)]
+
+    def sources(self, detections: np.ndarray, n_src: int | None, threshold: float) -> Sources:
+        count = n_src or sum(value >= threshold for value in detections[:, STRENGTH].tolist())
+        count = min(count, len(detections), len(self._rows))
+        indices = np.empty(count, np.int64)
+        self._choose(detections, indices)
+        vectors, strength = (
+            detections[:count, :STRENGTH].copy(),
+            detections[:count, STRENGTH].copy(),
+        )
+        sources = Sources(vectors, indices, strength, self.spectrum(detections))
+        return filled(sources, self._grid, n_src)

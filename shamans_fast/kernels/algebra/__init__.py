@@ -1,0 +1,1 @@
+"""Helpers that several kernels share: loops, functions, complex numbers and matrices."""

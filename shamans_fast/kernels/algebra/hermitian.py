@@ -1,0 +1,79 @@
+"""One Hermitian matrix for each bin, as planar (channels, channels, 2, padded bins).
+
+Only the lower triangle is kept, unless they are called *whole*. With one bin in each lane, the
+small dense algebra on them vectorises too.
+"""
+
+from ..compiler.decorators import helper, kernel
+from ..vectors.arrays import Complexes3, Floats2
+from ..vectors.primitives import Lanes, Vector, full, lanes, total
+from .complexes import multiply_add, real_dot, times_i
+from .loops import register_pairs, splat, vectors
+
+
+@kernel
+def outer_sums(x: Complexes3, sums: Complexes3) -> None:
+    """Add each bin's Σ xxᴴ, over the last axis of (bins, channels, 2, count) vectors."""
+    for row in range(len(x)):
+        for i in range(len(sums)):
+            for j in range(i + 1):
+                by_real = by_imag = full(lanes(0), 0j)
+                for at in vectors(0, x.shape[3]):
+                    by_real += x[row, i, at] * x[row, j, at].real
+                    by_imag += x[row, i, at] * x[row, j, at].imag
+                summed = by_real - times_i(by_imag)
+                sums[i, j, row] += complex(total(summed.real), total(summed.imag))
+
+
+@helper
+def trace_of_product(first: Complexes3, second: Complexes3, bins: Lanes) -> Vector:
+    summed = splat(0.0)
+    for i in range(len(first)):
+        for j in range(i + 1):
+            summed += real_dot(first[i, j, bins], second[i, j, bins]) * (2 if j < i else 1)
+    return summed
+
+
+@helper
+def quadratic_form(
+    matrices: Complexes3, steering: Complexes3, row: int, at: Lanes
+) -> tuple[Vector, Vector]:
+    """aᴴQa in one bin, as the parts from Re Q and from Im Q. For conj(a), the second is negated."""
+    even = odd = full(at, 0.0)
+    for i in range(len(matrices)):
+        a = steering[row, i, at]
+        by_real, by_imag = a * matrices[i, i, row].real * 0.5, full(at, 0j)
+        for j in range(i):
+            by_real += steering[row, j, at] * matrices[i, j, row].real
+            by_imag += steering[row, j, at] * matrices[i, j, row].imag
+        even += real_dot(a, by_real)
+        odd += real_dot(a, times_i(by_imag))
+    return 2.0 * even, 2.0 * odd
+
+
+@kernel
+def quadratic_forms(matrices: Complexes3, steering: Complexes3, out: Floats2) -> None:
+    """out[f, l] = aᴴQa, for each bin's Q and steering vectors a."""
+    for row in range(len(steering)):
+        for at in register_pairs(0, steering.shape[3]):
+            even, odd = quadratic_form(matrices, steering, row, at)
+            out[row, at] = even + odd
+
+
+@helper
+def invert(matrices: Complexes3, bins: Lanes) -> None:
+    """In place, by Gauss-Jordan. They are whole and positive definite, so need no pivoting."""
+    size = len(matrices)
+    for k in range(size):
+        scale = 1.0 / matrices[k, k, bins].real
+        matrices[k, k, bins] = 1 + 0j
+        for j in range(size):
+            matrices[k, j, bins] *= scale
+        for i in range(size):
+            if i != k:
+                factor = -matrices[i, k, bins]
+                matrices[i, k, bins] = 0j
+                for j in range(size):
+                    matrices[i, j, bins] = multiply_add(
+                        matrices[i, j, bins], factor, matrices[k, j, bins]
+                    )

@@ -1,0 +1,82 @@
+"""Loops over the vectors of a row, and work along rows."""
+
+from collections.abc import Iterator
+
+from ..compiler.decorators import helper
+from ..vectors.arrays import Floats1, Floats2
+from ..vectors.primitives import (
+    Lanes,
+    Vector,
+    full,
+    lanes,
+    largest,
+    maximum,
+    register,
+    register_pair,
+    total,
+    where,
+)
+
+
+@helper
+def vectors(start: int, stop: int) -> Iterator[Lanes]:
+    """The usual loop. Its last vector may reach past `stop`, into the padding."""
+    return _steps(lanes(start), stop)
+
+
+@helper
+def registers(start: int, stop: int) -> Iterator[Lanes]:
+    """For work on eight sums at once. A vector is four registers on a small processor."""
+    return _steps(register(start), stop)
+
+
+@helper
+def register_pairs(start: int, stop: int) -> Iterator[Lanes]:
+    """For work on about four."""
+    return _steps(register_pair(start), stop)
+
+
+@helper
+def _steps(at: Lanes, stop: int) -> Iterator[Lanes]:
+    at -= len(at)  # With every turn alike, LLVM makes a plain loop of this.
+    while True:
+        at += len(at)
+        if at.start >= stop:
+            return
+        yield at
+
+
+@helper
+def splat(value: float) -> Vector:
+    return full(lanes(0), value)
+
+
+@helper
+def row_total(values: Floats1) -> float:
+    summed = splat(0.0)
+    for at in vectors(0, len(values)):
+        summed += values[at]
+    return total(summed)
+
+
+@helper
+def clear(table: Floats2, n_rows: int) -> None:
+    for row in range(n_rows):
+        for at in vectors(0, table.shape[1]):
+            table[row, at] = 0.0
+
+
+@helper
+def highest_lane(values: Vector) -> int:
+    """Of equal ones, the last."""
+    return int(largest(where(values < largest(values), 0.0, lanes(0))))
+
+
+@helper
+def argmax(table: Floats2, row: int) -> int:
+    """Of equal values, it need not be the first."""
+    best, starts = splat(-1e38), splat(0.0)
+    for at in vectors(0, table.shape[1]):
+        starts = maximum(where(table[row, at] > best, at.start, 0.0), starts)
+        best = maximum(table[row, at], best)
+    return int(largest(where(best < largest(best), 0.0, starts + lanes(0))))

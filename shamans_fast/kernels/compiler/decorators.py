@@ -1,0 +1,76 @@
+"""What marks a function for compilation. Numba is not imported, here or by a call."""
+
+import os
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, TypeVar
+
+from . import library
+from .arguments import interpreted, packer
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+KERNELS: list["Kernel"] = []
+STAGES: list[Callable[..., Any]] = []
+HELPERS: list[Callable[..., Any]] = []
+FAILED = float("-inf")  # What machine code returns after an exception.
+IS_JIT_OFF = os.environ.get("NUMBA_DISABLE_JIT", "") not in ("", "0")
+
+
+class Kernel:
+    """A function that Python calls. It runs serially, without the GIL, and takes no keywords."""
+
+    def __init__(self, function: Any, module: str, bound: tuple[Any, ...] = ()) -> None:
+        self.function, self.module, self._bound = function, module, bound
+        *self.annotations, self.returns = function.__annotations__.values()
+        self.symbol = f"shamans_{function.__name__}"
+        # The package's kernels are compiled together, and any others with their module.
+        self.unit = library.PACKAGE if module.startswith(f"{library.PACKAGE}.") else module
+
+    def bind(self, *leading: Any) -> "Kernel":
+        """A cheaper call, for leading arguments that stay. A copy is bound to copies of them."""
+        return Kernel(self.function, self.module, self._bound + leading)
+
+    def __call__(self, *rest: Any) -> Any:
+        if IS_JIT_OFF:
+            return self.function(*map(interpreted, self.annotations, self._bound + rest))
+        entry, words, packers = self._prepared
+        if len(rest) != len(packers):
+            raise TypeError(f"{self.function.__name__} takes {len(packers)} further arguments")
+        for i, value in enumerate(rest):
+            words += packers[i](value)
+        if (result := entry(words)) == FAILED:
+            raise RuntimeError(f"the kernel {self.function.__name__} raised an exception")
+        return int(result) if self.returns is int else result
+
+    @cached_property
+    def _prepared(self) -> tuple[Callable[[bytes], float], bytes, list[Callable[[Any], bytes]]]:
+        packers = [*map(packer, self.annotations)]
+        words = b"".join([packers.pop(0)(value) for value in self._bound])
+        return library.entry(self.unit, self.symbol), words, packers
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebound, (self.module, self.symbol, self._bound)
+
+
+def _rebound(module: str, symbol: str, bound: tuple[Any, ...]) -> Kernel:
+    __import__(module)
+    return next(k for k in KERNELS if (k.module, k.symbol) == (module, symbol)).bind(*bound)
+
+
+def kernel(function: Callable[..., Any], module: str = "") -> Kernel:
+    """Its annotations declare the `arguments`, and a result: an int, a float, or None for 0."""
+    KERNELS.append(Kernel(function, module or function.__module__))
+    return KERNELS[-1]
+
+
+def stage(function: _Function) -> _Function:
+    """A large step of a kernel. It stays a function of its own, which a profiler shows."""
+    STAGES.append(function)
+    return function
+
+
+def helper(function: _Function) -> _Function:
+    """A small one, which is inlined."""
+    HELPERS.append(function)
+    return function

@@ -1,0 +1,42 @@
+"""The instruction sets that kernels are built for. Each serves a whole family of processors."""
+
+import os
+import platform
+from contextlib import suppress
+from functools import cache
+from typing import NamedTuple
+
+
+class Target(NamedTuple):
+    name: str
+    cpu: str  # In LLVM's words.
+    register_lanes: int
+    needs: str = ""  # Of the processor's flags.
+
+
+_X86 = (
+    Target("avx512", "x86-64-v4", 16, "avx512f avx512bw avx512cd avx512dq avx512vl"),
+    Target("avx2", "x86-64-v3", 8, "avx2 fma f16c bmi2 movbe"),
+    Target("sse2", "x86-64", 4),
+)
+
+
+@cache
+def host_target() -> Target:
+    """The widest that this processor runs, and that Numba's environment variables allow."""
+    if platform.machine().lower() not in ("x86_64", "amd64"):
+        return Target(platform.machine().lower(), "", 4)
+    flags, allowed = _flags(), os.environ.get("NUMBA_CPU_FEATURES")
+    if os.environ.get("NUMBA_CPU_NAME") == "generic" or os.environ.get("NUMBA_ENABLE_AVX") == "0":
+        allowed = allowed or ""
+    if allowed is not None:
+        flags -= {flag for flag in ("avx512f", "avx2") if f"+{flag}" not in allowed.split(",")}
+    return next(target for target in _X86 if flags.issuperset(target.needs.split()))
+
+
+def _flags() -> set[str]:
+    with suppress(OSError, StopIteration), open("/proc/cpuinfo", errors="replace") as lines:
+        return set(next(line for line in lines if line.startswith("flags")).split())
+    from llvmlite import binding  # It takes time and memory.
+
+    return {name for name, is_there in binding.get_host_cpu_features().items() if is_there}

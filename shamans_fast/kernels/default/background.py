@@ -1,0 +1,113 @@
+"""Step 2: what is always there. Each bin's covariance, and the precision that discounts it."""
+
+from ..algebra.complexes import conj, multiply_add
+from ..algebra.elementary import clip, inverse
+from ..algebra.hermitian import invert, trace_of_product
+from ..algebra.loops import registers, row_total, splat, vectors
+from ..compiler.decorators import helper, stage
+from ..vectors.arrays import Complexes3, Floats2
+from ..vectors.primitives import LANES, Lanes, Vector, as_complex, maximum, prefetch, sqrt, total
+from . import tuning
+from .levels import power_of
+from .records import BAND, Background, Levels, Response
+from .symmetry import steer
+
+
+@helper
+def frame_step(levels: Levels) -> int:
+    """Every other frame tells enough of a background, unless there is little else to hear."""
+    sounding = splat(0.0)
+    for bins in vectors(0, len(levels.heard)):
+        sounding += levels.heard[bins] > 0.0
+    return 1 if row_total(levels.steadiness) >= tuning.MOSTLY_STEADY * total(sounding) else 2
+
+
+@stage
+def add_to_background(
+    spectra: Complexes3, first_frame: int, kept: float, levels: Levels, background: Background
+) -> None:
+    """sums ← kept sums + step Σₜ xxᴴ / (power + HOLD floor), over the multiples t of the step."""
+    (n_frames, n_channels, _, width), rows = spectra.shape, background.rows
+    step = frame_step(levels)
+    skipped = first_frame % step
+    for first in range(skipped, n_frames + skipped, step * len(rows)):  # A batch fills the rows.
+        count = min(len(rows), (n_frames - first + step - 1) // step)
+        for bins in registers(0, width):
+            held = power_of(levels.floor[bins]) * tuning.HOLD
+            for k in range(count):
+                frame = first + k * step
+                scale = sqrt(inverse(levels.power[frame, bins] + held) * step)
+                for i in range(n_channels):
+                    rows[k, i, bins - bins.start] = spectra[frame, i, bins] * scale
+                    prefetch(spectra, (frame, i, bins + LANES))
+            _add_outer_products(
+                rows, count, kept if first == skipped else 1.0, background.sums, bins
+            )
+
+
+@helper
+def _add_outer_products(
+    x: Complexes3, count: int, kept: float, sums: Complexes3, bins: Lanes
+) -> None:
+    """sums ← kept sums + Σₖ x[k] x[k]ᴴ, in blocks of 2 x 2 that share what they load."""
+    at, last = bins - bins.start, len(sums) - 1
+    for i in range(0, len(sums), 2):
+        for j in range(0, i + 1, 2):
+            m, n = min(i + 1, last), min(j + 1, last)
+            ij, mj = sums[i, j, bins] * kept, sums[m, j, bins] * kept
+            in_, mn = sums[i, n, bins] * kept, sums[m, n, bins] * kept
+            for k in range(count):
+                x_i, x_m, x_j, x_n = x[k, i, at], x[k, m, at], conj(x[k, j, at]), conj(x[k, n, at])
+                ij, mj = multiply_add(ij, x_i, x_j), multiply_add(mj, x_m, x_j)
+                in_, mn = multiply_add(in_, x_i, x_n), multiply_add(mn, x_m, x_n)
+            sums[i, j, bins], sums[m, j, bins], sums[i, n, bins], sums[m, n, bins] = ij, mj, in_, mn
+
+
+@stage
+def fit_precision(
+    response: Response, n_directions: int, levels: Levels, background: Background
+) -> None:
+    """R, its purity, Q = ((1 - s) N + s M R + LOADING I)⁻¹, and the steering vectors' norms in Q.
+
+    N = d D + (1 - d) I is the mix of diffuse sound and sensor noise that is nearest to M R.
+    s rises with steadiness: where the background is all there is, it stands in for the model of it.
+    """
+    covariance, precision, norms = background.covariance, background.precision, background.norms
+    size, (least, most) = len(covariance), tuning.ADAPTATION
+    for bins in vectors(0, len(background.purity)):
+        _normalise(background.sums, levels.gains, bins, covariance)
+        background.purity[bins] = trace_of_product(covariance, covariance, bins)
+        share = levels.steadiness[bins] * (most - least) + least
+        diffuseness = _diffuseness(covariance, response, bins)
+        for i in range(size):
+            for j in range(i + 1):
+                model = response.diffuse[i, j, bins] * diffuseness + (1.0 - diffuseness) * (i == j)
+                entry = model + (covariance[i, j, bins] * size - model) * share
+                if i == j:
+                    entry = as_complex(entry.real + tuning.LOADING, 0.0)
+                precision[j, i, bins], precision[i, j, bins] = conj(entry), entry
+        invert(precision, bins)
+    steer(precision, background.purity, -1.0, response, background.blocks, norms)
+    for row in range(len(norms)):
+        for at in vectors(0, norms.shape[1]):
+            norms[row, at] = inverse(norms[row, at]) * (at < n_directions)
+
+
+@helper
+def _diffuseness(covariance: Complexes3, response: Response, bins: Lanes) -> Vector:
+    """d. The floor matrix is D - I at unit norm, which makes this a projection."""
+    size = len(covariance)
+    norm = sqrt(maximum(response.coherence[bins] * (size * size) - size, 0.0) + 1e-3)
+    return clip(trace_of_product(covariance, response.floor_matrix, bins) * size / norm, 0.0, 1.0)
+
+
+@helper
+def _normalise(sums: Complexes3, gains: Floats2, bins: Lanes, covariance: Complexes3) -> None:
+    trace, band = splat(0.0), bins.start // BAND
+    for i in range(len(sums)):
+        trace += sums[i, i, bins].real * (gains[band, i] * gains[band, i])
+    for i in range(len(sums)):
+        for j in range(i + 1):
+            covariance[i, j, bins] = sums[i, j, bins] * (
+                inverse(trace) * (gains[band, i] * gains[band, j])
+            )

@@ -1,0 +1,159 @@
+"""Step 4: the likelihood of each direction a, for each of a band's new zones.
+
+It is Π (1 - κ |aᴴQx|² / (aᴴQa xᴴQx))^(-τ) over the zone's bins: the complex angular Gaussian law,
+tempered by τ because the bins are not independent. The product in brackets is the *misfit*.
+"""
+
+from ..algebra.complexes import abs2, multiply_add, real_dot
+from ..algebra.elementary import exp2, inverse, log2, raised
+from ..algebra.loops import argmax, register_pairs, registers, splat, vectors
+from ..compiler.decorators import helper, stage
+from ..vectors.arrays import Complexes3, Floats1, Floats2, Ints2
+from ..vectors.primitives import (
+    LANES,
+    Lanes,
+    Vector,
+    full,
+    lanes,
+    largest,
+    maximum,
+    prefetch,
+    sqrt,
+    total,
+    where,
+)
+from . import tuning
+from .levels import band_bins
+from .records import BAND, Background, Batch, Levels, NewZones, Response, SearchGrid, Zones
+from .symmetry import n_unmirrored, prefetch_steering, steered_powers, store_vector
+
+_GIVEN, _FILTERED = range(2)  # Of `Background.rows`: x and Qx.
+
+
+@stage
+def weigh_channels(
+    spectra: Complexes3, batch: Batch, evenness: float, levels: Levels, new: NewZones
+) -> None:
+    """Fill `new.gains`.
+
+    A channel with more than its share of a zone's power has a noise of its own, such as a click.
+    It is weighted down by the inverse of that excess, which takes it under the others.
+    """
+    (_, n_channels, _, width), (band, count, _), gains = spectra.shape, batch, new.gains
+    low, high = lanes(band * BAND), lanes(band_bins(band, width)[1] - LANES)  # They may be one.
+    for k in range(count):
+        frame, low_share = new.frames[k], inverse(levels.power[new.frames[k], low])
+        high_share = inverse(levels.power[frame, high]) * (high.start > low.start)
+        for i in range(n_channels):
+            share = (
+                abs2(spectra[frame, i, low]) * low_share
+                + abs2(spectra[frame, i, high]) * high_share
+            )
+            gains[i, k] = total(share) * levels.gains[band, i] * levels.gains[band, i]
+            prefetch(spectra, (new.frames[k + 1], i, low))
+            prefetch(spectra, (new.frames[k + 1], i, high))
+    for at in vectors(0, count):  # Until here and in between, `gains` holds shares and levels.
+        mean = splat(0.0)
+        for i in range(n_channels):
+            gains[i, at] = log2(gains[i, at] + 1e-5)
+            mean += gains[i, at] / n_channels
+        for i in range(n_channels):
+            excess = maximum(gains[i, at] - mean - tuning.CHANNEL_SLACK, 0.0)
+            gains[i, at] = exp2(-excess * evenness, 10.0) * levels.gains[band, i]
+
+
+@stage
+def filter_spectra(
+    spectra: Complexes3, batch: Batch, partners: Ints2, background: Background, new: NewZones
+) -> None:
+    """Fill `new.filtered`, where κ is not 0 throughout a register."""
+    rows, (first, stop) = background.rows, band_bins(batch.band, spectra.shape[3])
+    for bins in registers(first, stop):
+        at = bins - bins.start
+        for k in range(batch.n_zones):
+            kappa = new.kappa[k, bins - first]
+            if largest(kappa) > 0.0:
+                for i in range(spectra.shape[1]):
+                    rows[_GIVEN, i, at] = spectra[new.frames[k], i, bins] * new.gains[i, k]
+                scale = sqrt(kappa * inverse(_filter(background.precision, bins, rows)))
+                store_vector(rows, _FILTERED, at, scale, partners, new.filtered, k, bins - first)
+
+
+@helper
+def _filter(precision: Complexes3, bins: Lanes, rows: Complexes3) -> Vector:
+    """Work out Qx, and return xᴴQx. Two of Q's rows share what they load."""
+    size, at, norm = len(precision), bins - bins.start, full(bins, 0.0)
+    for i in range(0, size, 2):
+        m, upper, lower = min(i + 1, size - 1), full(bins, 0j), full(bins, 0j)
+        for j in range(size):
+            upper = multiply_add(upper, precision[i, j, bins], rows[_GIVEN, j, at])
+            lower = multiply_add(lower, precision[m, j, bins], rows[_GIVEN, j, at])
+        rows[_FILTERED, i, at], rows[_FILTERED, m, at] = upper, lower
+        norm += real_dot(upper, rows[_GIVEN, i, at]) + real_dot(lower, rows[_GIVEN, m, at]) * (
+            m > i
+        )
+    return norm
+
+
+@stage
+def multiply_misfits(
+    response: Response, norms: Floats2, batch: Batch, new: NewZones, misfits: Floats2
+) -> None:
+    """misfits[slot] = Π (1 - |aᴴ filtered|² norm), bin by bin, so that each a is fetched once."""
+    count, (first, stop) = batch.n_zones, band_bins(batch.band, len(response.steering))
+    for k in range(count):
+        for at in vectors(0, misfits.shape[1]):
+            misfits[new.slots[k], at] = 1.0
+    for row in range(first, stop):
+        n_reliable = 0
+        for k in range(count):  # Without a branch, which could not be predicted.
+            new.reliable[n_reliable] = k
+            n_reliable += new.kappa[k, row - first] > 0.0
+        for at in register_pairs(0, n_unmirrored(response) if n_reliable else 0):
+            mirror = at + n_unmirrored(response)
+            if n_reliable > 2:  # Else the next bin may have none.
+                prefetch_steering(response, row + 1, at)
+            for index in range(n_reliable):
+                k = new.reliable[index]
+                slot, (power, mirrored) = (
+                    new.slots[k],
+                    steered_powers(response, row, at, new.filtered, k, row - first),
+                )
+                misfits[slot, at] -= misfits[slot, at] * (power * norms[row, at])
+                if at.start < response.n_mirrored:
+                    misfits[slot, mirror] -= misfits[slot, mirror] * (mirrored * norms[row, mirror])
+
+
+@stage
+def normalise_likelihoods(
+    grid: SearchGrid, tempering: Floats1, n_channels: int, count: int, new: NewZones, zones: Zones
+) -> None:
+    """Turn the rows of misfits into scores and likelihoods, whose highest are 0 and 1.
+
+    In loops of their own, the zones do not wait for each other.
+    """
+    size = min(n_channels, tuning.MOST_MICROPHONES)
+    scale = raised(splat(size / 4), tempering[2]) * tempering[0]
+    for at in vectors(0, count):
+        new.tempering[at] = raised(1.0 + new.summed_kappa[at], tempering[1]) * scale
+    for k in range(count):
+        for at in register_pairs(0, zones.score.shape[1]):
+            score = -log2(zones.score[new.slots[k], at])
+            zones.score[new.slots[k], at] = where(at < grid.n_directions, score, -1.0)
+    for k in range(count):
+        zones.best[new.slots[k]] = best = argmax(zones.score, new.slots[k])
+        new.top[k] = zones.score[new.slots[k], best]
+    for k in range(count):
+        _temper(grid, k, new, zones)
+
+
+@helper
+def _temper(grid: SearchGrid, k: int, new: NewZones, zones: Zones) -> None:
+    slot, top, tempering = new.slots[k], new.top[k], new.tempering[k]
+    summed = depth = splat(0.0)
+    for at in vectors(0, grid.n_directions):
+        zones.score[slot, at] = score = (zones.score[slot, at] - top) * tempering
+        zones.likelihood[slot, at] = likelihood = exp2(score, tuning.DEEPEST_SCORE)
+        likelihood = where(at < grid.n_directions, likelihood, 0.0)
+        summed, depth = summed + likelihood, depth + likelihood * grid.places[3, at]
+    new.summed_likelihood[k], new.summed_depth[k] = total(summed), total(depth)

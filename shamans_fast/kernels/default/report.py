@@ -1,0 +1,151 @@
+"""From candidates to directions, with what the rest of the library needs of them."""
+
+import math
+from typing import NamedTuple
+
+from ..algebra.elementary import exp2, log2
+from ..algebra.loops import row_total, splat, vectors
+from ..compiler.decorators import helper, kernel, stage
+from ..detections import Detections, Direction, Peaks, nearest_free
+from ..layout import SILENT
+from ..vectors.arrays import Doubles1, Doubles2, Floats2, Ints1
+from ..vectors.primitives import Lanes, Vector, largest, maximum, total, where
+from . import tuning
+from .classifier import IS_SOURCE, MOVES, STRETCH
+from .features import ZoneFeatures
+from .records import Candidates, Levels, SearchGrid, Window, Zones
+
+_KAPPA, _FIT, _COHERENCE, _OVER_FLOOR = map(
+    ZoneFeatures._fields.index, ("kappa", "fit", "coherence", "over_floor")
+)
+_UPRIGHT = 0.7  # The z of a flat array's axis, under which the array stands on its edge.
+_DEEPEST_BELL = 43.0  # log₂ of the spectrum's range.
+
+
+class Summary(NamedTuple):
+    """Of the sound. Clear zones that fit no direction show that the array is misdescribed."""
+
+    clear: float = 0.0  # The Σκ of clear zones,
+    fitting: float = 0.0  # and of those that fit a direction well.
+    heard: float = 0.0  # How many bins of the history are not silent.
+    loudest: float = 0.0  # The highest of the sounding bins' mean levels,
+    level: float = 0.0  # and their mean.
+
+
+@stage
+def list_peaks(grid: SearchGrid, count: int, candidates: Candidates, out: Peaks) -> int:
+    """Those candidates that have mass enough; returns their number."""
+    n_listed = 0
+    for k in range(count):
+        if candidates.mass[k] > tuning.LEAST_PEAK:
+            _lift(grid, candidates.place, k, 0.0, out[n_listed].vector)
+            out[n_listed].mass = candidates.mass[k]
+            n_listed += 1
+    return n_listed
+
+
+@stage
+def list_detections(
+    grid: SearchGrid, count: int, first_frame: int, candidates: Candidates, out: Detections
+) -> None:
+    """The classified candidates, likeliest first."""
+    # The stretch leans on talkers being low, which says nothing of an upright array's rim.
+    is_upright = grid.is_surface and abs(grid.axis[2]) < _UPRIGHT
+    for k in range(count):
+        log_odds, rank = _log_odds(grid, candidates, k), 0
+        for j in range(count):
+            other = _log_odds(grid, candidates, j)
+            rank += other > log_odds or (other == log_odds and j < k)
+        found, stretch = (
+            out[rank],
+            candidates.outputs[k, STRETCH] + tuning.OUTWARD * grid.is_surface,
+        )
+        _lift(grid, candidates.place, k, 0.0 if is_upright else stretch, found.vector)
+        found.strength, found.log_odds = strength_of(log_odds), log_odds
+        found.frame, found.spread = first_frame + candidates.time[k], candidates.spread[k]
+        found.mass, found.motion = candidates.evidence[k], probability(candidates.outputs[k, MOVES])
+
+
+@stage
+def _log_odds(grid: SearchGrid, candidates: Candidates, k: int) -> float:
+    lack = max(1.0 - candidates.evidence[k] / tuning.ROUGH_FLOOR_EVIDENCE, 0.0)
+    return candidates.outputs[k, IS_SOURCE] - tuning.ROUGH_FLOOR_DOUBT * lack * grid.has_rough_floor
+
+
+@helper
+def probability(log_odds: float) -> float:
+    return 1.0 / (1.0 + math.exp(min(-log_odds, 50.0)))
+
+
+@helper
+def strength_of(log_odds: float) -> float:
+    """A power of the probability, so that the default threshold stands at even odds."""
+    return probability(log_odds) ** tuning.STRENGTH_POWER
+
+
+@stage
+def _lift(grid: SearchGrid, places: Floats2, k: int, stretch: float, out: Direction) -> None:
+    """The unit vector at a place, or `stretch` further out on a projected grid."""
+    x, y, z = 1.0 * places[k, 0], 1.0 * places[k, 1], 1.0 * places[k, 2]  # As float64.
+    length, radius = math.sqrt(x * x + y * y + z * z) + 1e-300, 1.0
+    if grid.is_projected:
+        radius = min(max(min(length, 1.0) + stretch, 0.0), grid.radius) if length > 1e-9 else 0.0
+    scale, height, (u, v, w) = radius / length, math.sqrt(1.0 - radius * radius), grid.axis
+    out.x, out.y, out.z = x * scale + height * u, y * scale + height * v, z * scale + height * w
+
+
+@stage
+def summarise(zones: Zones, window: Window, n_channels: int, levels: Levels, out: Doubles1) -> None:
+    clear = fitting = 0.0
+    good = (1.0 - tuning.GOOD_FIT) / n_channels + tuning.GOOD_FIT
+    for index in range(window.n_zones):
+        zone, features = window.zones[index], zones.features
+        if (
+            features[zone, _KAPPA] > tuning.CLEAR_ZONE
+            and features[zone, _OVER_FLOOR] > tuning.CLEAR_LEVEL
+            and features[zone, _COHERENCE] < tuning.CLEAR_COHERENCE
+        ):
+            clear += features[zone, _KAPPA]
+            fitting += features[zone, _KAPPA] * (features[zone, _FIT] > good)
+    sounding, summed, loudest = splat(0.0), splat(0.0), splat(SILENT)
+    for bins in vectors(0, len(levels.heard)):
+        level, is_heard = levels.mean[bins], levels.heard[bins] > 0.0
+        sounding, summed = sounding + is_heard, summed + level * is_heard
+        loudest = maximum(where(is_heard, level, SILENT), loudest)
+    out[0], out[1], out[2] = clear, fitting, row_total(levels.heard)
+    out[3], out[4] = largest(loudest), total(summed) / (total(sounding) + 1e-9)
+
+
+@kernel
+def draw_peaks(shown: Floats2, detections: Detections, out: Doubles1) -> None:
+    """A narrow bell for each of at least one detection, as high as it is likely; 1 at the highest.
+
+    `shown` is (3, S') unit vectors, with the last repeated as padding, and `out` is (S',).
+    """
+    highest = splat(-1e30)
+    for k in range(len(detections)):
+        vector, nearest = detections[k].vector, splat(-1.0)
+        for at in vectors(0, len(out)):
+            nearest = maximum(_cosines(shown, at, vector), nearest)
+        best = largest(nearest)  # A level grid is far from a raised source.
+        sharpness = 1.0 / (max(best, 1e-9) * tuning.PEAK_WIDTH**2 * math.log(2.0))
+        height = log2(splat(detections[k].strength)) / tuning.STRENGTH_POWER
+        highest = maximum(height, highest)
+        for at in vectors(0, len(out)):
+            level = (_cosines(shown, at, vector) - best) * sharpness + height
+            out[at] = maximum(out[at], level) if k else level
+    for at in vectors(0, len(out)):
+        out[at] = exp2(out[at] - highest, _DEEPEST_BELL)
+
+
+@stage
+def _cosines(shown: Floats2, at: Lanes, vector: Direction) -> Vector:
+    """One copy of it rounds alike each time."""
+    return shown[0, at] * vector.x + shown[1, at] * vector.y + shown[2, at] * vector.z
+
+
+@kernel
+def choose_indices(shown: Doubles2, detections: Detections, indices: Ints1) -> None:
+    """Give each of the first detections the nearest of the directions shown that is still free."""
+    for k in range(len(indices)):
+        indices[k] = nearest_free(shown, detections[k].vector, indices, k)

@@ -1,0 +1,74 @@
+"""What a method tells of its sources, as rows of float64 tables that kernels read by name.
+
+A record is a class of annotations, and is never instantiated. With the JIT off, it is a
+`numpy.record`.
+"""
+
+import math
+from typing import Annotated
+
+import numpy as np
+
+from .compiler.decorators import helper
+from .vectors.arrays import ArrayOf, Doubles2, Ints1
+
+_WORDS = {float: np.float64, int: np.int64, bool: np.int64}
+
+
+def layout_of(record: type) -> np.dtype:
+    """Each field is a float, an int, a bool or another record. Each number takes one column."""
+    fields = record.__annotations__.items()
+    return np.dtype((np.record, [(name, _WORDS.get(of) or layout_of(of)) for name, of in fields]))
+
+
+def rows_of(record: type) -> ArrayOf:
+    return ArrayOf(np.float64, 2, layout_of(record))
+
+
+def table_of(record: type, n_rows: int) -> np.ndarray:
+    return np.zeros((n_rows, layout_of(record).itemsize // 8))
+
+
+class Direction:
+    x: float
+    y: float
+    z: float
+
+
+class Detection:
+    """What may be a source, in a chunk or in the window of a stream."""
+
+    vector: Direction
+    strength: float
+    frame: float  # The mean of when it was heard, counted from the start,
+    spread: float  # and the deviation of that.
+    mass: float  # How much evidence placed it. One clear zone gives about 1.
+    log_odds: float  # That it is a source.
+    motion: float  # The probability that it moves, or NaN if that is not known.
+
+
+class Peak:
+    """Of the newest frames alone. It says where, not whether, a source is."""
+
+    vector: Direction
+    mass: float
+
+
+Detections = Annotated[np.ndarray, rows_of(Detection)]
+Peaks = Annotated[np.ndarray, rows_of(Peak)]
+STRENGTH, FRAME, SPREAD, MASS, LOG_ODDS, MOTION = range(3, 9)  # Columns, after the vector's three.
+
+
+@helper
+def nearest_free(grid: Doubles2, vector: Direction, taken: Ints1, n_taken: int) -> int:
+    """The nearest of (directions, 3) unit vectors that is not among the first `n_taken`."""
+    best, nearest = -math.inf, 0
+    for index in range(len(grid)):
+        cosine = grid[index, 0] * vector.x + grid[index, 1] * vector.y + grid[index, 2] * vector.z
+        if cosine > best:
+            for earlier in range(n_taken):
+                if taken[earlier] == index:
+                    break
+            else:
+                best, nearest = cosine, index
+    return nearest

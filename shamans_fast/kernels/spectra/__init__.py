@@ -1,0 +1,1 @@
+"""Spectra into the planar layout, from one form of it to the other, and to scale."""

@@ -1,0 +1,1 @@
+"""From audio to spectra. Start at `frames`."""

@@ -1,0 +1,1 @@
+"""The tracker of a stream. Start at `step`."""

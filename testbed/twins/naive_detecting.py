@@ -1,0 +1,273 @@
+"""Slow float64 twins of the default method's stages from the candidates to the report.
+
+Places are (directions, 3). Records are the kernels', without padding.
+"""
+
+from types import SimpleNamespace
+
+import numpy as np
+
+from shamans_fast.kernels.default import tuning
+from shamans_fast.kernels.default.records import CONTEXT, MOST_ATOMS, MOST_CANDIDATES
+
+
+def _distances(places, at):
+    return np.linalg.norm(places - places[at], axis=1)
+
+
+def _next_beyond(distances, least):
+    return distances[distances > least].min(initial=np.inf)
+
+
+def within_reach(places, at):
+    distances = _distances(places, at)
+    reach = np.sqrt(2) * _next_beyond(distances, 1e-5)
+    return distances < np.clip(reach, tuning.LEAST_REACH, tuning.MOST_REACH)
+
+
+def candidates(places, measure, chosen):
+    """Rows of direction, atom and mass."""
+    free, rows = measure.copy(), []
+    for _ in range(MOST_CANDIDATES - MOST_ATOMS):
+        near = within_reach(places, free.argmax())
+        if free[near].sum() > tuning.LEAST_SHARE * measure.sum() + tuning.LEAST_MASS:
+            rows.append([free.argmax(), -1, free[near].sum()])
+        free[near] = 0
+    for atom, at in enumerate(chosen):
+        hosts = [row for row in rows if row[1] < 0 and within_reach(places, at)[row[0]]]
+        if hosts:
+            hosts[0][1] = atom
+        else:
+            rows.append([at, atom, 0])
+    return np.reshape(rows, (-1, 3))
+
+
+def place(places, surface, at, is_projected, is_surface, evidence):
+    top = np.where(within_reach(places, at), surface, -np.inf).argmax()
+    top, scale = (
+        top if surface[top] > surface[at] else at,
+        tuning.CUSP * evidence + tuning.LEAST_MASS,
+    )
+    surface = scale * (1 - 2 ** np.clip((surface[top] - surface) / scale, -10, 10))
+    distances = _distances(places, top)
+    nearest = _next_beyond(distances, 1e-5)
+    radius, second = tuning.NEIGHBOURHOOD * nearest, _next_beyond(distances, 1.01**0.5 * nearest)
+    if (distances < radius).sum() < (5 if is_surface else 3) and second < np.inf:
+        radius = second * np.sqrt(1.01 * (2 if is_surface else 1))
+    near = distances < min(radius, 1)
+    if not distances[near].any():
+        return places[top]
+    steps = places[near] - places[top]
+    if not is_projected:
+        steps -= np.outer(steps @ places[top], places[top])
+    ridge = np.sqrt(0.02) * nearest * np.eye(3, 4)
+    design = np.vstack([np.column_stack([steps, -(distances[near] ** 2)]), ridge])
+    *slope, bend = np.linalg.lstsq(design, [*surface[near] - surface[top], 0, 0, 0], rcond=None)[0]
+    step = np.array(slope) / (2 * bend) if bend > 0 else 0
+    return places[top] + np.clip(step, steps.min(axis=0), steps.max(axis=0))
+
+
+def assignment(heard, found):
+    """How `found` share the zones `heard`. `won` is each zone's weight, in its winner's column."""
+    scores = np.maximum(heard.score[:, found.direction], -tuning.DEEPEST_SCORE)
+    claims = 2**scores * np.sqrt(found.mass + tuning.LEAST_MASS)
+    winner = len(found.mass) - 1 - claims[:, ::-1].argmax(axis=1)  # The last of equals.
+    won = np.eye(len(found.mass))[winner] * heard.weight[:, None]
+    lag = heard.frame[:, None] - heard.frame
+
+    def won_before(least, most):
+        return ((least <= lag) & (lag <= most)) @ won
+
+    return SimpleNamespace(
+        winner=winner,
+        won=won,
+        scores=scores,
+        frame_scores=(lag == 0) @ scores,
+        surface=(won * np.sqrt(2**scores)).T @ heard.score,
+        together=won_before(0, 0),
+        before=won_before(1, 2),
+        earlier=won_before(3, 10),
+        around=won_before(-CONTEXT, CONTEXT - 1),
+    )
+
+
+def _steps_to_peaks(heard, found, shared, places):
+    return places[heard.best] - places[found.direction[shared.winner]]
+
+
+def zone_features(heard, found, shared, places):
+    """Those that depend on the candidates."""
+    own, stronger = shared.won > 0, found.mass > found.mass[shared.winner, None]
+
+    def margin(scores, among):
+        return scores[own] - scores.max(axis=1, where=among, initial=-2 * tuning.DEEPEST_SCORE)
+
+    columns = [
+        margin(shared.scores, stronger),
+        margin(shared.scores, ~own),
+        margin(shared.frame_scores, stronger),
+        *(
+            4 * weights.sum(axis=1, where=whose)
+            for weights in (shared.together - shared.won, shared.before, shared.earlier)
+            for whose in (own, ~own)
+        ),
+        10 * np.linalg.norm(_steps_to_peaks(heard, found, shared, places), axis=1),
+        shared.scores[own],
+    ]
+    return np.column_stack(columns)
+
+
+def motion(heard, found, shared, places, n_frames):
+    """Each candidate's mean frame, their deviation, and the norm of cov(frame, step to peak)."""
+    steps = _steps_to_peaks(heard, found, shared, places)
+    weights = shared.won.T / (1 + (np.linalg.norm(steps, axis=1) / tuning.MOST_REACH) ** 4)
+    total = weights.sum(axis=1) + 1e-6  # With a trace of weight in the middle of the window.
+    time = (weights @ heard.frame + 1e-6 * n_frames / 2) / total
+    spread = np.sqrt(np.maximum(weights @ heard.frame**2 / total - time**2, 1))
+    drift = (weights * (heard.frame - time[:, None])) @ steps / total[:, None]
+    return time, spread, np.linalg.norm(drift, axis=1)
+
+
+def candidate_features(found, won, explained, votes, spread, drift, search, setting):
+    """`votes` are against those of the first atom.
+
+    `setting` is the channels, the frames, and the bins' mean coherence and steadiness.
+    """
+    mass, radius = found.mass, np.linalg.norm(found.place, axis=1)
+    n_channels, n_frames, coherence, steadiness = setting
+    columns = [
+        4 * won,
+        30 * mass / (mass.sum() + 1e-6),
+        30 * mass / (mass.max() + 1e-6),
+        100 * explained,
+        10 * (1 - radius**2) if search.is_projected else 0,
+        10 * radius if search.is_projected else 0,
+        0 if search.is_projected else 4 * found.place[:, 2],
+        search.is_surface,
+        n_channels,
+        n_frames / 30,
+        10 * coherence,
+        10 * steadiness,
+        mass.sum(),
+        50 * drift / spread,
+        spread / 10,
+        20 * votes,
+    ]
+    return np.column_stack(np.broadcast_arrays(*columns))
+
+
+def pair_features(found, shared, n_frames, is_projected):
+    """(candidates, candidates, features)"""
+    flat = found.place * [1, 1, is_projected]
+    height, (time, spread) = (
+        (found.place - flat)[:, 2:],
+        (found.time[:, None], found.spread[:, None]),
+    )
+    radius = np.sqrt((flat**2).sum(axis=1, keepdims=True) + 1e-6)
+    won = shared.won.sum(axis=0)[:, None] + 0.1
+    score, together, before, around = (
+        shared.won.T @ values / won
+        for values in (shared.scores, shared.together, shared.before, shared.around)
+    )
+    columns = [
+        10 * np.linalg.norm(found.place[:, None] - found.place, axis=2),
+        20 * np.linalg.norm(np.cross(flat[:, None], flat), axis=2) / radius.T,
+        20 * (1 - flat @ flat.T / (radius * radius.T)),
+        10 * (radius - radius.T),
+        10 * (height - height.T),
+        won / won.T,
+        won.T / won,
+        -score,
+        -score.T,
+        20 * together,
+        20 * before,
+        20 * before.T,
+        2 * around,
+        2 * around.T,
+        around / won.T * (n_frames + CONTEXT) / CONTEXT,
+        4 * abs(time - time.T) / (spread + spread.T),
+    ]
+    return np.stack(columns, axis=-1)
+
+
+def outputs(classifier, heard, winner, atoms, found):
+    def squash(x):
+        return np.sign(x) * np.log2(1 + abs(x))
+
+    def dense(layer, x, floor=0):
+        return np.maximum(x @ layer[:-1] + layer[-1], floor)
+
+    def pooled(first, second, features, weight):
+        return weight @ dense(second, dense(first, squash(features)))
+
+    inputs = []
+    for k, atom in enumerate(found.atom):
+        mine, used = winner == k, (atoms.weight > 0) & (atom >= 0)
+        of_zones = pooled(
+            classifier.zone_in, classifier.zone_out, heard.features[mine], heard.weight[mine]
+        )
+        of_bins = pooled(
+            classifier.bin_in, classifier.bin_out, atoms.features[atom, used], atoms.weight[used]
+        )
+        inputs.append([*of_zones, *of_bins, *found.features[k]])
+    state = dense(classifier.own, squash(np.array(inputs)))
+    messages = (
+        dense(classifier.as_self, state, -np.inf)[:, None]
+        + dense(classifier.as_other, state, -np.inf)
+        + dense(classifier.pair, squash(found.pairs), -np.inf)
+    )
+    rivals = messages.max(axis=1, where=~np.eye(len(state), dtype=bool)[..., None], initial=0)
+    return dense(classifier.output, dense(classifier.joint, np.hstack([state, rivals])), -np.inf)
+
+
+def vectors(search, places, stretch=0.0):
+    """The unit vectors at places, each moved outwards by its `stretch` on a projected search."""
+    radius = np.linalg.norm(places, axis=1)
+    if not search.is_projected:
+        return places / radius[:, None]
+    sine = np.clip(np.minimum(radius, 1) + stretch, 0, search.radius) * (radius > 1e-9)
+    level = places * (sine / np.maximum(radius, 1e-9))[:, None]
+    return level + np.outer(np.sqrt(1 - sine**2), search.axis)
+
+
+def peaks(search, found):
+    rows = np.column_stack([vectors(search, found.place), found.mass])
+    return rows[found.mass > tuning.LEAST_PEAK]
+
+
+def detections(search, found, first_frame):
+    (odds, motion, stretch), (time, spread) = found.outputs[:, :3].T, (found.time, found.spread)
+    if search.has_rough_floor:
+        doubt, enough = tuning.ROUGH_FLOOR_DOUBT, tuning.ROUGH_FLOOR_EVIDENCE
+        odds = odds - np.interp(found.evidence, [0, enough], [doubt, 0])
+    if search.is_surface:
+        stretch = stretch + tuning.OUTWARD if abs(search.axis[2]) >= 0.7 else 0
+    columns = [
+        vectors(search, found.place, stretch),
+        (1 + np.exp(-odds)) ** -tuning.STRENGTH_POWER,
+        first_frame + time,
+        spread,
+        found.evidence,
+        odds,
+        1 / (1 + np.exp(-motion)),
+    ]
+    return np.column_stack(columns)[np.argsort(-odds, kind="stable")]
+
+
+def summary(features, levels, n_channels):
+    kappa, fit, coherence, _, over_floor = features[:, :5].T
+    is_clear = (kappa > tuning.CLEAR_ZONE) & (over_floor > tuning.CLEAR_LEVEL)
+    is_clear &= coherence < tuning.CLEAR_COHERENCE
+    fits = fit > np.interp(tuning.GOOD_FIT, [0, 1], [1 / n_channels, 1])
+    sounding = levels.mean[levels.heard > 0]
+    sums = kappa[is_clear].sum(), kappa[is_clear & fits].sum(), levels.heard.sum()
+    return *sums, sounding.max(), sounding.mean()
+
+
+def spectrum(directions, strength, shown):
+    """Bells in the cosine, each against that of the nearest direction that is shown."""
+    cosine = directions @ shown.T
+    best = cosine.max(axis=1, keepdims=True)
+    bells = np.exp((cosine - best) / np.maximum(best, 1e-9) / tuning.PEAK_WIDTH**2)
+    spectrum = (strength[:, None] ** (1 / tuning.STRENGTH_POWER) * bells).max(axis=0)
+    return spectrum / spectrum.max()
