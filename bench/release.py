@@ -132,7 +132,7 @@ def _ratios(theirs: Path, environment: dict[str, str], rounds: int) -> list[floa
     return ratios
 
 
-def speed(theirs: Path, rounds: int = 60) -> str:
+def speed(theirs: Path, rounds: int = 100) -> str:
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
     widths = {"this processor": dict(os.environ)}

@@ -45,6 +45,14 @@ def test_dask_folder(tmp_path, own_scheduler):
     assert (bad["file"], "error" in bad) == ("c.wav", True)
 
 
+def test_the_worked_example_of_a_kernel():
+    assert "agrees with its twin" in python("examples/new_kernel.py").stdout
+    [shown] = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/code-map.md").read_text("utf-8"), re.DOTALL
+    )
+    assert shown in (ROOT / "examples/new_kernel.py").read_text("utf-8")
+
+
 def test_the_readme_runs(tmp_path):
     code = "\n".join(
         re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)

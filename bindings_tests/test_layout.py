@@ -1,6 +1,8 @@
 """The layers of docs/code-map.md."""
 
 import ast
+import graphlib
+import re
 
 import pytest
 
@@ -28,6 +30,39 @@ def test_imports_point_down(layer):
             if getattr(node, "level", 0) == depth:
                 target = (node.module or "__init__").split(".")[0]
                 assert LAYERS.index(target) <= LAYERS.index(layer), (path, target)
+
+
+KERNEL_LAYERS = [
+    "vectors", "compiler", "layout", "detections", "algebra", "spectra", "stft", "paper",
+    "tracking", "default",
+]  # fmt: skip
+
+
+def test_the_kernels_imports_point_down_and_form_no_cycle():
+    needs = {}
+    for path in (PACKAGE / "kernels").rglob("[a-z]*.py"):
+        own = path.relative_to(PACKAGE / "kernels").with_suffix("").parts
+        needs[own] = set()
+        for node in imports(path):
+            if 0 < getattr(node, "level", 0) <= len(own):
+                base = (*own[: -node.level], *(node.module.split(".") if node.module else []))
+                assert KERNEL_LAYERS.index(base[0]) <= KERNEL_LAYERS.index(own[0]), (own, base)
+                needs[own] |= {base, *((*base, name.name) for name in node.names)}
+    graphlib.TopologicalSorter(needs).prepare()
+
+
+def test_the_kernels_folders_are_small_and_the_tests_mirror_them():
+    for folder in (path.parent for path in (PACKAGE / "kernels").glob("*/__init__.py")):
+        assert len(list(folder.glob("*.py"))) <= 18
+        assert list((ROOT / "bindings_tests/kernels" / folder.name).glob("test_*.py"))
+
+
+def test_only_the_public_parts_of_numba_are_imported():
+    for path in PACKAGE.rglob("*.py"):
+        found = set(
+            re.findall(r"(?:from|import) ((?:numba|llvmlite)[\w.]*)", path.read_text("utf-8"))
+        )
+        assert found <= {"numba", "numba.extending", "llvmlite"}, path
 
 
 def test_the_top_is_small_and_every_layer_is_known():

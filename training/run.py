@@ -64,5 +64,5 @@ def main() -> None:
             return [example for part in parts for example in part]
 
         weights |= onsets.fit(examples(onsets.examples, some))
-        judged = examples(labels.examples, blocks)
-    np.savez(arguments.output, **(weights | classifier.fit(judged, arguments.epochs)))
+        labelled = examples(labels.examples, blocks)
+    np.savez(arguments.output, **(weights | classifier.fit(labelled, arguments.epochs)))

@@ -76,6 +76,14 @@ def _first_result() -> str:
     return table("The first result on a machine, which compiles", ["cores", "seconds"], rows)
 
 
+_FIT = """
+from testbed.material import sphere
+from shamans_fast import Grid
+from shamans_fast.steerer import NeuralSteerer
+NeuralSteerer.fit(sphere(48_000)(Grid.sphere(32))).render(Grid.sphere(1000))
+"""
+
+
 def steerer() -> str:
     started = time.perf_counter()
     kilobytes = _python(["-c", _FIT + _PRINT_PEAK], OMP_NUM_THREADS="2")

@@ -9,7 +9,6 @@ from .._support.workers import SERIAL, Workers
 from ..errors import InputError
 from ..kernels.layout import Planar, padded, scratch
 from ..kernels.spectra.packing import pack_doubles, pack_singles
-from ..kernels.spectra.scaling import sample_powers
 
 # Peaks in this range leave float32 room for squares, sums and 150 dB of dynamics.
 _SAFE_PEAKS = (2.0**-12, 2.0**16)
@@ -43,13 +42,6 @@ def to_planar(vectors: np.ndarray, shift: int = 0) -> tuple[Planar, bool]:
     data = scratch(n_rows, n_channels, 2, padded(count))
     peak = (pack_singles if size == 4 else pack_doubles)(parts, steps, count, data)
     return Planar(data, count), is_safe(peak)
-
-
-def channel_peaks(by_frame: Planar) -> list[float]:
-    """Each channel's largest modulus in a few frames."""
-    powers = np.empty(by_frame.data.shape[1])
-    sample_powers(by_frame.data, powers)
-    return [*map(math.sqrt, powers.tolist())]
 
 
 def is_safe(peak: float) -> bool:

@@ -14,7 +14,7 @@ from ..kernels.spectra.scaling import whiten, whiten_frames
 from .band import band_complaint, fills_a_frame
 from .channels import check_channels
 from .clicks import transformed
-from .planar import channel_peaks, finite_peak, is_safe, rescaled, safe_shift, to_planar
+from .planar import finite_peak, is_safe, rescaled, safe_shift, to_planar
 from .setup import Setup
 from .stft import Stft, borrow, count_frames, give_back
 
@@ -103,8 +103,6 @@ class Recording:
             return None
         if not self._is_audio:
             spectra, is_plain = to_planar(self._in_band(self.chunks[0]))
-            if is_plain and self._by_frame:
-                self._swings = channel_peaks(spectra)
             unused = [signal[:, : bins.start], signal[:, bins.stop :]]
         elif signal.itemsize <= (8 if signal.dtype.kind == "f" else 2):  # Others seldom are plain.
             self._lender = stft = self._stft()

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from bindings_tests.support.planar import packed, unpacked, widened
-from shamans_fast._input.planar import channel_peaks, to_planar
+from shamans_fast._input.planar import to_planar
 from shamans_fast.kernels.spectra import scaling
 from shamans_fast.kernels.spectra.transposition import transposed
 from testbed.twins import naive
@@ -34,12 +34,6 @@ def test_pack_notices_unsafe_values(case, value):
     case[0][-1, -1, -1] = value
     assert not to_planar(case[0])[1]
     assert not to_planar(case[0].T)[1]
-
-
-def test_channel_peaks(case):
-    by_frame = case[0].T
-    expected = abs(by_frame[:: 1 + len(by_frame) // 6, :, 2:]).max(axis=(0, 2), initial=0)
-    assert_allclose(channel_peaks(to_planar(by_frame)[0]), expected, rtol=1e-6)
 
 
 def test_transposed(case):

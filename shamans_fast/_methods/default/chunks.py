@@ -9,7 +9,7 @@ from ..._geometry.projection import Projection
 from ...kernels.default import tuning
 from ...kernels.default.report import probability, strength_of
 from ...kernels.detections import LOG_ODDS, MOTION
-from .duplicates import squared_steps
+from .duplicates import within_reach
 
 
 class Detection(NamedTuple):
@@ -80,9 +80,8 @@ def _places(chunks: list[list[Detection]], projection: Projection) -> list[list[
     for (seen, chunk), place in zip(
         found, projection.places(np.reshape([s.vector for s, _ in found], (-1, 3))), strict=True
     ):
-        squares = squared_steps(centres[: len(groups)] - place, place, projection)
-        near = np.flatnonzero(squares < tuning.SAME_PLACE**2)
-        free = [i for i in near[squares[near].argsort()] if chunk not in groups[i]]
+        near, squares = within_reach(centres[: len(groups)], place, projection)
+        free = [i for i in near[squares.argsort()] if chunk not in groups[i]]
         if free:
             groups[free[0]][chunk] = seen
         elif not len(near) or seen.odds > 0.0:  # Else it is a duplicate of one that is there.

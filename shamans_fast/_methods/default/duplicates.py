@@ -13,37 +13,33 @@ from ...kernels.default import tuning
 from ...kernels.default.report import probability, strength_of
 from ...kernels.detections import LOG_ODDS, STRENGTH
 
-_LEAST_COSINE = 0.6  # Places within reach lie no further apart on the sphere, even at the rim.
-
 
 def joined(detections: np.ndarray, projection: Projection) -> np.ndarray:
-    """A doubtful detection beside a likelier one adds to that one's odds, and loses its own."""
-    if not projection.radius:
+    """In one chunk, a doubtful detection beside a likelier one gives that one some of its odds."""
+    (least, most), log_odds = tuning.DUPLICATE_ODDS, detections[:, LOG_ODDS].tolist()
+    doubtful = [j for j, odds in enumerate(log_odds) if j and least <= odds < most]
+    if not (projection.radius and doubtful):
         return detections
-    rows, (least, most), is_changed = detections.tolist(), tuning.DUPLICATE_ODDS, False
-    for j, row in enumerate(rows):
-        if row[LOG_ODDS] < least:
-            break
-        for host in rows[: j * (row[LOG_ODDS] < most)]:
-            cosine = host[0] * row[0] + host[1] * row[1] + host[2] * row[2]
-            if cosine > _LEAST_COSINE and _is_near(host[:3], row[:3], projection):
-                rest = probability(-host[LOG_ODDS]) * (
-                    1 - tuning.DUPLICATE_SHARE * probability(row[LOG_ODDS])
-                )
-                host[LOG_ODDS], is_changed = math.log((1 - rest) / rest), True
-                row[LOG_ODDS] -= tuning.DUPLICATE_DOUBT
-                for changed in host, row:
-                    changed[STRENGTH] = strength_of(changed[LOG_ODDS])
-                break
-    return np.array(sorted(rows, key=lambda row: -row[LOG_ODDS])) if is_changed else detections
+    places = projection.places(detections[:, :STRENGTH])
+    for j in doubtful:
+        for host in within_reach(places[:j], places[j], projection)[0][:1]:
+            chance = tuning.DUPLICATE_SHARE * probability(log_odds[j])
+            rest = probability(-log_odds[host]) * (1 - chance)
+            log_odds[host] = math.log((1 - rest) / rest)
+            log_odds[j] -= tuning.DUPLICATE_DOUBT
+    table = detections.copy()
+    table[:, LOG_ODDS], table[:, STRENGTH] = log_odds, [*map(strength_of, log_odds)]
+    return table[np.argsort(-table[:, LOG_ODDS], kind="stable")]
 
 
-def _is_near(first: list[float], second: list[float], projection: Projection) -> bool:
-    one, other = projection.places(np.array([first, second]))
-    return bool(squared_steps(one - other, other, projection) < tuning.SAME_PLACE**2)
+def within_reach(
+    others: np.ndarray, place: np.ndarray, projection: Projection
+) -> tuple[np.ndarray, np.ndarray]:
+    """Which other places are the same as this, and their squared distances.
 
-
-def squared_steps(steps: np.ndarray, place: np.ndarray, projection: Projection) -> np.ndarray:
-    """From a place. A flat array is less sure of elevation than of azimuth."""
-    slack = tuning.RADIAL_SLACK * bool(projection.radius)
-    return (steps * steps).sum(axis=-1) - slack * (steps @ place) ** 2
+    A flat array is less sure of elevation than of azimuth.
+    """
+    steps, slack = others - place, tuning.RADIAL_SLACK * bool(projection.radius)
+    squares = (steps * steps).sum(axis=-1) - slack * (steps @ place) ** 2
+    near = np.flatnonzero(squares < tuning.SAME_PLACE**2)
+    return near, squares[near]

@@ -51,7 +51,6 @@ class Shamans(Method):
         if not summary.heard:
             return Findings(silence(len(self.space.shown)), alpha)
         detections = merged(chunks, self.space.projection, min(self.threshold, tuning.THRESHOLD))
-        detections = joined(detections, self.space.projection) if len(chunks) > 1 else detections
         has_source = len(detections) > 0 and detections[0, LOG_ODDS] > 0.0
         sources = self._display.sources(detections, n_src, self.threshold)
         return Findings(sources, alpha, fits_nothing(summary, has_source))

@@ -1,27 +1,11 @@
-"""The sizes of planar vectors, and their normalisation and whitening."""
+"""Normalising and whitening planar vectors."""
 
 from ..algebra.complexes import abs2, multiply_add
 from ..algebra.elementary import inverse
 from ..algebra.loops import splat, vectors
 from ..compiler.decorators import helper, kernel
-from ..vectors.arrays import Complexes3, Doubles1
-from ..vectors.primitives import Lanes, largest, maximum, sqrt, where
-
-_SAMPLED_FRAMES = 6
-
-
-@kernel
-def sample_powers(spectra: Complexes3, out: Doubles1) -> None:
-    """out[m] = the highest |x|² in some frames, less the two bins in which a constant shows."""
-    stride = 1 + len(spectra) // _SAMPLED_FRAMES
-    for channel in range(len(out)):
-        highest = splat(0.0)
-        for frame in range(0, len(spectra), stride):
-            for bins in vectors(0, spectra.shape[3]):
-                highest = maximum(
-                    where(bins < 2, 0.0, abs2(spectra[frame, channel, bins])), highest
-                )
-        out[channel] = largest(highest)
+from ..vectors.arrays import Complexes3
+from ..vectors.primitives import Lanes, sqrt
 
 
 @kernel

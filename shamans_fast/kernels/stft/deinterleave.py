@@ -2,9 +2,9 @@
 
 from ..algebra.loops import vectors
 from ..algebra.shuffles import four_columns
-from ..compiler.decorators import helper, stage
+from ..compiler.decorators import stage
 from ..vectors.arrays import Floats1, Floats2
-from ..vectors.primitives import LANES
+from ..vectors.primitives import LANES, lanes
 
 GROUP = 4  # Interleaved channels are copied in whole groups.
 
@@ -22,18 +22,12 @@ def deinterleave(
         for at in vectors(0, count):
             source = (first + at.start) * step + row * pitch
             if source + (LANES - 1) * step + group > len(audio):
-                _copy_last(audio, source, step, group, out, row, at.start)
+                for i in range(group):  # At the end, one by one.
+                    for n in range(LANES):
+                        last = min(source + n * step + i, len(audio) - 1)
+                        out[row + i, at.start + n] = audio[last]
             elif step == 1:
-                out[row, at] = audio[at + (source - at.start)]
+                out[row, at] = audio[lanes(source)]
             else:
                 a, b, c, d = four_columns(audio, source, step)
                 out[row, at], out[row + 1, at], out[row + 2, at], out[row + 3, at] = a, b, c, d
-
-
-@helper
-def _copy_last(
-    audio: Floats1, source: int, step: int, group: int, out: Floats2, row: int, start: int
-) -> None:
-    for i in range(group):
-        for n in range(LANES):
-            out[row + i, start + n] = audio[min(source + n * step + i, len(audio) - 1)]

@@ -40,7 +40,7 @@ AT_REST = 0.06  # A detection less likely than this to move places its source,
 REST_MOVES = 0.28  # if the track is less likely than this to move.
 PATIENCE = 0.315  # So does any detection of sound this much later than the last peak.
 MOTION_PRIOR = 0.1  # The share of sources that moved when the classifier was fitted.
-CLASSIFIER_SAY = 0.43  # Its verdicts overlap, so each counts as this power.
+CLASSIFIER_SAY = 0.43  # Its answers overlap, so each counts as this power.
 
 # Matching. A rival's density counts as clutter, times this and the ratio of the tracks' masses.
 PEAK_RIVALRY = 0.006
