@@ -1,4 +1,4 @@
-"""Fitting the network that `shamans_fast.kernels.network` describes."""
+"""Fitting the network that `shamans_fast.kernels.default.classifier` describes."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch.nn.functional import binary_cross_entropy_with_logits, huber_loss, softplus
 
-from shamans_fast.kernels.default.features import N_ZONE_FEATURES
+from shamans_fast.kernels.default.features import N_ZONE_FEATURES, CandidateFeatures
 from shamans_fast.kernels.layout import LANES
 
 from .labels import Example
@@ -26,7 +26,7 @@ _SHAPES = {
 _BATCH = 96
 _STRETCH_UNIT = 0.05
 _WEIGHTS = torch.tensor([1, 0.5, 0.5, 0.5])  # Of the losses.
-_IS_SURFACE = 7  # Among a candidate's own features.
+_IS_SURFACE = CandidateFeatures._fields.index("is_surface")
 _LEVEL_WEIGHT, _DEGREE_UNIT = 2.0, 12.0
 
 

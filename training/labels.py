@@ -7,14 +7,15 @@ from scipy.optimize import linear_sum_assignment
 
 from shamans_fast._methods.default.engine import Engine
 from shamans_fast.kernels.default.driver import CHUNK
-from shamans_fast.kernels.default.features import N_ZONE_FEATURES
+from shamans_fast.kernels.default.features import N_ZONE_FEATURES, CandidateFeatures
 from shamans_fast.kernels.default.records import Networks
 
 from .arrays import FS
 from .listening import Listener, true_places
 from .scenes import TICK, Scene, Source
 
-_ACROSS, _ALONG = 0.22, 0.3  # How far a match may be, across and along the search's radius.
+_WON, _STEADY = map(CandidateFeatures._fields.index, ("won", "steady_evidence"))
+_ACROSS, _ALONG = 0.22, 0.3  # How far a match may be, across and along the places' radius.
 _DOUBTFUL = 1.6  # Times that. An unmatched source's nearest candidate is neither right nor wrong.
 _CLOSE = 0.7  # Times that. One this near is as good as any.
 _STEADY_SLACK = 1.4  # A room's standing waves shift a steady source, and it still counts.
@@ -106,8 +107,8 @@ def _targets(engine: Engine, count: int, sources: list[Source], hop: int) -> np.
     closeness = np.clip((_DOUBTFUL - distance) / (_DOUBTFUL - _CLOSE), 0, 1)
     distance /= np.array([[_STEADY_SLACK if source.is_steady else 1] for source in sources])
     evidence = (
-        engine.state.candidates.features[:count, 0]
-        + 0.05 * engine.state.candidates.features[:count, 3]
+        engine.state.candidates.features[:count, _WON]
+        + 0.05 * engine.state.candidates.features[:count, _STEADY]
         + 0.01
     )
     cost = np.where(

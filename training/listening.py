@@ -22,7 +22,7 @@ class Listener:
             networks,
         )
         self._array = prepare_array(self._setup.steering, self._setup.space, knows_levels=True)
-        self.search, self.hop = self._array.grid, array.n_fft // 2
+        self.grid, self.hop = self._array.grid, array.n_fft // 2
 
     def hear(self, audio: np.ndarray, tasks: int, wanted: int = 0) -> tuple[Engine, np.ndarray]:
         """An engine that has done `tasks`, and the spectra that it was given."""
@@ -35,14 +35,14 @@ class Listener:
 
 
 def true_places(listener: Listener, array: Array, vectors: np.ndarray) -> np.ndarray:
-    """Where (..., 3) directions lie on the search, as far as the array and its grid can tell."""
+    """The places of (..., 3) directions, as far as the array and its grid can tell."""
     if array.shape == "line":
         return vectors * [1, 0, 0]
-    if listener.search.is_surface and not listener.search.is_projected:
+    if listener.grid.is_surface and not listener.grid.is_projected:
         return vectors
     level = vectors * [1, 1, 0]
     return (
         level
-        if listener.search.is_projected
+        if listener.grid.is_projected
         else level / (np.linalg.norm(level, axis=-1, keepdims=True) + 1e-9)
     )

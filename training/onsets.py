@@ -46,7 +46,7 @@ def examples(scene: Scene, networks: Networks, rng: np.random.Generator) -> list
         return []
     listener = Listener(scene.array, networks)
     engine, spectra = listener.hear(scene.audio, LISTEN)
-    response, state, search = engine.array.response, engine.state, listener.search
+    response, state, grid = engine.array.response, engine.state, listener.grid
     (n_bins, n_channels), levels = response.steering.shape[:2], state.levels
     frames = rng.choice(len(spectra), _FRAMES, replace=False)
     known = naive_default.Known(
@@ -65,20 +65,19 @@ def examples(scene: Scene, networks: Networks, rng: np.random.Generator) -> list
         [source.path[(frames + 1) * listener.hop // TICK] for source in passing], axis=1
     )
     apart = (
-        true_places(listener, scene.array, paths)[..., None]
-        - search.places[:3, : search.n_directions]
+        true_places(listener, scene.array, paths)[..., None] - grid.places[:3, : grid.n_directions]
     )
     nearest = (apart**2).sum(axis=2).argmin(axis=2)[:, np.arange(_TRUE) % len(passing)]
-    directions = np.hstack([nearest, rng.integers(search.n_directions, size=(_FRAMES, _OTHERS))])
+    directions = np.hstack([nearest, rng.integers(grid.n_directions, size=(_FRAMES, _OTHERS))])
     gains = levels.gains[np.arange(n_bins) // BAND, :n_channels, None]
     x = gains * naive_default.from_planar(spectra[frames], n_bins).T
     x = naive_default.without_clicks(x, response.evenness)
     precision = naive_default.from_planar(state.background.precision, n_bins).transpose(2, 0, 1)
     probes = (precision @ x).conj()
-    steering = naive_default.from_planar(response.steering, search.n_directions)
+    steering = naive_default.from_planar(response.steering, grid.n_directions)
     chosen = np.s_[:, np.arange(_FRAMES)[:, None], directions]
     fits = np.abs((probes.swapaxes(1, 2) @ steering)[chosen]) ** 2
-    fits *= state.background.norms[:, directions] / (
+    fits *= state.background.inverse_norms[:, directions] / (
         (probes * x).real.sum(axis=1)[..., None] + 1e-30
     )
 

@@ -51,7 +51,7 @@ def kernel_calls(call: Callable[[], object]) -> list[tuple[Kernel, tuple[Any, ..
 
     def spy(called: Kernel, *rest: Any) -> object:
         unbound = Kernel(called.function, called.module)
-        found.append((unbound, tuple(map(_copied, called._bound + rest))))
+        found.append((unbound, tuple(map(_copied, called.bound + rest))))
         return run(called, *rest)
 
     with patch.object(Kernel, "__call__", spy):

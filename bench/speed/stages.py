@@ -42,7 +42,6 @@ def _stage_times(arguments: tuple[Any, ...]) -> Counter[str]:
 
     def timed(name: str, *given: Any) -> object:
         call = _STAGES[name].bind(*given)
-        call._prepared  # noqa: B018  Packs the arguments.
         start = time.perf_counter()
         result = call()
         times[name] += 1e6 * (time.perf_counter() - start)

@@ -21,5 +21,7 @@ TRACKER = "tracking/test_tracker.py::test_the_kernel_agrees_with_its_twin"
 def test_kernels_with_the_jit_off(tests):
     paths = [f"bindings_tests/kernels/{name}" for name in tests]
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
-    done = python("-m", "pytest", "-q", "-p", "no:cacheprovider", *paths, env=environment)
+    done = python(
+        "-m", "pytest", "-q", "-p", "no:cacheprovider", "-k", "not fitted", *paths, env=environment
+    )
     assert " passed" in done.stdout

@@ -13,6 +13,7 @@ from .._arrays.steering import SteeringVectors
 from .._io.audio import AudioFiles
 from .._localizer import localize
 from .._result import Result
+from ..kernels.compiler.decorators import IS_JIT_OFF
 from ..kernels.compiler.library import is_compiled
 from . import inputs, recordings
 from .noise import noise_option
@@ -28,7 +29,7 @@ def demo(arguments: argparse.Namespace) -> None:
     print(
         f"{len(truth)} simulated talkers, {len(scene['mics'])} microphones, RT60 {scene['rt60']} s."
     )
-    if not is_compiled():
+    if not (IS_JIT_OFF or is_compiled()):
         print("The first run on a machine compiles the kernels, which takes about a minute.")
     print(flush=True)
     with AudioFiles([_DEMO]) as audio:

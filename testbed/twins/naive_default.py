@@ -91,7 +91,7 @@ def frame_levels(spectra):
 
 def imbalance(spectra):
     power = abs(spectra) ** 2
-    return np.minimum(np.ptp(power, axis=1) / (power.mean(axis=1) + 1e-300), tuning.WIDEST_RISE / 2)
+    return np.minimum(np.ptp(power, axis=1) / (power.mean(axis=1) + 1e-300), tuning.MOST_IMBALANCE)
 
 
 def floor_and_mean(level):

@@ -69,7 +69,7 @@ def _assignment(run, step):
     )
     found = cut(own.candidates, slice(count), *own.candidates._fields)
     found.pairs = found.pairs[:, :count]
-    steady = own.atoms.surface[found.atom, : len(run.places)] * (found.atom >= 0)[:, None]
+    steady = own.atoms.score_map[found.atom, : len(run.places)] * (found.atom >= 0)[:, None]
     return SimpleNamespace(
         step=step,
         own=own,
@@ -93,6 +93,7 @@ def peaked(run, step):
 
 
 def test_the_scenes_reach_what_the_tests_are_about():
+    """If a change to a stage fails this alone, adjust `driven.SCENES` until they do again."""
     runs = [run_of(name) for name in SCENES]
     last = [assignments(run)[-1] for run in runs]
     assert all(c.shared and c.heard.used.any() for c in last)
@@ -122,8 +123,8 @@ def check_atoms(run, own, levels, wanted):
     for slot, (_, votes, surface, features) in enumerate(expected):
         assert_allclose(atoms.votes[slot], votes, rtol=1e-4, atol=1e-5)
         error = 1e-6 + 1e-5 * surface.max() ** 0.5  # It is an amplitude plus its square.
-        assert_allclose(atoms.surface[slot, :count], surface, atol=error)
-        assert not atoms.surface[slot, count:].any()
+        assert_allclose(atoms.score_map[slot, :count], surface, atol=error)
+        assert not atoms.score_map[slot, count:].any()
         features = np.pad(features, [(0, 0), (0, LANES - features.shape[1])])
         assert_allclose(
             atoms.features[slot, weight > 0], features[weight > 0], rtol=1e-4, atol=2e-4
@@ -206,14 +207,14 @@ def test_assign_zones(run):
         ratio = tuning.STEADY_LEAD * c.steady.max(axis=1) / (c.found.mass + tuning.LEAST_MASS)
         surface = shared.surface / (1 + ratio[:, None] ** 2) + tuning.STEADY_PULL * c.steady
         assert_allclose(
-            assignment.surface[:count, : len(run.places)], surface, rtol=1e-5, atol=1e-5
+            assignment.score_map[:count, : len(run.places)], surface, rtol=1e-5, atol=1e-5
         )
 
 
 def test_place_candidates(run):
     kind = run.search.is_projected, run.search.is_surface
     for c in assignments(run):
-        surfaces = c.own.assignment.surface[:, : len(run.places)].astype(float)
+        surfaces = c.own.assignment.score_map[:, : len(run.places)].astype(float)
         for k, at in enumerate(c.found.direction):
             evidence = c.found.mass[k] + c.steady[k].max()
             expected = twin.place(run.places, surfaces[k], at, *kind, evidence)
@@ -237,14 +238,14 @@ def test_a_candidate_lands_on_the_top_of_a_paraboloid(grid, mics):
     truth = Grid.from_angles([22.0], 50.0 * heard_by.grid.is_surface).vectors
     places, top = flatten(grid.vectors), flatten(truth)[0]
     distances = np.linalg.norm(places - top, axis=1)
-    own.assignment.surface[0, : len(grid)] = -50 * distances**2
+    own.assignment.score_map[0, : len(grid)] = -50 * distances**2
     own.candidates.direction[0], own.candidates.atom[0], own.candidates.mass[0] = (
         distances.argmin(),
         -1,
         10,
     )
     placing.place_candidates(
-        heard_by.grid, own.atoms, 1, own.assignment.surface, own.paraboloid, own.candidates
+        heard_by.grid, own.atoms, 1, own.assignment.score_map, own.paraboloid, own.candidates
     )
     assert np.linalg.norm(own.candidates.place[0] - top) < 0.25 * distances.min()
 

@@ -41,6 +41,7 @@ def zone_steps(run):
 
 
 def test_the_scenes_reach_what_the_tests_are_about():
+    """If a change to a stage fails this alone, adjust `driven.SCENES` until they do again."""
     runs = [run_of(name) for name in SCENES]
     steps = [step for run in runs for step in run.steps]
     assert 0.1 < np.concatenate([step.kappa.ravel() > 0 for step in steps]).mean() < 0.9
@@ -62,8 +63,9 @@ def test_the_scenes_reach_what_the_tests_are_about():
     assert {(2, 0, True, False), (2, 1, True, False)} <= kinds
     stream = run_of("stream")
     last, made = stream.steps[-1], [twin.band_sums(kappa) for *_, kappa in zone_steps(stream)]
-    assert sum(map(np.count_nonzero, made)) > len(last.own.zones.frame)
-    assert last.n_heard > 2 * len(last.own.levels.history)
+    n_zones, n_slots = sum(map(np.count_nonzero, made)), len(last.own.zones.frame)
+    assert n_zones > n_slots, "the stream must go round the ring of zones"
+    assert last.n_heard > 2 * len(last.own.levels.history), "and twice round that of levels"
 
 
 def test_prepare(run):
@@ -150,8 +152,8 @@ def test_fit_precision(run):
         precision = twin.precision(own, run.exact.diffuse, step.levels.steadiness)
         assert_allclose(whole(found.precision, n_bins), precision, atol=1e-5 * abs(precision).max())
         forms = naive.quadratic_forms(precision, run.steering)
-        assert_allclose(found.norms[:, :count], 1 / forms, rtol=5e-5)
-        assert not found.norms[:, count:].any()
+        assert_allclose(found.inverse_norms[:, :count], 1 / forms, rtol=5e-5)
+        assert not found.inverse_norms[:, count:].any()
 
 
 def whole(matrices, n_bins):

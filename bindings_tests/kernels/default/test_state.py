@@ -41,7 +41,7 @@ def products(state):
             background.covariance,
             background.purity,
             background.precision,
-            background.norms,
+            background.inverse_norms,
         ),
         ZONES: (state.zones.likelihood, state.zones.weight, state.zones.frame, counts[HEAD]),
         STEADY: (*state.atoms, counts[N_ATOMS]),

@@ -6,13 +6,15 @@
 import gc
 import importlib
 import json
+import os
 import pkgutil
 import re
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from functools import partial
-from multiprocessing import get_context
+from multiprocessing import get_context, parent_process
+from threading import Thread
 from typing import Any
 
 import numba
@@ -65,9 +67,15 @@ def machine_for(target: Target) -> Any:
 def _in_parallel(function: Any, kernels: list[Kernel]) -> list[str]:
     """The default method's driver takes about as long as all other kernels together."""
     if sys.platform == "linux":
-        with suppress(OSError), ProcessPoolExecutor(2, get_context("fork")) as pool:
+        with suppress(OSError), ProcessPoolExecutor(2, get_context("fork"), _bind_life) as pool:
             return [*pool.map(function, kernels)]
     return [*map(function, kernels)]
+
+
+def _bind_life() -> None:
+    """To that of the build, which may be killed. A worker would wait for it for ever."""
+    parent: Any = parent_process()
+    Thread(target=lambda: parent.join() or os._exit(1), daemon=True).start()
 
 
 def _code(target: Target, kernel: Kernel) -> str:

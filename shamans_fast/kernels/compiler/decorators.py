@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, TypeVar
 
 from . import library
@@ -20,37 +19,39 @@ IS_JIT_OFF = os.environ.get("NUMBA_DISABLE_JIT", "") not in ("", "0")
 class Kernel:
     """A function that Python calls. It runs serially, without the GIL, and takes no keywords."""
 
-    def __init__(self, function: Any, module: str, bound: tuple[Any, ...] = ()) -> None:
-        self.function, self.module, self._bound = function, module, bound
+    def __init__(self, function: Any, module: str) -> None:
+        self.function, self.module = function, module
         *self.annotations, self.returns = function.__annotations__.values()
         self.symbol = f"shamans_{function.__name__}"
         # The package's kernels are compiled together, and any others with their module.
         self.unit = library.PACKAGE if module.startswith(f"{library.PACKAGE}.") else module
+        self.bound: tuple[Any, ...] = ()
+        self._words, self._packers = b"", [*map(packer, self.annotations)]  # Of the rest.
 
     def bind(self, *leading: Any) -> "Kernel":
         """A cheaper call, for leading arguments that stay. A copy is bound to copies of them."""
-        return Kernel(self.function, self.module, self._bound + leading)
+        new = Kernel(self.function, self.module)
+        new.bound, new._words = self.bound + leading, self._packed(leading)
+        new._packers = self._packers[len(leading) :]
+        return new
 
     def __call__(self, *rest: Any) -> Any:
+        if len(rest) != len(self._packers):
+            raise TypeError(f"{self.function.__name__} takes {len(self._packers)} more arguments")
         if IS_JIT_OFF:
-            return self.function(*map(interpreted, self.annotations, self._bound + rest))
-        entry, words, packers = self._prepared
-        if len(rest) != len(packers):
-            raise TypeError(f"{self.function.__name__} takes {len(packers)} further arguments")
-        for i, value in enumerate(rest):
-            words += packers[i](value)
-        if (result := entry(words)) == FAILED:
+            return self.function(*map(interpreted, self.annotations, self.bound + rest))
+        if (result := library.entry(self.unit, self.symbol)(self._packed(rest))) == FAILED:
             raise RuntimeError(f"the kernel {self.function.__name__} raised an exception")
         return int(result) if self.returns is int else result
 
-    @cached_property
-    def _prepared(self) -> tuple[Callable[[bytes], float], bytes, list[Callable[[Any], bytes]]]:
-        packers = [*map(packer, self.annotations)]
-        words = b"".join([packers.pop(0)(value) for value in self._bound])
-        return library.entry(self.unit, self.symbol), words, packers
+    def _packed(self, values: tuple[Any, ...]) -> bytes:
+        words = self._words
+        for i, value in enumerate(values):
+            words += self._packers[i](value)
+        return words
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _rebound, (self.module, self.symbol, self._bound)
+        return _rebound, (self.module, self.symbol, self.bound)
 
 
 def _rebound(module: str, symbol: str, bound: tuple[Any, ...]) -> Kernel:

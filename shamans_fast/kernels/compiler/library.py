@@ -25,7 +25,7 @@ sys.excepthook = lambda _, error, __: print(repr(error), file=sys.stderr)  # On 
 from {__package__}.build import main
 main()
 """
-_loading = threading.Lock()
+_locks: dict[int, Any] = {}  # By process, since a fork may copy one that is held.
 
 
 def is_native_wanted() -> bool:
@@ -38,7 +38,7 @@ def is_compiled() -> bool:
 
 @cache
 def entry(unit: str, symbol: str) -> Callable[[bytes], float]:
-    with _loading:
+    with _locks.setdefault(os.getpid(), threading.Lock()):
         return _ENTRY(_loaded(unit)(symbol))
 
 

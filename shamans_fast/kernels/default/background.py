@@ -10,7 +10,7 @@ from ..vectors.primitives import LANES, Lanes, Vector, as_complex, maximum, pref
 from . import tuning
 from .levels import power_of
 from .records import BAND, Background, Levels, Response
-from .symmetry import steer
+from .symmetry import ALL_BINS, steer
 
 
 @helper
@@ -67,12 +67,12 @@ def _add_outer_products(
 def fit_precision(
     response: Response, n_directions: int, levels: Levels, background: Background
 ) -> None:
-    """R, its purity, Q = ((1 - s) N + s M R + LOADING I)⁻¹, and the steering vectors' norms in Q.
+    """R, its purity, Q = ((1 - s) N + s M R + LOADING I)⁻¹, and 1 / aᴴQa for each direction.
 
     N = d D + (1 - d) I is the mix of diffuse sound and sensor noise that is nearest to M R.
     s rises with steadiness: where the background is all there is, it stands in for the model of it.
     """
-    covariance, precision, norms = background.covariance, background.precision, background.norms
+    covariance, precision = background.covariance, background.precision
     size, (least, most) = len(covariance), tuning.ADAPTATION
     for bins in vectors(0, len(background.purity)):
         _normalise(background.sums, levels.gains, bins, covariance)
@@ -87,10 +87,11 @@ def fit_precision(
                     entry = as_complex(entry.real + tuning.LOADING, 0.0)
                 precision[j, i, bins], precision[i, j, bins] = conj(entry), entry
         invert(precision, bins)
-    steer(precision, background.purity, -1.0, response, background.blocks, norms)
-    for row in range(len(norms)):
-        for at in vectors(0, norms.shape[1]):
-            norms[row, at] = inverse(norms[row, at]) * (at < n_directions)
+    out = background.inverse_norms
+    steer(precision, background.purity, ALL_BINS, response, background.blocks, out)
+    for row in range(len(out)):
+        for at in vectors(0, out.shape[1]):
+            out[row, at] = inverse(out[row, at]) * (at < n_directions)
 
 
 @helper

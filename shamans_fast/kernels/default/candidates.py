@@ -122,7 +122,7 @@ def assign_zones(
     prior = where(each < count, 0.5 * log2(candidates.mass[each] + tuning.LEAST_MASS), -1e3)
     clear(out.won, n_frames + 2 * CONTEXT)
     clear(out.frame_scores, n_frames)
-    clear(out.surface, count)
+    clear(out.score_map, count)
     # Three loops, since a vector that is read just after its lanes were written has to wait.
     for index in range(n_used):
         out.scores[used[index], each] = 0.0
@@ -142,6 +142,6 @@ def assign_zones(
         # A zone that its winner explains badly is an outlier, and must not pull it away.
         pull = weight * math.sqrt(zones.likelihood[zone, candidates.direction[k]])
         for at in vectors(0, zones.score.shape[1]):
-            out.surface[k, at] += zones.score[zone, at] * pull
+            out.score_map[k, at] += zones.score[zone, at] * pull
     for frame in range(1, n_frames + 2 * CONTEXT):
         out.won[frame, each] += out.won[frame - 1, each]

@@ -103,7 +103,7 @@ def _add_zones(
             batch = records.Batch(band, count, counts[records.N_HEARD])
             weigh_channels(spectra, batch, response.evenness[band], levels, new)
             filter_spectra(spectra, batch, response.partners, state.background, new)
-            multiply_misfits(response, state.background.norms, batch, new, zones.score)
+            multiply_misfits(response, state.background.inverse_norms, batch, new, zones.score)
             normalise_likelihoods(grid, networks.tempering, spectra.shape[1], count, new, zones)
             describe_zones(response, grid, levels, batch, new, zones)
             counts[records.HEAD] = (head + count) % len(zones.frame)
@@ -119,7 +119,7 @@ def _find_candidates(
     count = gather_candidates(grid, atoms, n_atoms, state.mixture, candidates)
     if count:
         assign_zones(state.zones, window, count, candidates, assignment)
-        place_candidates(grid, atoms, count, assignment.surface, state.paraboloid, candidates)
+        place_candidates(grid, atoms, count, assignment.score_map, state.paraboloid, candidates)
     return count
 
 

@@ -72,7 +72,7 @@ def fit_gains(response: Response, levels: Levels) -> None:
 def record_levels(spectra: Complexes3, first_frame: int, levels: Levels) -> None:
     """Enter new frames in the history, and give them their power and imbalance."""
     n_frames, n_channels, _, width = spectra.shape
-    # From four channels up the loudest is left out, so that a click in one is no onset.
+    # From four channels up the loudest hardly counts, so that a click in one is no onset.
     loudest_counts = 1.0 if n_channels < 4 else 1e-4
     for frame in range(n_frames):
         row = (first_frame + frame) % len(levels.history)
@@ -85,7 +85,7 @@ def record_levels(spectra: Complexes3, first_frame: int, levels: Levels) -> None
                 loudest, quietest = maximum(power, loudest), minimum(power, quietest)
             imbalance = (loudest - quietest) * inverse(others + loudest) * n_channels
             levels.power[frame, bins] = others + loudest
-            levels.imbalance[frame, bins] = minimum(imbalance, tuning.WIDEST_RISE / 2)
+            levels.imbalance[frame, bins] = minimum(imbalance, tuning.MOST_IMBALANCE)
             levels.history[row, bins + MARGIN] = log2(others + loudest * loudest_counts)
 
 

@@ -1,7 +1,7 @@
 """Step 4: the likelihood of each direction a, for each of a band's new zones.
 
 It is Π (1 - κ |aᴴQx|² / (aᴴQa xᴴQx))^(-τ) over the zone's bins: the complex angular Gaussian law,
-tempered by τ because the bins are not independent. The product in brackets is the *misfit*.
+tempered by τ because the bins are not independent. Without τ, the product is the *misfit*.
 """
 
 from ..algebra.complexes import abs2, multiply_add, real_dot
@@ -28,6 +28,7 @@ from .records import BAND, Background, Batch, Levels, NewZones, Response, Search
 from .symmetry import n_unmirrored, prefetch_steering, steered_powers, store_vector
 
 _GIVEN, _FILTERED = range(2)  # Of `Background.rows`: x and Qx.
+_LEAST_SHARE = 1e-5
 
 
 @stage
@@ -39,7 +40,7 @@ def weigh_channels(
     A channel with more than its share of a zone's power has a noise of its own, such as a click.
     It is weighted down by the inverse of that excess, which takes it under the others.
     """
-    (_, n_channels, _, width), (band, count, _), gains = spectra.shape, batch, new.gains
+    (_, n_channels, _, width), (band, count, _), shares = spectra.shape, batch, new.shares
     low, high = lanes(band * BAND), lanes(band_bins(band, width)[1] - LANES)  # They may be one.
     for k in range(count):
         frame, low_share = new.frames[k], inverse(levels.power[new.frames[k], low])
@@ -49,17 +50,16 @@ def weigh_channels(
                 abs2(spectra[frame, i, low]) * low_share
                 + abs2(spectra[frame, i, high]) * high_share
             )
-            gains[i, k] = total(share) * levels.gains[band, i] * levels.gains[band, i]
+            shares[i, k] = total(share) * levels.gains[band, i] * levels.gains[band, i]
             prefetch(spectra, (new.frames[k + 1], i, low))
             prefetch(spectra, (new.frames[k + 1], i, high))
-    for at in vectors(0, count):  # Until here and in between, `gains` holds shares and levels.
+    for at in vectors(0, count):
         mean = splat(0.0)
         for i in range(n_channels):
-            gains[i, at] = log2(gains[i, at] + 1e-5)
-            mean += gains[i, at] / n_channels
+            mean += log2(shares[i, at] + _LEAST_SHARE) / n_channels
         for i in range(n_channels):
-            excess = maximum(gains[i, at] - mean - tuning.CHANNEL_SLACK, 0.0)
-            gains[i, at] = exp2(-excess * evenness, 10.0) * levels.gains[band, i]
+            excess = maximum(log2(shares[i, at] + _LEAST_SHARE) - mean - tuning.CHANNEL_SLACK, 0.0)
+            new.gains[i, at] = exp2(-excess * evenness, 10.0) * levels.gains[band, i]
 
 
 @stage
@@ -97,9 +97,9 @@ def _filter(precision: Complexes3, bins: Lanes, rows: Complexes3) -> Vector:
 
 @stage
 def multiply_misfits(
-    response: Response, norms: Floats2, batch: Batch, new: NewZones, misfits: Floats2
+    response: Response, inverse_norms: Floats2, batch: Batch, new: NewZones, misfits: Floats2
 ) -> None:
-    """misfits[slot] = Π (1 - |aᴴ filtered|² norm), bin by bin, so that each a is fetched once."""
+    """misfits[slot] = Π (1 - |aᴴ filtered|² / aᴴQa), bin by bin, so that each a is fetched once."""
     count, (first, stop) = batch.n_zones, band_bins(batch.band, len(response.steering))
     for k in range(count):
         for at in vectors(0, misfits.shape[1]):
@@ -119,9 +119,10 @@ def multiply_misfits(
                     new.slots[k],
                     steered_powers(response, row, at, new.filtered, k, row - first),
                 )
-                misfits[slot, at] -= misfits[slot, at] * (power * norms[row, at])
+                misfits[slot, at] -= misfits[slot, at] * (power * inverse_norms[row, at])
                 if at.start < response.n_mirrored:
-                    misfits[slot, mirror] -= misfits[slot, mirror] * (mirrored * norms[row, mirror])
+                    fit = mirrored * inverse_norms[row, mirror]
+                    misfits[slot, mirror] -= misfits[slot, mirror] * fit
 
 
 @stage

@@ -44,7 +44,7 @@ def squared_reach(places: Floats2, origin: int) -> float:
 
 @helper
 def steady_evidence(atoms: Atoms, atom: int) -> float:
-    return atoms.surface[atom, atoms.direction[atom]] if atom >= 0 else 0.0
+    return atoms.score_map[atom, atoms.direction[atom]] if atom >= 0 else 0.0
 
 
 @stage
@@ -52,24 +52,24 @@ def place_candidates(
     grid: SearchGrid,
     atoms: Atoms,
     count: int,
-    surface: Floats2,
+    score_map: Floats2,
     fit: Paraboloid,
     candidates: Candidates,
 ) -> None:
-    """Put each at the top of a round paraboloid through its surface, that of its atom added.
+    """Put each at the top of a round paraboloid through its score map, that of its atom added.
 
     The paraboloid is y = b·δ - c‖δ‖², fitted to the neighbours of the highest grid point within
-    reach. Its top is b / 2c, and never lies outside those neighbours. A log-likelihood has a
+    reach. Its top is b / 2c, kept within the box round those neighbours. A log-likelihood has a
     cusp, so y is s (1 - 2^(fall / s)), with s in proportion to the evidence: that is the misfit
     again, which is round.
     """
     for k in range(count):
         atom, mass = candidates.atom[k], candidates.mass[k]
         if atom >= 0:
-            _add_atom(atoms, atom, mass, surface, k)
-        top = _highest_within_reach(grid.places, candidates.direction[k], surface, k, fit.heights)
+            _add_atom(atoms, atom, mass, score_map, k)
+        top = _highest_within_reach(grid.places, candidates.direction[k], score_map, k, fit.heights)
         scale = tuning.CUSP * (mass + steady_evidence(atoms, atom)) + tuning.LEAST_MASS
-        _normal_equations(grid, surface, k, top, scale, fit)
+        _normal_equations(grid, score_map, k, top, scale, fit)
         _solve(fit.equations)
         bend = fit.equations[_BEND, _HEIGHT]
         for axis in range(3):
@@ -80,29 +80,30 @@ def place_candidates(
 
 
 @helper
-def _add_atom(atoms: Atoms, atom: int, mass: float, surface: Floats2, k: int) -> None:
+def _add_atom(atoms: Atoms, atom: int, mass: float, score_map: Floats2, k: int) -> None:
     """Whitening pushes a steady source's own few zones aside, so there they give way."""
     ratio = tuning.STEADY_LEAD * steady_evidence(atoms, atom) / (mass + tuning.LEAST_MASS)
-    for at in vectors(0, surface.shape[1]):
-        surface[k, at] = (
-            surface[k, at] / (1.0 + ratio * ratio) + atoms.surface[atom, at] * tuning.STEADY_PULL
+    for at in vectors(0, score_map.shape[1]):
+        score_map[k, at] = (
+            score_map[k, at] / (1.0 + ratio * ratio)
+            + atoms.score_map[atom, at] * tuning.STEADY_PULL
         )
 
 
 @helper
 def _highest_within_reach(
-    places: Floats2, origin: int, surface: Floats2, k: int, near: Floats2
+    places: Floats2, origin: int, score_map: Floats2, k: int, near: Floats2
 ) -> int:
     reach = squared_reach(places, origin)
     for at in vectors(0, places.shape[1]):
-        near[0, at] = where(squared_distances(places, origin, at) > reach, -1e30, surface[k, at])
+        near[0, at] = where(squared_distances(places, origin, at) > reach, -1e30, score_map[k, at])
     top = argmax(near, 0)
-    return top if surface[k, top] > surface[k, origin] else origin
+    return top if score_map[k, top] > score_map[k, origin] else origin
 
 
 @helper
 def _normal_equations(
-    grid: SearchGrid, surface: Floats2, k: int, top: int, scale: float, fit: Paraboloid
+    grid: SearchGrid, score_map: Floats2, k: int, top: int, scale: float, fit: Paraboloid
 ) -> None:
     """Those of (b, c), with the right side last."""
     nearest = _next_distance(grid.places, top, _SAME_PLACE)
@@ -114,7 +115,7 @@ def _normal_equations(
         fit.box[0, axis] = fit.box[1, axis] = 0.0
     for at in vectors(0, grid.n_directions):
         if smallest(fit.distances[at]) < radius:
-            fall = surface[k, top] - surface[k, at]
+            fall = score_map[k, top] - score_map[k, at]
             fit.heights[0, at] = (1.0 - exp2(fall / scale, 10.0)) * scale
             for other in range(at.start, at.start + LANES):
                 if fit.distances[other] < radius:
@@ -128,11 +129,11 @@ def _neighbourhood(grid: SearchGrid, top: int, nearest: float, fit: Paraboloid) 
     for at in vectors(0, grid.n_directions):
         fit.distances[at] = squared_distances(grid.places, top, at)
         n_near += fit.distances[at] < radius
-    if total(n_near) < (5 if grid.is_surface else 3):  # Too few, as at the end of an arc.
+    if total(n_near) < (5 if grid.is_surface else 3):  # Not the top and one to each side.
         second = _SAME_DISTANCE * _next_distance(grid.places, top, _SAME_DISTANCE * nearest)
         if second < _NO_NEIGHBOUR:
-            radius = second * (2.0 if grid.is_surface else 1.0)
-    return min(radius, 1.0)
+            radius = second * (2.0 if grid.is_surface else 1.0)  # With the diagonal ones.
+    return min(radius, 1.0)  # Past 60°, directions do not lie on one peak.
 
 
 @helper

@@ -93,7 +93,7 @@ class Classifier(NamedTuple):
 
 class Networks(NamedTuple):
     onsets: Floats2  # See `onsets`.
-    tempering: Floats1  # c, e and m of τ = c (1 + Σκ)^e (M / 4)^m
+    tempering: Floats1  # c, e and m of τ = c (1 + Σκ)^e (min(M, MOST_MICROPHONES) / 4)^m
     classifier: Classifier
 
 
@@ -114,7 +114,7 @@ class Background(NamedTuple):
     covariance: Complexes3 = zeros(*_MATRICES)  # R: that with the gains undone, at trace 1.
     purity: Floats1 = zeros("F'")  # tr(R²)
     precision: Complexes3 = zeros(*_MATRICES)  # Q, whole: the inverse of what is discounted.
-    norms: Floats2 = unset("F", "L'")  # 1 / aᴴQa
+    inverse_norms: Floats2 = unset("F", "L'")  # 1 / aᴴQa
     rows: Complexes3 = unset(LANES, "M", LANES)  # Scratch,
     blocks: Floats4 = unset("H", "H", 3, LANES)  # and that of `symmetry.steer`.
 
@@ -133,7 +133,7 @@ class Zones(NamedTuple):
     """A ring of zones, in no order. Those that are not in use weigh 0."""
 
     likelihood: Floats2 = zeros("N'", "L'")  # Each row has a peak of 1. Its padding is not 0.
-    score: Floats2 = unset("N'", "L'")  # Its logarithm, which alone has no floor.
+    score: Floats2 = unset("N'", "L'")  # Its logarithm, unclipped. A new row starts as misfits.
     weight: Floats1 = zeros("N'")
     frame: Ints1 = zeros("N'")
     best: Ints1 = zeros("N'")  # The likeliest direction.
@@ -147,6 +147,7 @@ class NewZones(NamedTuple):
     slots: Ints1 = zeros("T")  # Where they lie in the ring.
     kappa: Floats2 = unset("T", BAND)  # Of the bins that are kept.
     summed_kappa: Floats1 = zeros("T'")
+    shares: Floats2 = zeros("M", "T'")  # Each channel's of the power, summed over the band.
     gains: Floats2 = zeros("M", "T'")
     filtered: Complexes3 = unset("T", "M + 1", BAND)  # Qx √(κ / xᴴQx); see `symmetry.store_vector`.
     reliable: Ints1 = zeros("T + 1")  # Those of them that keep one bin.
@@ -161,7 +162,7 @@ class Atoms(NamedTuple):
 
     direction: Ints1 = zeros(MOST_ATOMS)
     votes: Floats1 = zeros(MOST_ATOMS)
-    surface: Floats2 = zeros(MOST_ATOMS, "L'")  # The votes, scaled to peak at the atom's evidence.
+    score_map: Floats2 = zeros(MOST_ATOMS, "L'")  # The votes, scaled to the atom's evidence.
     features: Floats3 = zeros(MOST_ATOMS, "F", LANES)
     weight: Floats1 = zeros("F'")  # How much each bin counts.
     embedding: Floats2 = zeros(MOST_ATOMS, LANES)  # What the classifier makes of the features.
@@ -214,7 +215,7 @@ class Assignment(NamedTuple):
     winner: Ints1 = zeros("N'")
     won: Floats2 = zeros("window and contexts", "K")  # The weight won up to each frame.
     frame_scores: Floats2 = zeros("window", "K")  # Summed over the bands.
-    surface: Floats2 = zeros("K", "L'")  # The weighted scores of each candidate's zones.
+    score_map: Floats2 = zeros("K", "L'")  # The weighted scores of each candidate's zones.
     links: Floats3 = zeros(4, "K", "K")  # See `descriptions` for these two.
     moments: Floats2 = zeros("K", LANES)
 

@@ -10,7 +10,7 @@ from ..vectors.primitives import LANES, Lanes, lanes, largest, maximum, smallest
 from . import tuning
 from .levels import band_bins
 from .records import Response
-from .symmetry import steer
+from .symmetry import ALL_BINS, steer
 
 ROW_STEP = 4  # Every fourth bin says enough of the levels.
 
@@ -29,7 +29,12 @@ def prepare(
     for bins in vectors(0, len(steering)):
         _floors(bins, n_directions, response)
     steer(
-        response.floor_matrix, response.coherence, -1.0, response, blocks, response.floor_response
+        response.floor_matrix,
+        response.coherence,
+        ALL_BINS,
+        response,
+        blocks,
+        response.floor_response,
     )
     last = lanes(steering.shape[3] - LANES)
     for row in range(len(steering)):

@@ -57,14 +57,14 @@ def choose_atoms(
     for rank in range(MOST_ATOMS if chance > 0.0 else 0):
         _vote(rank, grid.n_directions, response, fit, atoms)
         _clear_of_others(rank, grid, atoms)
-        atoms.direction[rank] = argmax(atoms.surface, rank)
-        atoms.votes[rank] = votes = atoms.surface[rank, atoms.direction[rank]]
+        atoms.direction[rank] = argmax(atoms.score_map, rank)
+        atoms.votes[rank] = votes = atoms.score_map[rank, atoms.direction[rank]]
         explained = _describe(rank, response, levels, background.purity, fit, atoms)
         if votes <= 0.0 or explained <= (least if rank >= wanted else 0.0):
             return rank
         # Evidence grows more slowly than what is explained, since errors of the model grow too.
         for at in vectors(0, grid.n_directions):
-            atoms.surface[rank, at] *= (explained + math.sqrt(explained)) / votes
+            atoms.score_map[rank, at] *= (explained + math.sqrt(explained)) / votes
         if rank == 0:
             least = tuning.LEAST_ATOM * explained + tuning.CHANCE_ATOMS * chance
     return MOST_ATOMS if chance > 0.0 else 0
@@ -126,7 +126,7 @@ def _take_off_floors(response: Response, covariance: Complexes3, fit: SteadyFit)
 def _vote(rank: int, n_directions: int, response: Response, fit: SteadyFit, atoms: Atoms) -> None:
     """The votes that each direction would get beside the earlier atoms."""
     for at in vectors(0, n_directions):
-        atoms.surface[rank, at] = 0.0
+        atoms.score_map[rank, at] = 0.0
     for row in range(len(fit.residual)):
         if not atoms.weight[row]:
             continue
@@ -142,7 +142,7 @@ def _vote(rank: int, n_directions: int, response: Response, fit: SteadyFit, atom
             norm = maximum(fit.norms[row, at], 0.0) + tuning.RIDGE
             amplitude = maximum(fit.residual[row, at], 0.0) / sqrt(norm)
             vote = amplitude * say
-            atoms.surface[rank, at] += vote + vote * vote
+            atoms.score_map[rank, at] += vote + vote * vote
             highest = maximum(where(at < n_directions, amplitude, 0.0), highest)
         fit.highest[row] = largest(highest)
 
@@ -174,11 +174,11 @@ def _take_off_atom(rank: int, atom: int, row: int, response: Response, fit: Stea
 def _clear_of_others(rank: int, grid: SearchGrid, atoms: Atoms) -> None:
     """What is left next to an earlier atom is only that source lying between the grid points."""
     for at in vectors(0, grid.n_directions):
-        atoms.surface[rank, at] *= at < grid.n_directions
+        atoms.score_map[rank, at] *= at < grid.n_directions
     for j in range(rank):
         reach = squared_reach(grid.places, atoms.direction[j])
         for at in vectors(0, grid.n_directions):
-            atoms.surface[rank, at] *= (
+            atoms.score_map[rank, at] *= (
                 squared_distances(grid.places, atoms.direction[j], at) > reach
             )
 

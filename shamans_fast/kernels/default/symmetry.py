@@ -18,6 +18,7 @@ from ..vectors.arrays import Complexes3, Floats1, Floats2, Floats4, Ints2
 from ..vectors.primitives import LANES, Lanes, Vector, full, lanes, largest, maximum, prefetch
 from .records import Response
 
+ALL_BINS = -1.0  # For `steer`: under any weight.
 _COSINES, _SINES, _MIXED = range(3)  # blocks[p, q] has the factors of cₚ c_q, sₚ s_q and cₚ s_q.
 
 

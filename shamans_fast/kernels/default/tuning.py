@@ -16,6 +16,7 @@ ADAPTATION = 0.45, 0.9  # The share there of a bin's own covariance, at a steadi
 
 # Onsets and zones
 WIDEST_RISE = 12.0  # Differences of level are clipped to this.
+MOST_IMBALANCE = 6.0
 ONSET_UNITS = 8
 MOST_KAPPA = 0.9
 LEAST_KAPPA = 0.15
