@@ -81,11 +81,12 @@ def _bind_life() -> None:
 def _code(target: Target, kernel: Kernel) -> str:
     """Of a C function that takes the address of the arguments' words."""
     function, unpack = kernel.function, _unpacker(kernel.annotations)
+    has_result = kernel.returns is not None
 
     def entry(words: Any) -> float:
         try:  # Else Numba would call Python to report an exception.
             result = function(*unpack(words))
-            return 0.0 if result is None else result
+            return result if has_result else 0.0
         except Exception:
             return FAILED
 
