@@ -128,7 +128,7 @@ def motion(heard, found, shared, places, n_frames):
     return time, spread, np.linalg.norm(drift, axis=1)
 
 
-def candidate_features(found, won, explained, votes, spread, drift, search, setting):
+def candidate_features(found, won, explained, votes, spread, drift, grid, setting):
     """`votes` are against those of the first atom.
 
     `setting` is the channels, the frames, and the bins' mean coherence and steadiness.
@@ -140,10 +140,10 @@ def candidate_features(found, won, explained, votes, spread, drift, search, sett
         30 * mass / (mass.sum() + 1e-6),
         30 * mass / (mass.max() + 1e-6),
         100 * explained,
-        10 * (1 - radius**2) if search.is_projected else 0,
-        10 * radius if search.is_projected else 0,
-        0 if search.is_projected else 4 * found.place[:, 2],
-        search.is_surface,
+        10 * (1 - radius**2) if grid.is_projected else 0,
+        10 * radius if grid.is_projected else 0,
+        0 if grid.is_projected else 4 * found.place[:, 2],
+        grid.is_surface,
         n_channels,
         n_frames / 30,
         10 * coherence,
@@ -220,30 +220,30 @@ def outputs(classifier, heard, winner, atoms, found):
     return dense(classifier.output, dense(classifier.joint, np.hstack([state, rivals])), -np.inf)
 
 
-def vectors(search, places, stretch=0.0):
-    """The unit vectors at places, each moved outwards by its `stretch` on a projected search."""
+def vectors(grid, places, stretch=0.0):
+    """The unit vectors at places, each moved outwards by its `stretch` on a projected grid."""
     radius = np.linalg.norm(places, axis=1)
-    if not search.is_projected:
+    if not grid.is_projected:
         return places / radius[:, None]
-    sine = np.clip(np.minimum(radius, 1) + stretch, 0, search.radius) * (radius > 1e-9)
+    sine = np.clip(np.minimum(radius, 1) + stretch, 0, grid.radius) * (radius > 1e-9)
     level = places * (sine / np.maximum(radius, 1e-9))[:, None]
-    return level + np.outer(np.sqrt(1 - sine**2), search.axis)
+    return level + np.outer(np.sqrt(1 - sine**2), grid.axis)
 
 
-def peaks(search, found):
-    rows = np.column_stack([vectors(search, found.place), found.mass])
+def peaks(grid, found):
+    rows = np.column_stack([vectors(grid, found.place), found.mass])
     return rows[found.mass > tuning.LEAST_PEAK]
 
 
-def detections(search, found, first_frame):
+def detections(grid, found, first_frame):
     (odds, motion, stretch), (time, spread) = found.outputs[:, :3].T, (found.time, found.spread)
-    if search.has_rough_floor:
+    if grid.has_rough_floor:
         doubt, enough = tuning.ROUGH_FLOOR_DOUBT, tuning.ROUGH_FLOOR_EVIDENCE
         odds = odds - np.interp(found.evidence, [0, enough], [doubt, 0])
-    if search.is_surface:
-        stretch = stretch + tuning.OUTWARD if abs(search.axis[2]) >= 0.7 else 0
+    if grid.is_surface:
+        stretch = stretch + tuning.OUTWARD if abs(grid.axis[2]) >= 0.7 else 0
     columns = [
-        vectors(search, found.place, stretch),
+        vectors(grid, found.place, stretch),
         (1 + np.exp(-odds)) ** -tuning.STRENGTH_POWER,
         first_frame + time,
         spread,

@@ -1,4 +1,4 @@
-"""The slow twin of `kernels/track_motion.py`."""
+"""The slow twin of `kernels/tracking/motion.py`."""
 
 import math
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""The slow twin of `kernels/track_step.py`, on Python objects."""
+"""The slow twin of `kernels/tracking/step.py`, on Python objects."""
 
 import math
 from dataclasses import dataclass

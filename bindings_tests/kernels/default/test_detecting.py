@@ -85,7 +85,7 @@ def _assignment(run, step):
 
 
 def peaked(run, step):
-    """A output overwrites the peaks' assignment, so take the step again without one."""
+    """Detecting overwrites the peaks' assignment, so take the step again without one."""
     again = deepcopy(step)
     again.own, again.tasks = again.before, step.tasks & ~DETECT | PEAKS
     drive(again.own, *run.array, run.networks, by_frame(step.given), again.tasks, *step.terms[1:])

@@ -48,7 +48,7 @@ def llvm_module(unit: str, target: Target) -> Any:
         names = function.__globals__  # Here, one kernel calls another as a plain function.
         names |= {name: x.function for name, x in names.items() if isinstance(x, Kernel)}
     kernels = [kernel for kernel in KERNELS if kernel.unit == unit]
-    module, *others = map(llvm.parse_assembly, _in_parallel(partial(_code, target), kernels))
+    module, *others = map(llvm.parse_bitcode, _in_parallel(partial(_code, target), kernels))
     for other in others:
         module.link_in(other)
     if needed := [f.name for f in module.functions if f.name.startswith(_OF_PYTHON)]:
@@ -64,7 +64,7 @@ def machine_for(target: Target) -> Any:
     return llvm.Target.from_default_triple().create_target_machine(target.cpu, opt=3, **placement)
 
 
-def _in_parallel(function: Any, kernels: list[Kernel]) -> list[str]:
+def _in_parallel(function: Any, kernels: list[Kernel]) -> list[bytes]:
     """The default method's driver takes about as long as all other kernels together."""
     if sys.platform == "linux":
         with suppress(OSError), ProcessPoolExecutor(2, get_context("fork"), _bind_life) as pool:
@@ -78,7 +78,7 @@ def _bind_life() -> None:
     Thread(target=lambda: parent.join() or os._exit(1), daemon=True).start()
 
 
-def _code(target: Target, kernel: Kernel) -> str:
+def _code(target: Target, kernel: Kernel) -> bytes:
     """Of a C function that takes the address of the arguments' words."""
     function, unpack = kernel.function, _unpacker(kernel.annotations)
     has_result = kernel.returns is not None
@@ -100,7 +100,7 @@ def _code(target: Target, kernel: Kernel) -> str:
         elif not value.is_declaration:
             value.linkage = "internal"
     _optimise(module, machine_for(target))
-    return str(module)
+    return module.as_bitcode()
 
 
 def _type_of(annotation: Any) -> Any:
@@ -145,6 +145,7 @@ def _optimise(module: Any, machine: Any) -> None:
     else:  # Before llvmlite 0.44.
         builder, passes = llvm.create_pass_manager_builder(), llvm.create_module_pass_manager()
         builder.opt_level, builder.inlining_threshold = 3, 275
+        builder.loop_vectorize = builder.slp_vectorize = False
         machine.add_analysis_passes(passes)
         builder.populate(passes)
         passes.run(module)
