@@ -9,8 +9,9 @@ import numpy as np
 from shamans_fast import SteeringVectors, localize
 from shamans_fast.errors import InputWarning
 from shamans_fast.sim import accuracy
+from testbed import recordings
 from testbed.baselines import Pyroomacoustics
-from testbed.twins import naive, recordings
+from testbed.twins import naive
 
 from ..report import table
 from .ablation import VARIANTS, ablated
