@@ -17,11 +17,11 @@ import shamans_fast
 from shamans_fast._support.progress import Progress
 
 Row = dict[str, Any]
-_SUPPORT = Path(__file__).parents[2] / "bindings_tests" / "support"
+_TESTBED = Path(__file__).parents[2] / "testbed"
 
 
 def _code_digest() -> str:
-    folders = Path(shamans_fast.__file__).parent, Path(__file__).parents[1], _SUPPORT
+    folders = Path(shamans_fast.__file__).parent, Path(__file__).parents[1], _TESTBED
     files = sorted(
         file
         for folder in folders
