@@ -30,8 +30,10 @@ speed: $(VENV)/.dev
 accuracy: $(VENV)/.dev
 	$(ONE_THREAD) $(BIN)/python -m bench.accuracy $(ARGS)
 
+# Left to itself, glibc hands large buffers back, and a fifth of the time goes to fetching them anew.
 train: $(VENV)/.dev
-	$(ONE_THREAD) $(BIN)/python -m training $(ARGS)
+	MALLOC_MMAP_THRESHOLD_=1000000000 MALLOC_TRIM_THRESHOLD_=1000000000 \
+		$(ONE_THREAD) $(BIN)/python -m training $(ARGS)
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

@@ -126,7 +126,8 @@ def noise(n_channels=6):
 
 
 def test_json_keeps_its_keys():
-    svs, source = SteeringVectors.free_field(RING, 16_000), {"azimuth", "elevation", "strength"}
+    svs = SteeringVectors.free_field(RING, 16_000)
+    source = {"azimuth", "elevation", "strength", "uncertainty"}
     whole, step = localize(noise(), svs, 1).to_dict(), Stream(svs, 1).push(noise())[-1].to_dict()
     assert whole.keys() == {"sources", "alpha"}
     assert whole["sources"][0].keys() == source | {"index"}
@@ -143,7 +144,7 @@ def test_the_commands_json_keeps_its_keys(tmp_path, capsys):
         return json.loads(capsys.readouterr().out.splitlines()[-1])
 
     whole, step, report = printed("locate", "--json"), printed("track"), printed("check", "--json")
-    source = {"azimuth", "elevation", "strength", "index"}
+    source = {"azimuth", "elevation", "strength", "uncertainty", "index"}
     assert (whole.keys(), whole["sources"][0].keys()) == ({"sources", "alpha"}, source)
     assert step.keys() == {"time", "sources", "alpha"}
     assert step["sources"][0].keys() == source | {"track_id"}

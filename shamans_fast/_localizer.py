@@ -1,5 +1,6 @@
 """`localize`, and the `Localizer` that does its set-up once."""
 
+import math
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -18,11 +19,6 @@ from ._support import checks
 from ._support.snapshot import Snapshot
 from ._support.workers import Workers
 
-FITS_NOTHING = (
-    "clear sound fits no direction, so the array's description may be wrong (channel order, "
-    "polarity, size or sample rate) or the grid may miss it; "
-    "`shamans-fast check` or calibration.check names the fault"
-)
 _MOST_KEPT_BYTES = 16 << 20  # Of a bare array. Its copy and its set-up outlive the call.
 
 
@@ -45,7 +41,7 @@ def result_of(
     for array in *sources, track_ids, setup.mics:
         if array is not None:
             array.setflags(write=False)
-    vectors, indices, strength, spectrum = sources
+    vectors, indices, strength, spectrum, uncertainty = sources
     return Result._of(
         vectors=vectors,
         indices=indices,
@@ -56,6 +52,7 @@ def result_of(
         mics=setup.mics,
         time=time,
         track_ids=track_ids,
+        uncertainty=uncertainty,
     )
 
 
@@ -78,14 +75,14 @@ class _Pipeline:
     def __init__(
         self, svs: SteeringVectors | ArrayLike, options: Options, noise: ArrayLike | None = None
     ) -> None:
-        def planned(may_lengthen: bool) -> _Plan:
-            return _Plan(with_noise(make_setup(svs, options, may_lengthen), noise), options)
+        def planned(longest_hop: float) -> _Plan:
+            return _Plan(with_noise(make_setup(svs, options, longest_hop), noise), options)
 
-        self.options, self._for_audio = options, planned(True)
-        if self._for_audio.setup.is_lengthened:
+        self.options, self._for_audio = options, planned(math.inf)
+        if self._for_audio.setup.is_wide:
             # An STFT, or a very short clip, comes in the frames that `svs` states. Only the
             # default method lengthens, and it refuses nothing, so either plan can wait.
-            self._as_stated = planned(False)
+            self._as_stated = planned(0.0)
         else:
             self._as_stated = self._for_audio
             self._as_stated.prepared()
@@ -104,15 +101,13 @@ class _Pipeline:
             if len(recording.microphones) < setup.n_microphones:
                 method, whitening = prepare(setup, options, recording.microphones)
             recording.whiten(whitening)
-            sources, alpha, fits_nothing = method.locate(recording, n_src, workers)
+            sources, alpha, doubt = method.locate(recording, n_src, workers)
             recording.release()
         # Whoever chose a band, and found something there, knows of the rest.
         is_meant = (
             options.band is not None and sources.strength.max(initial=0.0) >= method.threshold
         )
-        if complaint := (not is_meant and recording.band_complaint()) or (
-            fits_nothing and FITS_NOTHING
-        ):
+        if complaint := (not is_meant and recording.band_complaint()) or doubt:
             checks.warn(complaint)
         return result_of(sources, alpha, setup)
 

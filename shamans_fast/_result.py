@@ -1,7 +1,8 @@
 """What a localization returns."""
 
+import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,6 +24,9 @@ class Result(Frozen):
     value per direction, with a peak of 1, or is all zero for silence. `alpha` is the
     characteristic exponent, or None where none was used. `mics` are the array's positions, if
     known. A `Stream` also sets `time`, the window's end in seconds, and `track_ids`.
+
+    `uncertainty` (n, 2) is one standard deviation of azimuth and of elevation, in degrees. It is
+    NaN where the method cannot say, or the grid has only one value of that angle.
     """
 
     vectors: np.ndarray
@@ -34,9 +38,16 @@ class Result(Frozen):
     mics: np.ndarray | None = None
     time: float | None = None
     track_ids: np.ndarray | None = None
+    uncertainty: np.ndarray = field(default_factory=lambda: np.empty((0, 2)), kw_only=True)
 
     def __post_init__(self) -> None:
         self._set(**self.__dict__)
+        if len(self.uncertainty) != len(self):
+            self._set(uncertainty=np.full((len(self), 2), np.nan))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        unknown = np.full((len(state["indices"]), 2), np.nan)  # For a pickle of release 0.2.
+        self._set(**{"uncertainty": unknown, **state})
 
     @property
     def azimuth(self) -> np.ndarray:
@@ -59,6 +70,8 @@ class Result(Frozen):
         if self.track_ids is not None:
             columns["track_id"] = self.track_ids
         sources = [{key: row[i].item() for key, row in columns.items()} for i in range(len(self))]
+        for source, row in zip(sources, self.uncertainty.tolist(), strict=True):
+            source["uncertainty"] = [None if math.isnan(value) else value for value in row]
         timing = {} if self.time is None else {"time": self.time}
         return {**timing, "sources": sources, "alpha": self.alpha}
 
@@ -67,6 +80,7 @@ class Result(Frozen):
     ) -> "Axes":
         """Draw the spectrum and the sources, and save them if `path` is given.
 
+        Bars reach two `uncertainty` to either side of each source.
         A level grid gets a polar plot with the numbered microphones, so `ax` must then be polar.
         A hemisphere is drawn from above, with the microphones too. Any other grid, and a
         hemisphere on an `ax` that is not polar, gets an azimuth-elevation map. Needs the `plot`
@@ -74,7 +88,8 @@ class Result(Frozen):
         """
         from ._plot.figures import plot_spectrum
 
-        return plot_spectrum(self.grid, self.spectrum, self.vectors, self.mics, path, ax)
+        sources = np.column_stack([self.azimuth, self.elevation, self.uncertainty])
+        return plot_spectrum(self.grid, self.spectrum, sources, self.mics, path, ax)
 
     def __len__(self) -> int:
         return len(self.indices)

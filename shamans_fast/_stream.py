@@ -13,13 +13,14 @@ from ._input.channels import Health, check_channels
 from ._input.clicks import transformed
 from ._input.noise import with_noise
 from ._input.planar import rescaled, safe_shift
+from ._input.precedence import Precedence
 from ._input.recording import full_scale_bits, whitened
 from ._input.setup import make_setup
 from ._input.stft import Stft, Transformed, count_frames
-from ._localizer import FITS_NOTHING, prepare, result_of
+from ._localizer import prepare, result_of
 from ._methods.base import NO_DETECTIONS, NO_PEAKS, Observation, Timing
 from ._methods.options import parse_options
-from ._methods.picking import Sources, filled
+from ._methods.picking import filled
 from ._result import Result
 from ._support import checks
 from ._tracking.tracker import Rules, Tracker
@@ -68,13 +69,9 @@ class Stream:
         if not isinstance(svs, SteeringVectors):
             raise InputError(f"svs is {type(svs).__name__}; a stream needs SteeringVectors")
         self._options = parse_options(options)
-        has_time = (
-            min(checks.number("step", step), checks.number("window", window) / 2)
-            >= svs.n_fft / svs.fs
-        )
-        self._setup = setup = with_noise(
-            make_setup(svs, self._options, has_time), options.get("noise")
-        )
+        longest_hop = min(checks.number("step", step), checks.number("window", window) / 2)
+        setup = make_setup(svs, self._options, longest_hop)
+        self._setup = setup = with_noise(setup, options.get("noise"))
         self._n_src = setup.checked_count(n_src)
         hop = setup.n_fft // 2
         self._window = checks.number("window", window, 2 * hop / setup.fs, _MAX_WINDOW)
@@ -169,10 +166,9 @@ class Stream:
     def _finish_step(self, peak: float) -> Result:
         setup, time = self._setup, round(self._steps_done * self._step * 1e9) / 1e9
         seen = self._observe(peak)
-        if seen.fits_nothing:
-            self._complaints["fit"] = FITS_NOTHING
-        vectors, indices, strength, ids = self._tracker.update(time, self._n_frames, seen)
-        sources = Sources(vectors, indices, strength, seen.spectrum)
+        if seen.doubt:
+            self._complaints[seen.doubt] = seen.doubt
+        sources, ids = self._tracker.update(time, self._n_frames, seen)
         if 0 < len(ids) < self._rules.n_src:
             sources = filled(sources, setup.grid, self._n_src)
             ids = np.append(ids, self._tracker.spare_ids(len(sources.indices) - len(ids)))
@@ -184,22 +180,25 @@ class Stream:
             self._peaks.append(peak)
             is_checked = bool(peak) and self._steps_done >= self._next_health_check
             self._follow_level_and_health(audio, is_checked)
-            if len(self._health.live) > 1:
-                seen = self._live.step(self._spectra(audio, is_checked), self._shift, self._n_src)
-                self._n_frames += n_frames
             used = n_frames * (n_fft // 2)
+            if len(self._health.live) > 1:
+                spectra = self._spectra(audio, used, is_checked)
+                seen = self._live.step(spectra, self._shift, self._n_src)
+                self._n_frames += n_frames
             self._held -= used
             self._buffer[: self._held] = audio[used:]
         return seen
 
-    def _spectra(self, audio: np.ndarray, is_checked: bool) -> Planar:
-        found = transformed(rescaled(audio, self._shift), self._stft, self._setup)
+    def _spectra(self, audio: np.ndarray, used: int, is_checked: bool) -> Planar:
+        heard = self._precedence(audio, used) if self._precedence else rescaled(audio, self._shift)
+        found = transformed(heard, self._stft, self._setup)
         if is_checked and not self._options.band:
             self._watch_band(audio[:, self._health.live[0]], found)
         return whitened(found.spectra, self._whitening, self._prepared[0].by_frame)
 
     def _watch_band(self, channel: np.ndarray, found: Transformed) -> None:
-        is_plain = self._prepared[0].by_frame and fills_a_frame(channel, found, self._setup)
+        is_as_heard = self._prepared[0].by_frame and not self._precedence
+        is_plain = is_as_heard and fills_a_frame(channel, found, self._setup)
         complaint = None if is_plain else band_complaint(channel, self._setup)
         self._windows_off_band = self._windows_off_band + 1 if complaint else 0
         if complaint and self._windows_off_band >= _WINDOWS_OFF_BAND:
@@ -226,6 +225,7 @@ class Stream:
         )
         setup, channels = self._setup, np.array(microphones, np.int64)
         self._stft = Stft(setup.n_microphones, channels, setup.n_fft, setup.bins, method.by_frame)
+        self._precedence = Precedence(setup) if setup.is_wide else None
         self._live, self._n_frames = method.live(self._timing), 0
 
     def __repr__(self) -> str:

@@ -54,7 +54,7 @@ def data_folder() -> Path:
 def speakers(split: str, fs: int = 16_000) -> list[np.ndarray]:
     """One utterance per speaker. "tune" is every third 16 kHz file; "report" is the others.
 
-    At 48 kHz there is only "report": nothing was tuned on those files.
+    At 48 kHz there is no split, and the networks have learnt from all.
     """
     if fs == 48_000:
         files = sorted(data_folder().glob("speech48k/*.flac"))
@@ -62,6 +62,19 @@ def speakers(split: str, fs: int = 16_000) -> list[np.ndarray]:
         files = sorted(data_folder().glob("speech16k/*.flac"))
         files = [file for i, file in enumerate(files) if (i % 3 == 0) == (split == "tune")]
     return [soundfile.read(file)[0] for file in files]
+
+
+@cache
+def real_sounds(split: str) -> dict[str, list[np.ndarray]]:
+    """ESC-10's clips by kind, at 16 kHz. "tune" is three of each five; "report" is the others."""
+    kinds: dict[str, list[Path]] = {}
+    for file in sorted(data_folder().glob("sounds/*.ogg")):
+        kinds.setdefault(file.stem.rpartition("_")[0], []).append(file)
+    part = slice(3) if split == "tune" else slice(3, None)
+    return {
+        kind: [scipy.signal.resample_poly(soundfile.read(f)[0], 160, 441) for f in files[part]]
+        for kind, files in kinds.items()
+    }
 
 
 def talkers(

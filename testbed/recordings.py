@@ -1,7 +1,8 @@
-"""Scenes from real data: recordings from several arrays, and speech through the Surrey office."""
+"""Scenes from real data: recordings from several arrays, and speech through measured rooms."""
 
 import csv
 import json
+import warnings
 from functools import cache
 from typing import NamedTuple
 
@@ -15,6 +16,8 @@ from shamans_fast._io.sofa import read_sofa
 from .material import data_folder, talkers
 
 _Case = tuple[np.ndarray, SteeringVectors, np.ndarray]
+_FUMA = SteeringVectors.ambisonics(1, 16_000, convention="fuma")
+CLAPS_SIDE = Grid(Grid.hemisphere(4000).vectors[:, [0, 2, 1]])
 
 
 @cache
@@ -54,6 +57,51 @@ def surrey(n_src: int, index: int) -> _Case:
         axis=0,
     )
     return audio + 0.1 * audio.std() * rng.standard_normal(audio.shape), svs, directions[places]
+
+
+@cache
+def _seats(room: str) -> tuple[list[np.ndarray], Grid]:
+    folder = data_folder() / "soundfield"
+    rows = csv.DictReader((folder / "truth.csv").read_text().splitlines())
+    rows = [row for row in rows if row["file"].startswith(room)]
+    angles = ([float(row[name]) for row in rows] for name in ("azimuth_deg", "elevation_deg"))
+    return [soundfile.read(folder / row["file"])[0] for row in rows], Grid.from_angles(*angles)
+
+
+def soundfield(room: str, n_src: int, index: int) -> _Case:
+    """Talkers 25 degrees apart or more in the "booth" or the "church", with hiss 30 dB down."""
+    (responses, seats), rng = _seats(room), np.random.default_rng([n_src, index, len(room)])
+    while True:
+        chosen = rng.permutation(len(seats))[:n_src]
+        azimuth = np.sort(seats.azimuth[chosen])
+        if np.diff(azimuth, append=azimuth[0] + 360).min() >= 25:
+            break
+    audio = 0
+    for speech, seat in zip(talkers(rng, n_src, 3.0), chosen, strict=True):
+        image = scipy.signal.fftconvolve(speech[:, None], responses[seat], axes=0)[: len(speech)]
+        audio += image / image.std()
+    return (
+        audio + 0.03 * audio.std() * rng.standard_normal(audio.shape),
+        _FUMA,
+        seats.vectors[chosen],
+    )
+
+
+@cache
+def claps() -> list[_Case]:
+    """Ten claps, each on four upright arrays, which are turned to face +y."""
+    folder, cases = data_folder() / "claps", []
+    room = json.loads((folder / "room.json").read_text())
+    for number, mics in enumerate(np.array(room["arrays"])):
+        way = room["source"] - mics.mean(axis=0)
+        turn = np.array([1, np.sign(way[1]), 1])
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "a flat array cannot tell")
+            svs = SteeringVectors.free_field(mics * turn, 44_100)
+        for file in sorted(folder.glob("*.wav")):
+            audio = soundfile.read(file)[0][:, 4 * number : 4 * number + 4]
+            cases.append((audio, svs, Grid([way * turn]).vectors))
+    return cases
 
 
 class Clip(NamedTuple):

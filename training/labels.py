@@ -1,32 +1,50 @@
-"""The classifier's examples: candidates with their features, and which of them are sources."""
+"""The classifier's examples: candidates with their features, and the source that each is near."""
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from shamans_fast._methods.default.engine import Engine
 from shamans_fast.kernels.default.driver import CHUNK
-from shamans_fast.kernels.default.features import N_ZONE_FEATURES, CandidateFeatures
-from shamans_fast.kernels.default.records import Networks
+from shamans_fast.kernels.default.features import N_ZONE_FEATURES
+from shamans_fast.kernels.default.records import Networks, SearchGrid
 
-from .arrays import FS
-from .listening import Listener, true_places
-from .scenes import TICK, Scene, Source
+from . import sounds
+from .listening import Listener
+from .rooms import PLACEMENTS
+from .scenes import Scene, draw_scene
+from .venues import TICK, Venue
 
-_WON, _STEADY = map(CandidateFeatures._fields.index, ("won", "steady_evidence"))
-_ACROSS, _ALONG = 0.22, 0.3  # How far a match may be, across and along the places' radius.
-_DOUBTFUL = 1.6  # Times that. An unmatched source's nearest candidate is neither right nor wrong.
-_CLOSE = 0.7  # Times that. One this near is as good as any.
+_SCENES = 14  # Of one venue.
+_ACROSS, _ALONG = 0.23, 0.3  # How far a match may be, across and along the places' radius.
+DOUBTFUL = 1.6  # Times that. An unmatched source's nearest candidate is neither right nor wrong.
 _STEADY_SLACK = 1.4  # A room's standing waves shift a steady source, and it still counts.
-_DISPLACED = 0.35  # Shifted further, it is still a sound that is there, and partly right.
+_DISPLACED = 0.6  # Shifted further, it is still a sound that is there, and better told than not.
 _COUNT_GIVEN = 0.3  # The share of calls.
 _TRAVEL = 0.25  # A source that moves less in a clip is seen in one place.
+_MOST_ZONES = 48  # Of one candidate. A sample of more stands for them all.
+
+
+class Truth(NamedTuple):
+    """Of each candidate, and of its nearest source. NaN marks what is not known."""
+
+    source: np.ndarray  # Its number.
+    distance: np.ndarray  # 1 at the edge of a match.
+    slack: np.ndarray  # What that edge is moved by.
+    evidence: np.ndarray
+    if_chosen: np.ndarray  # Whether it is a source, if it is the one that stands for its source,
+    if_not: np.ndarray  # and otherwise.
+    moves: np.ndarray
+    is_wired: np.ndarray
+    is_steady: np.ndarray
+    placement: np.ndarray  # Of the array, as its number in `PLACEMENTS`.
+    radius: np.ndarray  # On a projected grid: its own,
+    true_radius: np.ndarray  # and the source's.
+    across: np.ndarray  # Its error round the grid's axis, in radians,
+    along: np.ndarray  # and towards the axis, where the grid is not projected.
 
 
 class Example(NamedTuple):
-    """NaN marks a target that is not known."""
-
     zones: np.ndarray  # (zones, features)
     zone_weight: np.ndarray
     zone_owner: np.ndarray
@@ -35,107 +53,122 @@ class Example(NamedTuple):
     bin_owner: np.ndarray
     own: np.ndarray  # (candidates, features)
     pairs: np.ndarray  # (candidates * (candidates - 1), features)
-    # (candidates, 5): is a source; moves; its radius, and the true one; and how well it would do
-    # as one of a given number, from 0 to 1
-    targets: np.ndarray
-    n_sources: int
+    truth: np.ndarray  # (candidates, fields of `Truth`)
 
 
-def examples(scene: Scene, networks: Networks, rng: np.random.Generator) -> list[Example]:
-    """The whole scene and, of a longer one, a piece such as a stream's window holds."""
-    listener, ticks = Listener(scene.array, networks), len(scene.audio) // TICK
-    spans = [(0, ticks)]
-    if len(scene.audio) > 1.4 * FS:
-        length = int(rng.choice([10, 20, 20, 20]))
-        start = rng.integers(ticks - length + 1)
-        spans.append((start, start + length))
-    found = []
-    for start, stop in spans:
+def examples(rng: np.random.Generator, venue: Venue, networks: Networks) -> list[Example]:
+    known = _known_noise(rng, venue)
+    noise = None if known is None else known[3 * TICK : -TICK]
+    listener, found = Listener(venue.array, networks, noise), []
+    venue = venue if known is None else venue._replace(extras=venue.cast[:1], cast=venue.cast[1:])
+    for _ in range(_SCENES):
+        scene = draw_scene(rng, venue)
+        if len(scene.audio) < 2 * listener.setup.n_fft:
+            continue
+        if known is not None:
+            gain = 100 * 10 ** rng.uniform(-0.5, 1)
+            scene.audio[:] += gain * _unheard(rng, known, len(scene.audio))
         # What is too faint to be counted is sought only with a count.
         is_faint = all(source.is_optional for source in scene.sources)
         wanted = len(scene.sources) * int(rng.random() < _COUNT_GIVEN * (1 + 2 * is_faint))
-        engine, _ = listener.hear(scene.audio[start * TICK : stop * TICK], CHUNK, wanted)
+        engine, _ = listener.hear(scene.audio, CHUNK, wanted)
         if count := len(engine.detections()):
-            sources = [
-                s._replace(
-                    path=true_places(listener, scene.array, s.path[start:stop]),
-                    is_optional=s.is_optional or s.power[start:stop].max() < 0.03 * s.power.max(),
-                )
-                for s in scene.sources
-            ]
-            found.append(_example(engine, count, sources, listener.hop))
+            found.append(_example(rng, engine, count, _truth(listener, engine, count, scene)))
     return found
 
 
-def _example(engine: Engine, count: int, sources: list[Source], hop: int) -> Example:
+def _known_noise(rng: np.random.Generator, venue: Venue) -> np.ndarray | None:
+    """(samples, channels) of a machine that the user has recorded alone, in a few venues."""
+    machine = venue.extras[0]
+    if (
+        not machine.is_steady
+        or venue.cast[0].is_steady
+        or venue.array.radius > 0.2
+        or rng.random() > 0.06
+    ):
+        return None
+    return machine.audio.T + 0.02 * sounds.white(rng, *machine.audio.T.shape)
+
+
+def _unheard(rng: np.random.Generator, noise: np.ndarray, length: int) -> np.ndarray:
+    """More of a steady noise: the same with other phases, which all channels share."""
+    spectra = np.fft.rfft(noise, axis=0) * np.exp(2j * np.pi * rng.random((len(noise) // 2 + 1, 1)))
+    return np.fft.irfft(spectra, axis=0)[:length]
+
+
+def _example(rng: np.random.Generator, engine: Engine, count: int, truth: Truth) -> Example:
     zones, atoms, found = engine.state.zones, engine.state.atoms, engine.state.candidates
-    used, rows = zones.weight > 0, np.flatnonzero(atoms.weight)
+    used, rows = np.flatnonzero(zones.weight), np.flatnonzero(atoms.weight)
+    owners, weight = engine.state.assignment.winner[used], zones.weight[used]
+    is_kept = rng.random(len(used)) * np.bincount(owners)[owners] < _MOST_ZONES
+    whole, kept = (np.bincount(owners, weight * share)[owners] for share in (1, is_kept))
     hosts = np.flatnonzero(found.atom[:count] >= 0)
     return Example(
-        zones.features[used, :N_ZONE_FEATURES].astype(np.float16),
-        zones.weight[used],
-        engine.state.assignment.winner[used].astype(np.int8),
-        atoms.features[found.atom[hosts]][:, rows]
-        .reshape(-1, atoms.features.shape[2])
-        .astype(np.float16),
+        _squashed(zones.features[used[is_kept], :N_ZONE_FEATURES]),
+        (weight * whole / (kept + 1e-9))[is_kept].astype(np.float32),
+        owners[is_kept].astype(np.int8),
+        _squashed(atoms.features[found.atom[hosts]][:, rows].reshape(-1, atoms.features.shape[2])),
         np.tile(atoms.weight[rows], len(hosts)),
         np.repeat(hosts, len(rows)).astype(np.int8),
-        found.features[:count].copy(),
-        found.pairs[:count, :count][~np.eye(count, dtype=bool)].astype(np.float16),
-        _targets(engine, count, sources, hop),
-        sum(not source.is_optional for source in sources),
+        _squashed(found.features[:count]),
+        _squashed(found.pairs[:count, :count][~np.eye(count, dtype=bool)]),
+        np.stack(np.broadcast_arrays(*truth), axis=1).astype(np.float32),
     )
 
 
-def _targets(engine: Engine, count: int, sources: list[Source], hop: int) -> np.ndarray:
-    targets = np.full((count, 5), np.nan, np.float32)
-    targets[:, 0] = targets[:, 4] = 0
-    if not sources:
-        return targets
-    places, times = engine.state.candidates.place[:count], engine.state.candidates.time[:count]
-    if engine.array.grid.is_projected:
-        places = places / np.maximum(np.linalg.norm(places, axis=1, keepdims=True), 1)
-    ticks = np.minimum((times + 1) * hop // TICK, len(sources[0].path) - 1).astype(int)
-    truth = np.stack([source.path[ticks] for source in sources])
-    steps = truth - places
-    distance = np.linalg.norm(steps, axis=2) / (_ACROSS if engine.array.grid.is_projected else 0.25)
-    if engine.array.grid.is_projected and engine.array.grid.is_surface:
-        outward = (steps * truth).sum(axis=2) / (np.linalg.norm(truth, axis=2) + 1e-9)
-        distance = np.sqrt((distance**2 - outward**2 * (_ACROSS**-2 - _ALONG**-2)).clip(0))
-    elif engine.array.grid.is_projected:
-        distance *= 1.5
-    closeness = np.clip((_DOUBTFUL - distance) / (_DOUBTFUL - _CLOSE), 0, 1)
-    distance /= np.array([[_STEADY_SLACK if source.is_steady else 1] for source in sources])
-    evidence = (
-        engine.state.candidates.features[:count, _WON]
-        + 0.05 * engine.state.candidates.features[:count, _STEADY]
-        + 0.01
+def _squashed(features: np.ndarray) -> np.ndarray:
+    return np.copysign(np.log2(1 + np.abs(features)), features).astype(np.float16)
+
+
+def _truth(listener: Listener, engine: Engine, count: int, scene: Scene) -> Truth:
+    grid, candidates, each = listener.grid, engine.state.candidates, np.arange(count)
+    places, sources = candidates.place[:count], scene.sources
+    radius = np.linalg.norm(places, axis=1)
+    places = places / (np.maximum(radius, 1) if grid.is_projected else radius)[:, None]
+    n_ticks = len(scene.audio) // TICK
+    # Electrical noise comes last, at the place 0. Where that is no source, it lies far off.
+    wire = np.full((n_ticks, 3), 0.0 if scene.seems_a_source and grid.is_projected else 9.0)
+    paths = np.stack([*(listener.places(source.path) for source in sources), wire])
+    is_steady, is_optional = np.array([*(source[1:] for source in sources), (True, False)]).T
+    distances = _distances(grid, paths[:, :, None], places).min(axis=1)
+    nearest, slack = distances.argmin(axis=0), np.where(is_steady, _STEADY_SLACK, 1.0)
+    ticks = np.minimum((candidates.time[:count] + 1) * listener.hop // TICK, n_ticks - 1)
+    true, travel = paths[nearest, ticks.astype(int)], np.ptp(paths, axis=1).max(axis=1)[nearest]
+    is_lost = is_steady & ~is_optional & (distances.min(axis=1) > DOUBTFUL * slack)
+    atoms = candidates.atom[:count]
+    return Truth(
+        source=nearest,
+        distance=distances[nearest, each],
+        slack=slack[nearest],
+        evidence=candidates.evidence[:count],
+        if_chosen=np.where(is_optional[nearest], np.nan, 1.0),
+        if_not=_DISPLACED * ((atoms >= 0) & (atoms < is_lost[:-1].sum())),
+        moves=np.where((travel > _TRAVEL) | (travel == 0), travel > 0, np.nan),
+        is_wired=nearest == len(sources),
+        is_steady=is_steady[nearest],
+        placement=PLACEMENTS.index(scene.placement),
+        radius=radius if grid.is_projected else np.nan,
+        true_radius=np.linalg.norm(true, axis=1),
+        **_errors(grid, places, true),
     )
-    cost = np.where(
-        distance < _DOUBTFUL, 2 * distance**2 - np.log(evidence) + 20 * (distance > 1), 1e3
-    )
-    n_lost = sum(
-        source.is_steady and not source.is_optional and row.min() >= _DOUBTFUL
-        for source, row in zip(sources, distance, strict=True)
-    )
-    atoms = engine.state.candidates.atom[:count]
-    targets[(atoms >= 0) & (atoms < n_lost), 0] = _DISPLACED
-    for index, k in zip(*linear_sum_assignment(cost), strict=True):
-        source, travel = sources[index], np.ptp(sources[index].path, axis=0).max()
-        if distance[index, k] < _DOUBTFUL:
-            targets[k, 0] = 1 if distance[index, k] < 1 and not source.is_optional else np.nan
-            targets[k, 4] = closeness[index, k]
-        if targets[k, 0] != 1:
-            continue
-        targets[k, 1] = travel > _TRAVEL if travel > _TRAVEL or not travel else np.nan
-        if engine.array.grid.is_projected and not travel:
-            targets[k, 2:4] = np.linalg.norm(places[k]), np.linalg.norm(truth[index, k])
-        if travel > _TRAVEL:  # Its other stops are sources too, which motion will link.
-            stops = [k]
-            for other in np.argsort(-evidence):
-                is_new = np.linalg.norm(places[stops] - places[other], axis=1).min() > _TRAVEL
-                if targets[other, 0] == 0 and distance[index, other] < 1 and is_new:
-                    stops.append(other)
-                    targets[other, 4] = np.nan
-                    targets[other, :2] = 1 if evidence[other] > 0.15 * evidence[k] else np.nan, 1
-    return targets
+
+
+def _distances(grid: SearchGrid, true: np.ndarray, places: np.ndarray) -> np.ndarray:
+    steps = true - places
+    squares = (steps * steps).sum(axis=-1) / _ACROSS**2
+    if grid.is_projected and grid.is_surface:
+        outward = (steps * true).sum(axis=-1) ** 2 / ((true * true).sum(axis=-1) + 1e-9)
+        return np.sqrt((squares - outward * (_ACROSS**-2 - _ALONG**-2)).clip(0))
+    return np.sqrt(squares) * (1.5 if grid.is_projected else 1.0)
+
+
+def _errors(grid: SearchGrid, places: np.ndarray, true: np.ndarray) -> dict[str, np.ndarray]:
+    """A ring or an arc has one error only, which stands for both."""
+    plane = np.ones(3) if grid.is_projected else np.array([1, 1, 0])
+    found, wanted = places * plane, true * plane
+    lengths = np.linalg.norm(found, axis=1) * np.linalg.norm(wanted, axis=1)
+    across = np.sqrt(2 * (lengths - (found * wanted).sum(axis=1)).clip(0))
+    along = np.arcsin(places[:, 2].clip(-1, 1)) - np.arcsin(true[:, 2].clip(-1, 1))
+    if not grid.is_surface:
+        across, along = (np.nan, 0.0) if grid.is_projected else (across, across)
+    return {"across": across, "along": along}

@@ -9,6 +9,7 @@ from .calibration import calibration, faults
 from .counting import counting
 from .dense import dense
 from .interpolation import interpolation
+from .others import others, uncertainty
 from .paper import paper
 from .recorded import devices, recorded
 from .runner import Runner
@@ -16,7 +17,8 @@ from .suite import real, suite, weak_spots
 from .tracking import tracking
 from .use import field, rooms
 
-_OF_METHODS = rooms, field, real, counting, tracking, suite, weak_spots, dense, paper
+_OF_METHODS = rooms, field, others, uncertainty, real, counting, tracking, suite, weak_spots
+_OF_METHODS += dense, paper
 _OF_ARRAYS = faults, calibration, recorded, devices, interpolation
 EXPERIMENTS = {run.__name__: run for run in (*_OF_METHODS, *_OF_ARRAYS)}
 

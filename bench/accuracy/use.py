@@ -18,7 +18,7 @@ BOARDS = "respeaker-usb-4", "respeaker-hat-6", "matrix-creator"
 _RIVALS = "srp-phat", "music"
 
 
-def _scored(
+def scored(
     x: np.ndarray, svs: SteeringVectors, truth: np.ndarray, rivals_svs: SteeringVectors
 ) -> Row:
     """By azimuth, which is all that most real clips state."""
@@ -47,7 +47,7 @@ def _room(board: str, by_wall: bool, index: int) -> list[Row]:
     level = SteeringVectors.free_field(svs.mics, svs.fs, Grid.from_angles(np.arange(0, 360, 6), 20))
     case = {"board": board, "place": "by a wall" if by_wall else "on a table"}
     heights = {"found": len(errors), "high": int((errors > 15).sum()), "bias": errors.sum()}
-    return [case | _scored(scene.audio, svs, scene.azimuth, level) | heights]
+    return [case | scored(scene.audio, svs, scene.azimuth, level) | heights]
 
 
 def rooms(runner: Runner) -> str:
@@ -87,16 +87,16 @@ def field(runner: Runner) -> str:
         for grid in None, Grid.hemisphere():
             svs = clip.steering(grid)
             cases.setdefault(name.split("_")[0], []).append(
-                _scored(clip.audio, svs, clip.azimuth, svs)
+                scored(clip.audio, svs, clip.azimuth, svs)
             )
     for x, svs, truth in recordings.respeaker().values():
         plain = SteeringVectors.free_field(svs.mics, svs.fs)
-        cases.setdefault("ReSpeaker", []).append(_scored(x, plain, Grid(truth).azimuth, svs))
+        cases.setdefault("ReSpeaker", []).append(scored(x, plain, Grid(truth).azimuth, svs))
     cases["glasses"] = [
-        _scored(c.audio, c.steering(), c.azimuth, c.steering()) for c in recordings.clear_windows()
+        scored(c.audio, c.steering(), c.azimuth, c.steering()) for c in recordings.clear_windows()
     ]
     offices = (recordings.surrey(n, i) for n in (1, 2, 3) for i in range(runner.size(20)))
-    cases["Surrey"] = [_scored(x, svs, Grid(truth).azimuth, svs) for x, svs, truth in offices]
+    cases["Surrey"] = [scored(x, svs, Grid(truth).azimuth, svs) for x, svs, truth in offices]
     names = ["exact", "too many", "too few", "told", *_RIVALS, "warned"]
     lines = [
         [case, len(rows), *(int(column(rows, n).sum()) for n in names)]

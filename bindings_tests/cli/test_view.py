@@ -78,7 +78,7 @@ def test_lines_are_rounded_and_keep_small_strengths():
     found = vectors, first, np.array([1.234567e-4]), np.ones(60), 1.23456, SVS.grid
     assert json.dumps(step_line(Result(*found, None, 0.1, first), 0.3)) == (
         '{"time": 0.3, "sources": [{"azimuth": 0.0, "elevation": 0.0, "strength": 0.0001235, '
-        '"index": 0, "track_id": 0}], "alpha": 1.235}'
+        '"index": 0, "track_id": 0, "uncertainty": [null, null]}], "alpha": 1.235}'
     )
 
 

@@ -124,11 +124,16 @@ def test_a_talker_who_moves_is_one_source():
     assert 40 < result.azimuth[0] < 190
 
 
-def test_what_all_channels_share_is_no_source():
+def test_what_all_channels_share_is_no_source_or_is_warned_of():
     rng, times = np.random.default_rng(0), np.arange(2 * FS)[:, None] / FS
     buzz = sum(np.sin(2 * np.pi * 60 * k * times + k * k) / k for k in range(1, 50))
-    for common in buzz, rng.standard_normal(times.shape):
-        assert not len(localize(common + 0.03 * rng.standard_normal((len(times), 6)), SVS))
+    hiss, own = rng.standard_normal(times.shape), 0.03 * rng.standard_normal((len(times), 6))
+    pulses = sum(np.sin(2 * np.pi * 60 * k * times) / k for k in range(1, 120))
+    assert not len(localize(pulses + own, SVS))
+    for common in buzz, hiss:  # A motor or a fan straight overhead would sound so, outdoors.
+        with pytest.warns(InputWarning, match="electrical"):
+            assert localize(common + own, SVS).elevation == pytest.approx([90], abs=5)
+    for common in buzz, hiss:
         assert_finds(localize(clean() + 0.1 * clean().std() * common, SVS), AZIMUTHS)
 
 

@@ -120,6 +120,32 @@ def test_field_talkers_are_found_and_mostly_counted():
     assert sum(is_exact(result.azimuth, clip.azimuth) for result, clip in answers) >= 13
 
 
+def test_once_a_field_talker_has_a_track_echoes_get_none():
+    """Several clips begin with a knock or a rustle, which is rightly followed."""
+    are_clean = []
+    for clip in recordings.field("talker").values():
+        steps = Stream(clip.steering(), death=3).push(clip.audio)
+        reports = [pair for s in steps for pair in zip(s.track_ids, s.azimuth, strict=True)]
+        talker = min(i for i, azimuth in reports if is_exact([azimuth], clip.azimuth))
+        are_clean.append(max(reports)[0] == talker)
+    assert sum(are_clean) >= len(are_clean) - 1
+
+
+def test_measured_ambisonic_rooms():
+    scenes = [
+        recordings.soundfield(room, 1 + i % 3, i) for room in ("booth", "church") for i in range(15)
+    ]
+    assert (
+        sum(is_exact(localize(x, svs).azimuth, Grid(truth).azimuth) for x, svs, truth in scenes)
+        >= 26
+    )
+
+
+def test_real_claps_on_arrays_of_a_metre():
+    results = [(localize(x, svs).vectors, truth) for x, svs, truth in recordings.claps()[::2]]
+    assert sum(len(found) == hits(found, truth) == 1 for found, truth in results) >= 13
+
+
 def test_the_glasses_are_counted():
     windows = recordings.clear_windows()
     assert len(windows) == 15

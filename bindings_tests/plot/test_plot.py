@@ -43,6 +43,18 @@ def test_a_hemisphere_is_drawn_from_above(tmp_path):
     np.testing.assert_allclose([np.degrees(angle), 90 - radius], [120, 35], atol=10)
 
 
+def test_bars_reach_two_deviations():
+    from matplotlib.figure import Figure
+
+    result = raised_talker()
+    for ax, unit in (result.plot(), np.radians(1)), (result.plot(ax=Figure().add_subplot()), 1):
+        around, up = (np.ptp(bar.get_xydata(), axis=0) for bar in ax.lines[1:])
+        np.testing.assert_allclose([around / unit, up], 4 * np.diag(result.uncertainty[0]))
+    level = localize(clean(), SVS, method="music").plot()
+    assert not any(line.get_gid() for line in level.lines)
+    assert sum(bool(line.get_gid()) for line in localize(clean(), SVS).plot().lines) == 2
+
+
 def test_a_sphere_gets_a_map(tmp_path):
     svs = SteeringVectors.free_field(0.05 * Grid.sphere(6).vectors, FS, Grid.sphere(200))
     assert (

@@ -38,6 +38,7 @@ def step_line(result: Result, time: float) -> dict[str, Any]:
         source["azimuth"] = round(source["azimuth"], 2) % 360
         source["elevation"] = round(source["elevation"], 2) + 0.0
         source["strength"] = float(f"{source['strength']:.4g}")
+        source["uncertainty"] = [value and round(value, 2) for value in source["uncertainty"]]
     if line["alpha"] is not None:
         line["alpha"] = round(line["alpha"], 3)
     return line
@@ -76,14 +77,15 @@ class CheckedOutput:
 def source_table(result: Result) -> str:
     if not len(result):
         return "no source found"
-    rows = zip(
-        result.azimuth.round(1) % 360, result.elevation.round(1) + 0.0, result.strength, strict=True
-    )
-    lines = [
-        f"{azimuth:7.1f}  {elevation:9.1f}  {strength:8.3f}"
-        for azimuth, elevation, strength in rows
-    ]
-    return "\n".join(["azimuth  elevation  strength", *lines])
+    lines, has_uncertainty = ["azimuth  elevation  strength"], np.isfinite(result.uncertainty).any()
+    lines[0] += "  +-azimuth  +-elevation" * bool(has_uncertainty)
+    for azimuth, elevation, strength, deviations in zip(
+        result.azimuth, result.elevation, result.strength, result.uncertainty, strict=True
+    ):
+        around, up = ("-" if np.isnan(value) else f"{value:.1f}" for value in deviations)
+        cells = f"{angles(azimuth, elevation)}  {strength:8.3f}"
+        lines.append(f"{cells}  {around:>9}  {up:>11}" if has_uncertainty else cells)
+    return "\n".join(lines)
 
 
 def text_spectrum(result: Result) -> str:

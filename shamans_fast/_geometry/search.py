@@ -7,7 +7,7 @@ import numpy as np
 from .directions import azimuth_of
 from .grid import Grid
 
-_TOP_FREQUENCY = 8_000.0  # Of speech. An array that is made for higher ones is smaller.
+TOP_FREQUENCY = 8_000.0  # Of speech. An array that is made for higher ones is smaller.
 PHASE_STEP = 0.72  # Radians, RMS over the microphones, between neighbours at that frequency.
 WIDEST_STEP = 0.15  # Radians. Talkers must fall on different points however small the array.
 _ARC_REFINEMENT = 0.5  # An arc has few points, so finer ones cost little.
@@ -26,7 +26,7 @@ def search_grid(delays: np.ndarray, nyquist: float, most: int) -> Grid:
     axes = np.linalg.svd(centred)[2]
     extent = np.ptp(centred @ axes.T, axis=0)
     thin = max(min(_THIN_SHARE * extent[0], _THIN_DELAY), _FLAT_SHARE * extent[0])
-    phase = 2 * np.pi * min(nyquist, _TOP_FREQUENCY) * (centred @ axes[0]).std()
+    phase = 2 * np.pi * min(nyquist, TOP_FREQUENCY) * (centred @ axes[0]).std()
     step = min(PHASE_STEP / phase, WIDEST_STEP)
     most = min(max(most, _FEWEST_DIRECTIONS), MOST_DIRECTIONS)
     if extent[1] <= thin:

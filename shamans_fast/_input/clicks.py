@@ -53,5 +53,5 @@ def without_clicks(audio: np.ndarray, channels: np.ndarray, n_fft: int) -> np.nd
 
 
 def _of_most(values: np.ndarray) -> np.ndarray:
-    """What more than half of the channels reach."""
-    return np.sort(values, axis=-1)[..., (values.shape[-1] - 1) // 2]
+    """What two thirds of the channels reach. In dense crackle, half may click at once."""
+    return np.sort(values, axis=-1)[..., max((values.shape[-1] - 1) // 3, 1)]

@@ -15,6 +15,7 @@ from .band import band_complaint, fills_a_frame
 from .channels import check_channels
 from .clicks import transformed
 from .planar import finite_peak, is_safe, rescaled, safe_shift, to_planar
+from .precedence import Precedence
 from .setup import Setup
 from .stft import Stft, borrow, count_frames, give_back
 
@@ -99,7 +100,7 @@ class Recording:
     def _plain_spectra(self) -> Planar | None:
         """A short input of ordinary level, checked as it is converted, so as to read it once."""
         signal, n_fft, bins = self._signal, self._setup.n_fft, self._setup.bins
-        if len(self.chunks) > 1 or len(self._channels) < signal.shape[-1]:
+        if len(self.chunks) > 1 or len(self._channels) < signal.shape[-1] or self._setup.is_wide:
             return None
         if not self._is_audio:
             spectra, is_plain = to_planar(self._in_band(self.chunks[0]))
@@ -123,7 +124,9 @@ class Recording:
         if self._is_audio:
             n_fft, hop = self._setup.n_fft, self._setup.n_fft // 2
             audio = self._signal[frames.start * hop : (frames.stop - 1) * hop + n_fft]
-            return transformed(rescaled(audio, self._shift), self._stft(), self._setup).spectra
+            is_wide = self._setup.is_wide
+            audio = Precedence(self._setup)(audio) if is_wide else rescaled(audio, self._shift)
+            return transformed(audio, self._stft(), self._setup).spectra
         return to_planar(self._in_band(frames), self._shift)[0]
 
     def _stft(self) -> Stft:

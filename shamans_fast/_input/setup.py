@@ -12,6 +12,7 @@ from .._arrays.frames import bin_frequencies, fast_length
 from .._arrays.steering import SteeringVectors
 from .._geometry.grid import Grid
 from .._geometry.projection import Space, space_for
+from .._geometry.search import TOP_FREQUENCY
 from .._geometry.thinning import thinned
 from .._methods.options import Options
 from .._support import checks
@@ -19,8 +20,8 @@ from ..errors import InputError
 from ..kernels.spectra.scaling import normalize
 from .opposites import in_opposite_pairs
 from .planar import finite_peak, safe_shift, to_planar
+from .refining import with_closer_directions, with_longer_frames
 
-_WIDE_TURN = 0.45  # Radians. In frames of 16 ms, an array about 0.8 m across.
 _SHADOW = 3.0  # Of amplitudes, in the middle of the band.
 _DEFAULT_BAND = (100.0, 7_990.0)
 
@@ -42,7 +43,7 @@ class Setup:
     n_fft: int = 0
     mics: np.ndarray | None = None
     has_nulls: bool = False  # A sound may leave a channel silent, or two alike, with no fault.
-    is_lengthened: bool = False  # The frames are longer than the steering vectors state.
+    is_wide: bool = False  # Audio goes through `Precedence`, and into longer frames than stated.
     blanks_clicks: bool = False
     noise: np.ndarray | None = None  # Its complex (bins, channels, channels) covariance.
 
@@ -67,16 +68,17 @@ class Setup:
 
 
 def make_setup(
-    svs: SteeringVectors | ArrayLike, options: Options, may_lengthen: bool = False
+    svs: SteeringVectors | ArrayLike, options: Options, longest_hop: float = 0.0
 ) -> Setup:
-    """With `may_lengthen`, audio from a wide array is cut into frames twice as long."""
+    """Audio from a wide array is cut into longer frames, up to `longest_hop` seconds apart."""
     if not isinstance(svs, SteeringVectors):
         return _bare_setup(svs, options)
     search = svs._search if _is_driven(options) else None
-    table, own_n_fft = (search or svs).values, svs.n_fft
-    if search and may_lengthen and not options.noise and _is_wide(table):
-        table, own_n_fft = _with_half_bins(table), 2 * svs.n_fft
-    fs = options.fs or svs.fs
+    table, searched, factor = (search or svs).values, (search or svs).grid, 1
+    if _is_driven(options) and svs.mics is not None and not options.noise:
+        most = longest_hop * svs.fs / (svs.n_fft // 2)
+        table, factor = with_longer_frames(table, searched, svs.mics, most)
+    fs, own_n_fft = options.fs or svs.fs, factor * svs.n_fft
     # Frames of the same duration have the same bins, so no audio is resampled.
     n_fft = own_n_fft if fs == svs.fs else fast_length(own_n_fft * fs / svs.fs)
     if not 4 <= n_fft <= 8 * checks.MAX_N_FFT:
@@ -99,43 +101,25 @@ def make_setup(
     channels = {values.shape[2]: np.arange(values.shape[2], dtype=np.int64)}
     if svs.stream_channels is not None:
         channels[svs.stream_channels] = np.array(svs.channel_map, np.int64)
-    searched = (search or svs).grid
     mics = None if _is_head(values) else svs.mics
     space = space_for(mics, searched, svs.grid)
-    if _is_driven(options) and not search:
+    if search and frequencies[bins[-1]] > TOP_FREQUENCY:
+        values, space = with_closer_directions(values, space)
+        if frequencies[bins[0]] > TOP_FREQUENCY / 2:  # No low bins tell a source from its aliases.
+            values, space = with_closer_directions(values, space)
+    elif _is_driven(options) and not search:
         values, space = thinned(values, space)
     steering, space = _arranged(values, space, options)
     has_nulls = is_coincident(svs.values)
     framing = bins, n_fft // 2 + 1, channels, fs, n_fft
-    return Setup(
-        steering,
-        space,
-        *framing,
-        svs.mics,
-        has_nulls,
-        own_n_fft > svs.n_fft,
-        _is_driven(options) and not has_nulls,
-    )
+    blanks_clicks = _is_driven(options) and not has_nulls and factor == 1
+    return Setup(steering, space, *framing, svs.mics, has_nulls, factor > 1, blanks_clicks)
 
 
 def _is_head(table: np.ndarray) -> bool:
     """Two ears lie on a line, but the shadow between them parts directions that a line cannot."""
     sizes = np.abs(table[len(table) // 2])
     return sizes.shape[1] == 2 and bool((sizes[:, 0] > _SHADOW * sizes[:, 1]).any())
-
-
-def _is_wide(table: np.ndarray) -> bool:
-    """Whether the phases turn so far within a bin that a harmonic off its centre misleads."""
-    turns = np.angle(table[2] * table[1].conj())
-    return bool(_WIDE_TURN < np.abs(turns).max() < 0.9 * np.pi)
-
-
-def _with_half_bins(table: np.ndarray) -> np.ndarray:
-    """A modelled response is a delay, whose phase halfway between two bins is known."""
-    finer = np.repeat(table, 2, axis=0)[:-1]
-    finer[1::2] += table[1:]
-    finer[1::2] *= np.abs(table[1:]) / (np.abs(finer[1::2]) + 1e-30)
-    return finer
 
 
 def _bare_setup(svs: ArrayLike, options: Options) -> Setup:

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._geometry.projection import Space
 from .._support.workers import Workers
+from ..kernels.detections import Detection, Peak, table_of
 from ..kernels.layout import Planar
 from .options import Options
 from .picking import Sources
@@ -24,7 +25,7 @@ class Chunked(Protocol):
 class Findings(NamedTuple):
     sources: Sources
     alpha: float | None = None
-    fits_nothing: bool = False  # Clear sound matched no direction.
+    doubt: str | None = None  # To warn of.
 
 
 class Observation(NamedTuple):
@@ -33,14 +34,14 @@ class Observation(NamedTuple):
     `kernels.detections` names their columns.
     """
 
-    detections: np.ndarray | None  # (n, 9), strongest first; None if none were sought anew.
-    peaks: np.ndarray  # (n, 4)
+    detections: np.ndarray | None  # Strongest first; None if none were sought anew.
+    peaks: np.ndarray
     spectrum: np.ndarray  # Goes into the `Result`, so it must never change again.
     alpha: float | None = None
-    fits_nothing: bool = False
+    doubt: str | None = None
 
 
-NO_DETECTIONS, NO_PEAKS = np.empty((0, 9)), np.empty((0, 4))
+NO_DETECTIONS, NO_PEAKS = table_of(Detection, 0), table_of(Peak, 0)
 
 
 class Timing(NamedTuple):

@@ -15,10 +15,17 @@ class Sources(NamedTuple):
     indices: np.ndarray
     strength: np.ndarray
     spectrum: np.ndarray
+    uncertainty: np.ndarray
+
+
+def unknown(count: int) -> np.ndarray:
+    """The uncertainty of sources of which it cannot be said."""
+    return np.full((count, 2), np.nan)
 
 
 def silence(n_directions: int) -> Sources:
-    return Sources(np.zeros((0, 3)), np.zeros(0, np.int64), np.zeros(0), np.zeros(n_directions))
+    spectrum = np.zeros(n_directions)
+    return Sources(np.zeros((0, 3)), np.zeros(0, np.int64), np.zeros(0), spectrum, unknown(0))
 
 
 def highest_peaks(
@@ -41,7 +48,8 @@ def highest_peaks(
         near = near[grid.vectors[near] @ grid.vectors[index] > 0.5]
         vectors[row] = locate(grid.vectors[near], scores[near])
     vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
-    return filled(Sources(vectors, maxima, strength[maxima], scores / scores.max()), grid, n_src)
+    found = Sources(vectors, maxima, strength[maxima], scores / scores.max(), unknown(len(maxima)))
+    return filled(found, grid, n_src)
 
 
 def local_maxima(scores: np.ndarray, grid: Grid) -> np.ndarray:
@@ -95,4 +103,5 @@ def filled(sources: Sources, grid: Grid, n_src: int | None) -> Sources:
         np.concatenate([sources.indices, extra]),
         np.concatenate([sources.strength, np.zeros(missing)]),
         sources.spectrum,
+        np.concatenate([sources.uncertainty, unknown(missing)]),
     )

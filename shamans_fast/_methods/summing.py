@@ -87,6 +87,6 @@ class _RecentSummaries:
         span = self._step * len(self._summaries)
         frame, spread, odds, motion = self._n_heard - span / 2, span / 4, 0.0, math.nan
         shared = np.tile([frame, spread, _PEAK_MASS, odds, motion], (len(peaks.strength), 1))
-        detections = np.column_stack([peaks.vectors, peaks.strength, shared])
+        detections = np.column_stack([peaks.vectors, peaks.strength, shared, peaks.uncertainty])
         strongest_first = np.argsort(-peaks.strength, kind="stable")
         return Observation(detections[strongest_first], NO_PEAKS, peaks.spectrum, alpha)

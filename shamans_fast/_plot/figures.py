@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from .._arrays.interpolation import nearest
-from .._geometry.directions import azimuth_of, elevation_of
 from .._geometry.grid import Grid
 from .._io.atomic import atomic_write
 from .._io.files import FilePath
@@ -18,6 +17,7 @@ _SPECTRUM, _SOURCE, _MIC = "tab:blue", "tab:red", "0.25"
 _HOLE = 0.7  # The middle of the polar plot, in units of the spectrum, holds the microphones.
 _MIC_REACH = 20.0  # Degrees round the zenith in which a sky map has the microphones.
 _LEGEND_ENTRIES = 10
+_BAR = np.linspace(-2, 2, 41)  # In deviations. On polar axes it bends.
 
 
 def picture_format(path: FilePath) -> str:
@@ -39,6 +39,7 @@ def plot_spectrum(
     path: FilePath | None,
     ax: Any,
 ) -> Any:
+    """`sources` has a row of azimuth, elevation and their two deviations for each."""
     is_level = np.ptp(grid.elevation) < 1.0
     is_sky = not is_level and _is_hemisphere(grid)
     if ax is None:
@@ -110,8 +111,9 @@ def _draw_polar(
     angles = np.unwrap(np.radians(grid.azimuth[order]))
     ax.fill_between(angles, 0, spectrum[order], color=_SPECTRUM, alpha=0.3, linewidth=0)
     ax.plot(angles, spectrum[order], color=_SPECTRUM)
-    for azimuth in azimuth_of(sources):
+    for azimuth, _, deviation, _ in sources:
         angle = np.radians(azimuth)
+        _draw_bar(ax, np.radians(azimuth + _BAR * deviation), 1.08)
         ax.plot([angle, angle], [0, 1.08], ":", color=_SOURCE, marker="o", markevery=[1])
         ax.text(
             angle,
@@ -137,11 +139,13 @@ def _draw_sky(
     ax.grid(False)  # Older matplotlib warns of a grid under a mesh.
     _draw_mesh(ax, np.radians(around), 90 - up, image, shrink=0.7, pad=0.08)
     _draw_microphones(ax, mics, centre=0.0, reach=_MIC_REACH)
-    for azimuth, elevation in zip(azimuth_of(sources), elevation_of(sources), strict=True):
+    for azimuth, elevation, around, up in sources:
         place = np.radians(azimuth), 90 - max(elevation, low)
         # Labels keep off the rim's ticks, and off the microphones.
         is_below = (0 < azimuth < 180) == (elevation < 40)
         _mark(ax, place, azimuth, elevation, lift=-24 if is_below else 16)
+        _draw_bar(ax, np.radians(azimuth + _BAR * around), place[1])
+        _draw_bar(ax, place[0], np.clip(place[1] + _BAR * up, 0, 90 - low))
     ax.set_ylim(0, 90 - low)
     ax.set_rgrids([30, 60], ["60° up", "30° up"], angle=22.5, color="0.4", size=8)
     _label_azimuths(ax)
@@ -151,8 +155,10 @@ def _draw_map(ax: Any, grid: Grid, spectrum: np.ndarray, sources: np.ndarray) ->
     low, high = max(grid.elevation.min() - 4, -90), min(grid.elevation.max() + 4, 90)
     around, up = np.linspace(0, 360, 241), np.linspace(low, high, 80)
     _draw_mesh(ax, around, up, _image(grid, spectrum, around, up))
-    for place in zip(azimuth_of(sources), elevation_of(sources), strict=True):
-        _mark(ax, place, *place, lift=16)
+    for azimuth, elevation, around, up in sources:
+        _mark(ax, (azimuth, elevation), azimuth, elevation, lift=16)
+        _draw_bar(ax, azimuth + _BAR * around, elevation)
+        _draw_bar(ax, azimuth, elevation + _BAR * up)
     ax.set(
         xlabel="azimuth (°)",
         ylabel="elevation (°)",
@@ -174,6 +180,11 @@ def _image(grid: Grid, spectrum: np.ndarray, around: np.ndarray, up: np.ndarray)
 def _draw_mesh(ax: Any, x: np.ndarray, y: np.ndarray, image: np.ndarray, **bar: float) -> None:
     mesh = ax.pcolormesh(x, y, image, cmap="Blues", vmin=0, vmax=1, rasterized=True)
     ax.figure.colorbar(mesh, ax=ax, label="spectrum", **bar)
+
+
+def _draw_bar(ax: Any, x: np.ndarray | float, y: np.ndarray | float) -> None:
+    if np.isfinite(x + y).all():
+        ax.plot(*np.broadcast_arrays(x, y), color=_SOURCE, zorder=3, gid="uncertainty")
 
 
 def _mark(ax: Any, place: tuple[float, float], azimuth: float, elevation: float, lift: int) -> None:

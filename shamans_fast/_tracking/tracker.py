@@ -6,6 +6,7 @@ import numpy as np
 
 from .._geometry.projection import Projection
 from .._methods.base import NO_DETECTIONS, Observation
+from .._methods.picking import Sources
 from ..kernels.detections import layout_of, table_of
 from ..kernels.tracking import records
 from ..kernels.tracking.step import TOO_SMALL, step_tracks
@@ -40,17 +41,15 @@ class Tracker:
             header, table_of(records.Track, _FIRST_CAPACITY), np.array(grid, float, order="C")
         )
 
-    def update(
-        self, time: float, n_frames: int, seen: Observation
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """The vectors, grid indices, strengths and ids to report, strongest first."""
+    def update(self, time: float, n_frames: int, seen: Observation) -> tuple[Sources, np.ndarray]:
+        """The sources to report, strongest first, and their ids."""
         is_detected = seen.detections is not None
         detections = seen.detections if is_detected else NO_DETECTIONS
         while (n := self._step(time, n_frames, seen.peaks, detections, is_detected)) == TOO_SMALL:
             old = self._tables
             self._plan(old.tracker, np.vstack([old.tracks, np.zeros_like(old.tracks)]), old.grid)
-        vectors, indices, strength, ids = self._columns
-        return vectors[:n].copy(), indices[:n].copy(), strength[:n].copy(), ids[:n].copy()
+        vectors, indices, strength, uncertainty, ids = [part[:n].copy() for part in self._columns]
+        return Sources(vectors, indices, strength, seen.spectrum, uncertainty), ids
 
     def spare_ids(self, count: int) -> list[int]:
         """For directions that only make up a given number, where even faint tracks are too few."""
@@ -70,7 +69,8 @@ class Tracker:
         )
         self._step = step_tracks.bind(self._tables)
         rows = reports.view(layout_of(records.Report))[:, 0]
-        self._columns = rows["vector"].view((float, 3)), indices, rows["strength"], rows["id"]
+        vectors, uncertainty = rows["vector"].view((float, 3)), rows["uncertainty"].view((float, 2))
+        self._columns = vectors, indices, rows["strength"], uncertainty, rows["id"]
 
     def __getstate__(self) -> tuple[Any, ...]:
         """The rest is scratch, and views of it, which a copy would cut loose."""

@@ -35,6 +35,13 @@ class Direction:
     z: float
 
 
+class Uncertainty:
+    """Standard deviations in degrees, or NaN."""
+
+    azimuth: float
+    elevation: float
+
+
 class Detection:
     """What may be a source, in a chunk or in the window of a stream."""
 
@@ -45,6 +52,7 @@ class Detection:
     mass: float  # How much evidence placed it. One clear zone gives about 1.
     log_odds: float  # That it is a source.
     motion: float  # The probability that it moves, or NaN if that is not known.
+    uncertainty: Uncertainty
 
 
 class Peak:
@@ -56,7 +64,8 @@ class Peak:
 
 Detections = Annotated[np.ndarray, rows_of(Detection)]
 Peaks = Annotated[np.ndarray, rows_of(Peak)]
-STRENGTH, FRAME, SPREAD, MASS, LOG_ODDS, MOTION = range(3, 9)  # Columns, after the vector's three.
+# Columns, after the vector's three. The uncertainty takes the last two.
+STRENGTH, FRAME, SPREAD, MASS, LOG_ODDS, MOTION, UNCERTAINTY = range(3, 10)
 
 
 @helper

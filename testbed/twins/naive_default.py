@@ -63,7 +63,6 @@ def response(steering, neighbour):
     floor = diffuse - trace(diffuse)[:, None, None] * np.eye(n_channels) / n_channels
     floor /= np.sqrt(trace(floor @ floor) + 1e-3)[:, None, None]
     fit = np.minimum.accumulate(naive.gram(steering, steering, 2)[:, 0, neighbour])
-    share = np.maximum(np.interp(fit, tuning.COARSE_FIT, [0, 1]), tuning.LEAST_CEILING)
     level = _band_levels(abs(steering) ** 2, ROW_STEP)
     return SimpleNamespace(
         steering=steering,
@@ -71,7 +70,7 @@ def response(steering, neighbour):
         floor_matrix=floor,
         floor_response=naive.quadratic_forms(floor, steering),
         coherence=naive.purity(diffuse),
-        ceiling=tuning.MOST_KAPPA * share,
+        ceiling=np.interp(fit, tuning.COARSE_FIT, [0, tuning.MOST_KAPPA]),
         level_range=np.array([level.min(axis=2, initial=0), level.max(axis=2, initial=0)]),
         evenness=np.clip(1 - level.max(axis=(1, 2)) / tuning.UNEVEN, 0, 1),
     )
@@ -91,7 +90,7 @@ def frame_levels(spectra):
 
 def imbalance(spectra):
     power = abs(spectra) ** 2
-    return np.minimum(np.ptp(power, axis=1) / (power.mean(axis=1) + 1e-300), tuning.MOST_IMBALANCE)
+    return np.ptp(power, axis=1) / (power.mean(axis=1) + 1e-300)
 
 
 def floor_and_mean(level):
@@ -117,13 +116,12 @@ def covariance(sums, gains):
     return scaled / trace(scaled)[:, None, None]
 
 
-def precision(own, diffuse, steadiness):
-    share = np.interp(steadiness, [0, 1], tuning.ADAPTATION)[:, None, None]
+def precision(own, diffuse):
     identity = np.eye(own.shape[1])
     heard, line = len(identity) * own, diffuse - identity
     along = trace((heard - identity) @ line) / (trace(line @ line) + 1e-3)
     noise = identity + np.clip(along, 0, 1)[:, None, None] * line
-    mixed = (1 - share) * noise + share * heard
+    mixed = (1 - tuning.ADAPTATION) * noise + tuning.ADAPTATION * heard
     return np.linalg.inv(mixed + tuning.LOADING * identity)
 
 
@@ -159,45 +157,30 @@ def kappa(inputs, layers, ceiling):
     return reliability * (reliability > tuning.LEAST_KAPPA)
 
 
-def without_clicks(spectra, evenness):
-    power = abs(spectra) ** 2
-    shares = _bands(power / (power.sum(axis=1, keepdims=True) + 1e-30))
-    level = np.log2([part.sum(axis=0) + 1e-5 for part in shares])
-    excess = np.maximum(level - level.mean(axis=1, keepdims=True) - tuning.CHANNEL_SLACK, 0)
-    damping = 2 ** -np.minimum(excess * evenness[:, None, None], 10)
-    return spectra * damping[np.arange(len(spectra)) // BAND].astype(power.dtype)
-
-
 def abundance(reliabilities, fading):
     """From each step's (bands, frames) Σκ, and how much that step still counts."""
     mean = np.dot(fading, [x.sum() for x in reliabilities]) / np.dot(
         fading, [x.size for x in reliabilities]
     )
-    return np.interp(mean, tuning.ABUNDANCE, [0, 1])
+    return min(mean / tuning.ABUNDANCE, 1)
 
 
 def zone_kappa(reliability, last_sums, abundance):
     """κ in the bins that zones keep, else 0. `last_sums` is the bands' Σκ in the frame before."""
     sums = band_sums(reliability)
     before = np.column_stack([last_sums, sums[:, :-1]])
-    is_zone = sums > np.maximum(
-        tuning.LEAST_ZONE * (1 + abundance), tuning.RISING_ZONE * abundance * before
-    )
-    bars = (
-        np.array([part.max(axis=0) for part in _bands(reliability)])
-        * tuning.NEAR_HIGHEST
-        * abundance
-    )
-    band = np.arange(len(reliability)) // BAND
-    return reliability * (is_zone[band] & (reliability > bars[band]))
+    is_zone = sums > np.maximum(tuning.LEAST_ZONE * (1 + abundance), abundance * before)
+    return reliability * is_zone[np.arange(len(reliability)) // BAND]
 
 
-def zones(spectra, array, precision, reliability, levels, tempering, places):
-    """Band by band and then frame by frame, from spectra with their gains undone."""
+def zones(spectra, array, precision, reliability, levels, tempering, places, history):
+    """Band by band and then frame by frame, from spectra with their gains undone.
+
+    `history` is the levels of all frames so far.
+    """
     (n_bins, n_channels, _), (c, e, m) = spectra.shape, tempering
     root = np.linalg.cholesky(precision).conj().transpose(0, 2, 1)
-    vectors = without_clicks(spectra, array.evenness), array.steering
-    fits = naive.gram(*(naive.unit(root @ x) for x in vectors), 2)
+    fits = naive.gram(*(naive.unit(root @ x) for x in (spectra, array.steering)), 2)
     bands, frames = np.nonzero(band_sums(reliability))
 
     def summed(terms):
@@ -211,11 +194,16 @@ def zones(spectra, array, precision, reliability, levels, tempering, places):
     focus = np.maximum(1 - likelihood.mean(axis=1), 1e-3)
     overall = np.log2((2 ** levels.mean[levels.heard > 0]).sum() / n_bins)
     level, bases = frame_levels(spectra), (levels.mean[:, None], levels.floor[:, None], overall)
+    now = np.arange(history.shape[1])[-level.shape[1] :]
+    rises = [level - history[:, np.maximum(now - lag, 0)] for lag in (1, 2)]
+    rises = np.clip(rises, -tuning.WIDEST_RISE, tuning.WIDEST_RISE)
     columns = [
         total,
         fit,
         np.array([part[len(part) // 2] for part in _bands(array.coherence)])[bands],
         *(summed(reliability * (level - base)) / total for base in bases),
+        *(summed(reliability * rise) / total for rise in rises),
+        (BAND * bands + np.minimum(BAND * (bands + 1), n_bins)) / n_bins,
         4 * array.evenness[bands] * summed(reliability * imbalance(spectra)) / total,
         20 * likelihood @ depth / likelihood.sum(axis=1),
         20 * depth[score.argmax(axis=1)],

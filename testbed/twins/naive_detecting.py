@@ -8,6 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from shamans_fast.kernels.default import tuning
+from shamans_fast.kernels.default.features import MEAN_DEPTH
 from shamans_fast.kernels.default.records import CONTEXT, MOST_ATOMS, MOST_CANDIDATES
 
 
@@ -30,7 +31,7 @@ def candidates(places, measure, chosen):
     free, rows = measure.copy(), []
     for _ in range(MOST_CANDIDATES - MOST_ATOMS):
         near = within_reach(places, free.argmax())
-        if free[near].sum() > tuning.LEAST_SHARE * measure.sum() + tuning.LEAST_MASS:
+        if free[near].sum() > tuning.LEAST_MASS:
             rows.append([free.argmax(), -1, free[near].sum()])
         free[near] = 0
     for atom, at in enumerate(chosen):
@@ -42,12 +43,10 @@ def candidates(places, measure, chosen):
     return np.reshape(rows, (-1, 3))
 
 
-def place(places, surface, at, is_projected, is_surface, evidence):
+def place(places, surface, at, is_projected, is_surface):
     top = np.where(within_reach(places, at), surface, -np.inf).argmax()
-    top, scale = (
-        top if surface[top] > surface[at] else at,
-        tuning.CUSP * evidence + tuning.LEAST_MASS,
-    )
+    top = top if surface[top] > surface[at] else at
+    scale = tuning.CUSP * abs(surface[top] - surface).mean() + 1e-3
     surface = scale * (1 - 2 ** np.clip((surface[top] - surface) / scale, -10, 10))
     distances = _distances(places, top)
     nearest = _next_beyond(distances, 1e-5)
@@ -98,6 +97,7 @@ def _steps_to_peaks(heard, found, shared, places):
 def zone_features(heard, found, shared, places):
     """Those that depend on the candidates."""
     own, stronger = shared.won > 0, found.mass > found.mass[shared.winner, None]
+    radius = np.linalg.norm(found.place, axis=1)
 
     def margin(scores, among):
         return scores[own] - scores.max(axis=1, where=among, initial=-2 * tuning.DEEPEST_SCORE)
@@ -112,6 +112,7 @@ def zone_features(heard, found, shared, places):
             for whose in (own, ~own)
         ),
         10 * np.linalg.norm(_steps_to_peaks(heard, found, shared, places), axis=1),
+        30 * (heard.features[:, MEAN_DEPTH] / 20 - 1 + radius[shared.winner]),
         shared.scores[own],
     ]
     return np.column_stack(columns)
@@ -128,32 +129,32 @@ def motion(heard, found, shared, places, n_frames):
     return time, spread, np.linalg.norm(drift, axis=1)
 
 
-def candidate_features(found, won, explained, votes, spread, drift, grid, setting):
-    """`votes` are against those of the first atom.
-
-    `setting` is the channels, the frames, and the bins' mean coherence and steadiness.
-    """
+def candidate_features(found, shared, explained, votes, spread, drift, grid):
+    """`votes` are against those of the first atom."""
     mass, radius = found.mass, np.linalg.norm(found.place, axis=1)
-    n_channels, n_frames, coherence, steadiness = setting
     columns = [
-        4 * won,
+        4 * shared.won.sum(axis=0),
         30 * mass / (mass.sum() + 1e-6),
         30 * mass / (mass.max() + 1e-6),
         100 * explained,
-        10 * (1 - radius**2) if grid.is_projected else 0,
-        10 * radius if grid.is_projected else 0,
+        30 * (1 - radius**2) if grid.is_projected else 0,
+        30 * radius if grid.is_projected else 0,
         0 if grid.is_projected else 4 * found.place[:, 2],
-        grid.is_surface,
-        n_channels,
-        n_frames / 30,
-        10 * coherence,
-        10 * steadiness,
-        mass.sum(),
+        30 * (radius - np.linalg.norm(grid.places[:3, found.direction], axis=0)),
+        -shared.won.sum(axis=1) @ shared.scores / (shared.won.sum() + 0.1),
         50 * drift / spread,
         spread / 10,
         20 * votes,
     ]
     return np.column_stack(np.broadcast_arrays(*columns))
+
+
+def setting_features(grid, array, steadiness, purity, n_frames, mass):
+    n_bins, n_channels, n_directions = array.steering.shape
+    kind = grid.is_surface, grid.is_projected, abs(grid.axis[2]), grid.has_rough_floor
+    sizes = n_channels, n_bins / 100, n_frames / 30, n_directions / 200
+    means = 10 * array.coherence.mean(), 10 * steadiness.mean(), 4 * purity.mean()
+    return np.array([*kind, *sizes, *means, array.evenness[-1], mass.sum()])
 
 
 def pair_features(found, shared, n_frames, is_projected):
@@ -225,7 +226,7 @@ def vectors(grid, places, stretch=0.0):
     radius = np.linalg.norm(places, axis=1)
     if not grid.is_projected:
         return places / radius[:, None]
-    sine = np.clip(np.minimum(radius, 1) + stretch, 0, grid.radius) * (radius > 1e-9)
+    sine = np.clip(radius + stretch, 0, grid.radius) * (radius > 1e-9)
     level = places * (sine / np.maximum(radius, 1e-9))[:, None]
     return level + np.outer(np.sqrt(1 - sine**2), grid.axis)
 
@@ -235,23 +236,38 @@ def peaks(grid, found):
     return rows[found.mass > tuning.LEAST_PEAK]
 
 
+def uncertainty(grid, directions, across, along):
+    """Of azimuth and elevation in degrees, from deviations round the grid's axis and towards it."""
+    east = np.cross([0, 0, 1], directions)
+    level = np.linalg.norm(east, axis=1) + 1e-12
+    sideways = np.cross(grid.axis if grid.is_projected else [0, 0, 1], directions)
+    aligned = ((east * sideways).sum(axis=1) / level) ** 2 / ((sideways**2).sum(axis=1) + 1e-12)
+    eastward = np.sqrt(aligned * across**2 + (1 - aligned) * along**2)
+    northward = np.sqrt((1 - aligned) * across**2 + aligned * along**2)
+    degrees = np.degrees([np.minimum(eastward / level, np.pi / 3**0.5), northward]).T
+    return np.where([grid.has_azimuths, grid.has_elevations], degrees, np.nan)
+
+
 def detections(grid, found, first_frame):
-    (odds, motion, stretch), (time, spread) = found.outputs[:, :3].T, (found.time, found.spread)
-    if grid.has_rough_floor:
-        doubt, enough = tuning.ROUGH_FLOOR_DOUBT, tuning.ROUGH_FLOOR_EVIDENCE
-        odds = odds - np.interp(found.evidence, [0, enough], [doubt, 0])
-    if grid.is_surface:
-        stretch = stretch + tuning.OUTWARD if abs(grid.axis[2]) >= 0.7 else 0
+    odds, motion, _, stretch, across, along = found.outputs[:, :6].T
+    directions = vectors(grid, found.place, 0.01 * np.sinh(stretch))
     columns = [
-        vectors(grid, found.place, stretch),
+        directions,
         (1 + np.exp(-odds)) ** -tuning.STRENGTH_POWER,
-        first_frame + time,
-        spread,
+        first_frame + found.time,
+        found.spread,
         found.evidence,
         odds,
         1 / (1 + np.exp(-motion)),
+        uncertainty(grid, directions, np.exp(across), np.exp(along)),
     ]
     return np.column_stack(columns)[np.argsort(-odds, kind="stable")]
+
+
+def wiring(found):
+    """The highest probability that one of the sources is electrical."""
+    odds, _, wired = found.outputs[:, :3].T
+    return (1 / (1 + np.exp(-wired))).max(where=odds > 0, initial=0)
 
 
 def summary(features, levels, n_channels):

@@ -9,7 +9,6 @@ from shamans_fast.kernels.tracking import tuning
 class Measurement(NamedTuple):
     vector: tuple
     variance: float
-    tails: float
     age: float = 0.0
     spread: float = 0.0
 
@@ -90,13 +89,13 @@ class _Axis:
 class Motion:
     """`hidden` is the axis that the array does not hear along, or zero."""
 
-    def __init__(self, first: Measurement, moves: float, hidden: tuple) -> None:
-        self.moves, self._hidden, self._course_time = moves, hidden, 0.0
+    def __init__(self, first: Measurement, hidden: tuple) -> None:
+        self.moves, self._hidden, self._course_time = 0.5, hidden, 0.0
         self._east_axis: tuple = (0.0, 0.0, 0.0)
         self._anchor(first.vector)
-        self._east = _Axis(first.variance * self._east_blur, tuning.NEWBORN_SPEED**2)
+        self._east = _Axis(first.variance * self._east_blur, tuning.FIRST_SPEED**2)
         self._north = _Axis(
-            first.variance * self._north_blur, (tuning.NEWBORN_SPEED * tuning.CLIMBING) ** 2
+            first.variance * self._north_blur, (tuning.FIRST_SPEED * tuning.CLIMBING) ** 2
         )
         self.predict(first.age)
         self._course_time = 0.0
@@ -118,22 +117,16 @@ class Motion:
         return has_turned
 
     @property
-    def velocity(self) -> tuple[float, float]:
-        return self.moves * self._east.speed, self.moves * self._north.speed
-
-    @property
     def course(self) -> float:
         """The speed towards the east over the last seconds, which echoes disturb less."""
         return self._east.course / (self._course_time + 1e-9)
 
     def predict(self, seconds: float, is_heard: bool = True, coasts: bool = False) -> None:
         """A source that `coasts` is taken to go on as it did."""
-        starts = (1.0 - self.moves) * min(
-            (tuning.START_RATE if is_heard else tuning.SILENT_START_RATE) * seconds, 0.5
-        )
-        stops = self.moves * min(tuning.STOP_RATE * seconds, 0.5)
+        switching = min(tuning.SWITCH_RATE * seconds, 0.5)
+        starts, stops = (1.0 - self.moves) * switching, self.moves * switching
         if coasts:
-            starts, stops, self.moves = 0.0, 0.0, max(self.moves, tuning.COASTING_MOVES)
+            starts, stops, self.moves = 0.0, 0.0, max(self.moves, 1.0 - switching)
             self._east.speed, self._north.speed = self.course, 0.0
         elif not is_heard:  # Nobody walks in a straight line for long.
             slowing = math.exp(-seconds / tuning.SILENT_SLOWING)
@@ -191,27 +184,15 @@ class Motion:
         )
         return (
             (1.0 - self.moves)
-            * _student(rest_e * rest_e / rest_ve + rest_n * rest_n / rest_vn, measurement.tails)
+            * _student(rest_e * rest_e / rest_ve + rest_n * rest_n / rest_vn)
             / math.sqrt(rest_ve),
             self.moves
-            * _student(move_e * move_e / move_ve + move_n * move_n / move_vn, measurement.tails)
+            * _student(move_e * move_e / move_ve + move_n * move_n / move_vn)
             / math.sqrt(move_ve),
         )
 
-    def weigh(self, ratio: float) -> None:
-        """Take in other evidence, which is `ratio` times as likely if the source moves."""
-        self.moves = ratio * self.moves / (ratio * self.moves + 1.0 - self.moves)
-
     def density(self, measurement):
         """How likely the measurement is to be of this source."""
-        east = self._east
-        variance = (
-            max(east.place_variance, east.rest_variance) + measurement.variance * self._east_blur
-        )
-        pace = (abs(east.speed) + math.sqrt(east.speed_variance)) * self.moves
-        reach = tuning.GATE * (math.sqrt(variance) + pace * (measurement.age + measurement.spread))
-        if math.dist(self.vector, measurement.vector) >= math.hypot(reach, tuning.GATE_MARGIN):
-            return 0.0
         return sum(self._densities(*self._offsets(measurement.vector), measurement))
 
     def update(self, measurement: Measurement, clutter: float) -> None:
@@ -228,9 +209,9 @@ class Motion:
         self.moves = if_moving / (if_resting + if_moving)
 
 
-def _student(squares: float, tails: float) -> float:
+def _student(squares: float) -> float:
     """Like a normal density, with the heavier tails that echoes give."""
-    return 0.4 * (1.0 + squares / tails) ** (-0.5 * tails - 1.0)
+    return 0.4 * (1.0 + squares / tuning.TAILS) ** (-0.5 * tuning.TAILS - 1.0)
 
 
 def _dot(a: tuple, b: tuple) -> float:

@@ -16,7 +16,7 @@ def bin_weights(levels):
     near, far = (np.where(mask, mean, -np.inf).max(axis=1) for mask in (apart <= 2, apart == 4))
     tonal = np.clip((mean - far) / tuning.TONE_MARGIN - 1, 0, 1)
     audible = np.minimum(2 ** (mean - mean.max() + tuning.LEAKAGE_DEPTH), 1)
-    boost = np.clip(mean - far - tuning.TONE_MARGIN, 1, tuning.TONE_WEIGHT)
+    boost = np.clip(mean - far - tuning.TONE_MARGIN, 1, tuning.WIDEST_RISE - tuning.TONE_MARGIN)
     weight = np.maximum(tonal, boost * levels.steadiness)
     if frame_step(levels) == 2:
         weight *= np.where(mean - far < tuning.TONE_MARGIN, 2 * (rows % 2 == 0), 1)
@@ -67,9 +67,11 @@ def atoms(array, covariance, levels, places, wanted):
         if not votes[at] or (len(found) >= wanted and explained <= least):
             break
         if not found:
-            least = tuning.LEAST_ATOM * explained + tuning.CHANCE_ATOMS * chance
+            least = tuning.LEAST_ATOM * explained + chance
         features = _features(at, amplitudes, norms, exponents, array, covariance, levels)
-        features = np.column_stack([features, np.full(len(features), len(found))])
+        delay, echo = np.linalg.norm(covariance.imag, axis=(1, 2)), 1 - naive.purity(covariance)
+        rank = np.full(len(features), len(found))
+        features = np.column_stack([features, rank, 100 * delay, 100 * echo])
         found.append((at, votes[at], votes / votes[at] * (explained + explained**0.5), features))
         is_free &= ~within_reach(places, at)
     return found

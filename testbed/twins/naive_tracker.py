@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from shamans_fast._methods.picking import Sources
 from shamans_fast.kernels.tracking import tuning
 
 from .naive_motion import Measurement, Motion
@@ -19,6 +20,7 @@ class Detection(NamedTuple):
     mass: float
     odds: float
     motion: float
+    uncertainty: list
 
 
 @dataclass(eq=False)
@@ -29,7 +31,8 @@ class Track:
     is_source: bool
     strength: float
     mass: float
-    standing: float = 0.0
+    uncertainty: list
+    lasted: float = 0.0
     last_placed: float = -math.inf
     id: int | None = None
     passing: "Track | None" = None
@@ -46,7 +49,7 @@ class NaiveTracker:
     def __init__(self, rules, projection, grid):
         self.rules, self.projection, self.grid, self.tracks = rules, projection, grid, []
         self.next_id, self.hears_something = 0, False
-        self.time = self.last_peak = self.last_detected = self.between_detections = 0.0
+        self.time = self.heaviest = self.last_detected = self.between_detections = 0.0
 
     def update(self, time, n_frames, seen):
         self.time = time
@@ -76,60 +79,43 @@ class NaiveTracker:
             return self.apart(first, second) < tuning.MASKING_DISTANCE
         return (
             self.time - max(first.born, second.born) > tuning.SETTLING
-            and self.time - min(first.last_seen, second.last_seen) < tuning.MEETING
             and self.apart(first, second) < tuning.CROSSING_DISTANCE
         )
 
-    def weigh(self, measurements, clutter, rivalry):
-        """(tracks, measurements) densities, of each track and of all else."""
-        fits = [
-            [track.motion.density(measurement) for measurement in measurements]
-            for track in self.tracks
-        ]
-        fits = np.reshape(fits, (len(self.tracks), len(measurements)))
-        masses = np.array([track.mass for track in self.tracks])[:, None]
-        others = (1 - np.eye(len(masses))) @ (fits * masses)
-        return fits, clutter + rivalry * others / (masses + tuning.SILENT_MASS)
+    def fits(self, measurements):
+        """(tracks, measurements) densities."""
+        fits = [track.motion.density(each) for track in self.tracks for each in measurements]
+        return np.reshape(fits, (len(self.tracks), len(measurements)))
 
     def place(self, rows):
-        span = min((self.time - self.last_peak) / tuning.PEAK_SECONDS, 1)
-        self.last_peak, floor = self.time, tuning.PEAK_FLOOR / span**tuning.SPAN_FLOOR
         measurements = [
-            Measurement(vector, floor**2 + tuning.PEAK_ERROR**2 / mass, tuning.PEAK_TAILS)
-            for *vector, mass in rows
+            Measurement(vector, tuning.FLOOR**2 + tuning.ERROR**2 / mass) for *vector, mass in rows
         ]
-        masses = np.array([mass for *_, mass in rows])
-        clutter = tuning.PEAK_CLUTTER * span**tuning.SPAN_CLUTTER / masses**2
-        fits, others = self.weigh(measurements, tuning.LEAST_CLUTTER + clutter, tuning.PEAK_RIVALRY)
+        fits, clutter = self.fits(measurements), tuning.PEAK_CLUTTER / np.array(rows)[:, -1] ** 2
         fits[[not track.strength and track.motion.moves <= 0.5 for track in self.tracks]] = 0
-        for i, j in assign(np.log(fits / others / tuning.LEAST_ODDS + 1e-300)).items():
+        for i, j in assign(np.log(fits / clutter / tuning.LEAST_ODDS + 1e-300)).items():
             track = self.tracks[i]
-            if fits[i, j] > others[i, j]:
+            if fits[i, j] > clutter[j]:
                 track.last_placed = self.time
             if not track.coasts:
-                track.motion.update(measurements[j], others[i, j])
+                track.motion.update(measurements[j], clutter[j])
 
     def confirm(self, rows, n_frames):
         rules, detections, measurements = self.rules, [], []
         self.between_detections, self.last_detected = self.time - self.last_detected, self.time
         for x, y, z, *rest in rows:
-            seen = Detection(*rest)
+            seen = Detection(*rest[:-2], rest[-2:])
             if rules.n_src or seen.strength >= rules.threshold * tuning.HOLDING:
-                variance = tuning.DETECTION_FLOOR**2 + tuning.DETECTION_ERROR**2 / (seen.mass + 1)
+                variance = tuning.FLOOR**2 + tuning.ERROR**2 / (seen.mass + 1)
                 variance += tuning.SMEAR**2 * np.nan_to_num(seen.motion)
                 times = (n_frames - seen.frame) / rules.frame_rate, seen.spread / rules.frame_rate
                 detections.append(seen)
-                measurements.append(
-                    Measurement((x, y, z), variance, tuning.DETECTION_TAILS, *times)
-                )
+                measurements.append(Measurement((x, y, z), variance, *times))
         self.hears_something = bool(detections)
-        motions = np.nan_to_num([seen.motion for seen in detections])
-        rivalry = tuning.DETECTION_RIVALRY + tuning.TRAIL_RIVALRY * motions
-        fits, others = self.weigh(measurements, tuning.NEWCOMERS, rivalry)
-        bonus = np.add.outer(
-            [tuning.SENIORITY * (t.id is not None and t.is_source) for t in self.tracks],
-            [tuning.SURENESS * (seen.strength >= rules.threshold) for seen in detections],
-        )
+        fits, masses = self.fits(measurements), np.array([t.mass for t in self.tracks])[:, None]
+        rivals = (1 - np.eye(len(masses))) @ (fits * masses) / (masses + tuning.SILENT_MASS)
+        others = tuning.NEWCOMERS + tuning.RIVALRY * rivals
+        bonus = [tuning.SURENESS * (seen.strength >= rules.threshold) for seen in detections]
         matches = assign((np.log(fits / others + 1e-300) + bonus) * (fits > others))
         for i, track in enumerate(self.tracks):
             if i in matches and self.is_heard(track, detections[matches[i]]):
@@ -140,6 +126,12 @@ class NaiveTracker:
         for j, (seen, measurement) in enumerate(zip(detections, measurements, strict=True)):
             if j not in matches.values():
                 self.begin(seen, measurement)
+        faded = self.heaviest * math.exp(-self.between_detections / tuning.ECHO_SECONDS)
+        self.heaviest = max([faded, *(track.mass for track in self.tracks)])
+        for track in self.tracks:
+            stray = tuning.STRAY_MASS + tuning.ECHO_SHARE * (self.heaviest - track.mass)
+            pace = min(2 - (1 - track.strength) * stray / (track.mass + 1), 1)
+            track.lasted = max(track.lasted + pace * self.between_detections, 0)
 
     def is_heard(self, track, seen):
         is_held = track.strength > 0 and track.id is not None
@@ -149,83 +141,43 @@ class NaiveTracker:
     def take(self, track, seen, measurement):
         track.is_source |= seen.strength >= self.rules.threshold
         track.last_seen, track.strength, track.mass = self.time, seen.strength, seen.mass
-        track.standing += seen.strength * self.between_detections
+        track.uncertainty = seen.uncertainty
         heard_until = self.time - max(measurement.age - measurement.spread, 0)
         is_news = heard_until > track.last_placed + tuning.PATIENCE
-        rests = seen.motion < tuning.AT_REST and track.motion.moves < tuning.REST_MOVES
+        rests = seen.motion < tuning.AT_REST and track.motion.moves < tuning.AT_REST
         if not track.coasts and (is_news or rests):
             track.motion.update(measurement, tuning.NEWCOMERS)
-            if is_news and not math.isnan(seen.motion):
-                track.motion.weigh(
-                    (seen.motion / tuning.MOTION_PRIOR + 1e-3) ** tuning.CLASSIFIER_SAY
-                )
 
     def begin(self, seen, measurement):
-        moves = 0.5 if math.isnan(seen.motion) else seen.motion
-        moves = min(max(moves, tuning.LEAST_MOVES), 1 - tuning.LEAST_MOVES)
         is_sure = seen.strength >= self.rules.threshold
-        if is_sure and any(self.explains(t, seen, measurement) for t in self.tracks if t.is_source):
-            return
-        if is_sure or len(self.tracks) < self.rules.n_src:
-            motion = Motion(measurement, moves, self.projection.axis)
-            born = self.time - self.between_detections
-            self.tracks.append(Track(motion, born, self.time, is_sure, seen.strength, seen.mass))
-
-    def explains(self, track, seen, measurement):
-        """Whether the detection is the track's trail or echo."""
+        trails = [t.motion.density(measurement) for t in self.tracks if t.is_source]
         if (
-            track.motion.density(measurement._replace(tails=tuning.TRAIL_TAILS))
-            > tuning.TRAIL_DENSITY
+            max(trails, default=0) <= tuning.NEWCOMERS
+            if is_sure
+            else len(self.tracks) < self.rules.n_src
         ):
-            return True
-        places = self.projection.places(np.array([track.motion.vector, measurement.vector]))
-        return (
-            not self.rules.n_src
-            and (1 - seen.strength) * track.mass / (seen.mass + 1) > tuning.ECHO_RATIO
-            and math.dist(*places) < tuning.ECHO_REACH
-        )
+            motion = Motion(measurement, self.projection.axis)
+            times = self.time - self.between_detections, self.time
+            heard = seen.strength, seen.mass, seen.uncertainty
+            self.tracks.append(Track(motion, *times, is_sure, *heard))
 
     def retire(self):
         for track in self.tracks:
             if track.passing and track.passing.strength:
                 track.last_seen = self.time
-        kept = []
-        for track in self.tracks:
-            patience = 1.5 * self.between_detections + (0 if track.id is None else self.rules.death)
-            if self.time - track.last_seen >= patience:
-                continue
-            twin = next((other for other in kept if self.go_together(track, other)), None)
-            if twin is None:
-                kept.append(track)
-                continue
-            if track.id is not None and (twin.id is None or track.standing > twin.standing):
-                twin.id, twin.standing = track.id, track.standing
-            if track.strength > twin.strength:
-                twin.is_source |= track.is_source
-                for name in "motion", "strength", "mass", "last_seen", "last_placed":
-                    setattr(twin, name, getattr(track, name))
-        self.tracks = kept
-
-    def go_together(self, first, second):
-        speed = min(math.hypot(*first.motion.velocity), math.hypot(*second.motion.velocity))
-        are_two = (
-            first.strength
-            and second.strength
-            and speed < tuning.TWIN_SPEED
-            and abs(first.last_placed - second.last_placed) < tuning.PATIENCE
-        )
-        return (
-            first.passing is None
-            and not are_two
-            and math.dist(first.motion.velocity, second.motion.velocity)
-            < tuning.TWIN_SPEED + tuning.TWIN_SLACK * speed
-            and self.apart(first, second) < tuning.TWIN_DISTANCE + tuning.TWIN_TIME * speed
-        )
+        self.tracks = [
+            track
+            for track in self.tracks
+            if self.time - track.last_seen
+            < 1.5 * self.between_detections + (0 if track.id is None else self.rules.death)
+        ]
 
     def shown(self):
         if not self.rules.n_src:
-            newest = self.time - self.rules.birth + self.rules.step / 2
-            return [t for t in self.tracks if t.strength and (t.id is not None or t.born < newest)]
+            enough = self.rules.birth - self.rules.step / 2 - (self.time - self.last_detected)
+            return [
+                t for t in self.tracks if t.strength and (t.id is not None or t.lasted > enough)
+            ]
 
         def rank(track):
             favour = 1 if track.id is None else tuning.INCUMBENCY
@@ -249,4 +201,5 @@ class NaiveTracker:
                 track.id, self.next_id = self.next_id, self.next_id + 1
             indices.append(next(i for i in np.argsort(-self.grid @ vector) if i not in indices))
         strengths, ids = [track.strength for track in tracks], [track.id for track in tracks]
-        return np.reshape(vectors, (-1, 3)), indices, strengths, ids
+        uncertainty = np.reshape([track.uncertainty for track in tracks], (-1, 2))
+        return Sources(np.reshape(vectors, (-1, 3)), indices, strengths, None, uncertainty), ids

@@ -21,7 +21,7 @@ VECTORISED = """
 whiten_frames normalize inverse_norms characteristic_sums gram multiplicative_updates curvature
 linearised_updates tangent_error correct_tangent outer_sums quadratic_forms whiten prepare
 draw_peaks _transform _window add_magnitudes fit_gains record_levels find_floors add_to_background
-fit_precision steer rate_bins weigh_channels filter_spectra multiply_misfits describe_zones
+fit_precision steer rate_bins filter_spectra multiply_misfits describe_zones
 normalise_likelihoods choose_atoms fit_measure gather_candidates assign_zones place_candidates
 describe_assigned embed_zones classify_candidates _dense
 """.split()  # noqa: SIM905

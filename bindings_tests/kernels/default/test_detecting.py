@@ -104,8 +104,7 @@ def test_the_scenes_reach_what_the_tests_are_about():
     kinds = {(p >= 0, m > 0) for c in last for p, m in zip(c.found.atom, c.found.mass, strict=True)}
     assert kinds >= {(False, True), (True, True), (True, False)}
     assert any(0 < c.own.report.summary[1] < c.own.report.summary[0] for c in last)
-    doubted = assignments(run_of("upright"))[-1].found.evidence < tuning.ROUGH_FLOOR_EVIDENCE
-    assert 0 < doubted.mean() < 1
+    assert {c.own.report.summary[-1] > 0 for c in last} == {False, True}
     stream = assignments(run_of("stream"))
     assert stream[-1].heard.used.sum() < np.count_nonzero(stream[-1].own.zones.weight)
     masses = np.concatenate([peaked(run, run.steps[-1]).found.mass for run in runs])
@@ -204,8 +203,7 @@ def test_assign_zones(run):
         so_far = np.arange(-CONTEXT, c.n_frames + CONTEXT)[:, None] >= heard.frame
         assert_allclose(assignment.won[: len(so_far), :count], so_far @ shared.won, rtol=1e-5)
         # Placing the candidates has added their atoms' surfaces.
-        ratio = tuning.STEADY_LEAD * c.steady.max(axis=1) / (c.found.mass + tuning.LEAST_MASS)
-        surface = shared.surface / (1 + ratio[:, None] ** 2) + tuning.STEADY_PULL * c.steady
+        surface = shared.surface + c.steady
         assert_allclose(
             assignment.score_map[:count, : len(run.places)], surface, rtol=1e-5, atol=1e-5
         )
@@ -216,8 +214,7 @@ def test_place_candidates(run):
     for c in assignments(run):
         surfaces = c.own.assignment.score_map[:, : len(run.places)].astype(float)
         for k, at in enumerate(c.found.direction):
-            evidence = c.found.mass[k] + c.steady[k].max()
-            expected = twin.place(run.places, surfaces[k], at, *kind, evidence)
+            expected = twin.place(run.places, surfaces[k], at, *kind)
             assert_allclose(c.found.place[k], expected, atol=1e-4)
 
 
@@ -261,13 +258,15 @@ def test_describe_candidates(run):
         found, won, explained = c.found, c.shared.won.sum(axis=0), c.steady.max(axis=1)
         time, spread, drift = twin.motion(c.heard, found, c.shared, run.places, c.n_frames)
         assert_allclose([found.time, found.spread], [time, spread], rtol=2e-4)
-        assert_allclose(found.evidence, won + tuning.STEADY_PULL * explained + 1e-3, rtol=1e-5)
+        assert_allclose(found.evidence, won + explained + 1e-3, rtol=1e-5)
 
-        means = run.exact.coherence.mean(), c.step.levels.steadiness.mean()
-        setting = run.scene.n_channels, c.n_frames, *means
         votes = np.where(found.atom >= 0, c.own.atoms.votes[found.atom], 0)
         steady = explained, votes / (c.own.atoms.votes[0] or 1)
-        features = twin.candidate_features(found, won, *steady, spread, drift, run.search, setting)
+        own = twin.candidate_features(found, c.shared, *steady, spread, drift, run.search)
+        bins = c.step.levels.steadiness, c.own.background.purity[: run.scene.n_bins]
+        setting = twin.setting_features(run.search, run.exact, *bins, c.n_frames, found.mass)
+        features = np.zeros_like(found.features)
+        features[:, : own.shape[1]], features[:, LANES : LANES + len(setting)] = own, setting
         assert_allclose(found.features, features, rtol=2e-4, atol=2e-4)
         pairs = twin.pair_features(found, c.shared, c.n_frames, run.search.is_projected)
         assert_allclose(found.pairs, pairs, rtol=1e-4, atol=5e-5)
@@ -292,7 +291,7 @@ def test_list_detections(run):
 def test_summarise(run):
     for c in assignments(run, DETECT):
         expected = twin.summary(c.heard.features, c.step.levels, run.scene.n_channels)
-        assert_allclose(c.own.report.summary, expected, rtol=1e-6)
+        assert_allclose(c.own.report.summary, [*expected, twin.wiring(c.found)], rtol=1e-6)
 
 
 def test_list_peaks(run):
@@ -308,7 +307,7 @@ def test_list_peaks(run):
 def test_each_source_gets_the_nearest_direction_that_is_free(grid):
     rng = np.random.default_rng(0)
     vectors = naive.unit(rng.standard_normal((3, 3)))[[0, 1, 0, 2, 0]]
-    detections = np.column_stack([vectors, np.linspace(0.9, 0.5, 5), np.zeros((5, 5))])
+    detections = np.column_stack([vectors, np.linspace(0.9, 0.5, 5), np.zeros((5, 7))])
     found, expected = Display(grid).sources(detections, None, 0.55), []
     for vector in vectors[: min(4, len(grid))]:
         expected.append(next(i for i in np.argsort(-grid.vectors @ vector) if i not in expected))
@@ -328,6 +327,6 @@ def test_draw_peaks(grid, count):
     """Some detections lie far above a level grid, or behind an arc."""
     rng = np.random.default_rng(count)
     vectors, strength = naive.unit(rng.standard_normal((count, 3))), 10 ** -rng.uniform(0, 9, count)
-    found = Display(grid).spectrum(np.column_stack([vectors, strength, np.zeros((count, 5))]))
+    found = Display(grid).spectrum(np.column_stack([vectors, strength, np.zeros((count, 7))]))
     assert_allclose(found, twin.spectrum(vectors, strength, grid.vectors), rtol=2e-4, atol=1e-12)
     assert found.max() == 1

@@ -45,9 +45,8 @@ def test_the_scenes_reach_what_the_tests_are_about():
     runs = [run_of(name) for name in SCENES]
     steps = [step for run in runs for step in run.steps]
     assert 0.1 < np.concatenate([step.kappa.ravel() > 0 for step in steps]).mean() < 0.9
-    assert {0, 1} < {
-        abundance for run in runs for _, abundance, kappa in zone_steps(run) if kappa.any()
-    }
+    abundances = [value for run in runs for _, value, kappa in zone_steps(run) if kappa.any()]
+    assert min(abundances) < 0.5 and max(abundances) == 1
     assert {0, 1} < {x.round(4) for run in runs for x in run.exact.evenness}
     mirrored = {(run.response.n_mirrored, run.response.steering.shape[3]) for run in runs}
     assert {(0, 48), (16, 32), (16, 48)} <= mirrored
@@ -92,7 +91,7 @@ def test_the_ceiling_stays_down_past_a_grating_lobe():
     steering[1] = 0  # A bin without a response says nothing of the grid.
     found = prepared(steering, Grid.circle(2)).response.ceiling[:19]
     assert_allclose(found[:3], tuning.MOST_KAPPA)
-    assert_allclose(found[9:], tuning.MOST_KAPPA * tuning.LEAST_CEILING)
+    assert not found[9:].any()
 
 
 def test_channel_gains(run):
@@ -149,7 +148,7 @@ def test_fit_precision(run):
         own = twin.covariance(hermitian(found.sums, n_bins), step.gains)
         assert_allclose(hermitian(found.covariance, n_bins), own, atol=1e-6)
         assert_allclose(found.purity[:n_bins], naive.purity(own), rtol=2e-5)
-        precision = twin.precision(own, run.exact.diffuse, step.levels.steadiness)
+        precision = twin.precision(own, run.exact.diffuse)
         assert_allclose(whole(found.precision, n_bins), precision, atol=1e-5 * abs(precision).max())
         forms = naive.quadratic_forms(precision, run.steering)
         assert_allclose(found.inverse_norms[:, :count], 1 / forms, rtol=5e-5)
@@ -180,7 +179,7 @@ def test_zones(run):
     for step, _, kappa in zone_steps(run):
         found, before = step.own.zones, step.before.zones
         heard = step.spectra, run.exact, whole(step.own.background.precision, n_bins), kappa
-        expected = twin.zones(*heard, step.levels, run.networks.tempering, run.places)
+        expected = twin.zones(*heard, step.levels, run.networks.tempering, run.places, step.level)
         slots = step.before.report.counts[HEAD] + np.arange(len(expected.weight) + 1)
         *rows, head = slots % len(found.frame)
         assert step.own.report.counts[HEAD] == head

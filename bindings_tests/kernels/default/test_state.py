@@ -46,7 +46,8 @@ def products(state):
         ZONES: (state.zones.likelihood, state.zones.weight, state.zones.frame, counts[HEAD]),
         STEADY: (*state.atoms, counts[N_ATOMS]),
         PEAKS: (report.peaks, counts[N_PEAKS]),
-        DETECT: (report.detections, report.summary, counts[N_CANDIDATES]),
+        # A level grid has no uncertainty of elevation, which is last.
+        DETECT: (report.detections[:, :-1], report.summary, counts[N_CANDIDATES]),
     }
 
 
@@ -66,7 +67,7 @@ def outcome(engine, spectra):
     return [
         engine.state.onsets.kappa[:n_frames].tolist(),
         engine.state.candidates.outputs[: len(engine.detections())].tolist(),
-        engine.detections().tolist(),
+        engine.detections().tobytes(),  # Some uncertainties are NaN.
         engine.peaks().tolist(),
         engine.summary(),
     ]

@@ -23,12 +23,12 @@ def toward(azimuth, elevation=20):
 
 def detection(vector, time, strength=0.95, mass=40.0, motion=0.01, spread=0.2):
     frames = RULES.frame_rate * np.array([time, spread])
-    return [*vector, strength, *frames, mass, 0.0, motion]
+    return [*vector, strength, *frames, mass, 0.0, motion, 9 / mass, 20 / mass]
 
 
 def observation(detections, peaks=()):
     if detections is not None:
-        detections = np.reshape(sorted(detections, key=lambda row: -row[3]), (-1, 9))
+        detections = np.reshape(sorted(detections, key=lambda row: -row[3]), (-1, 11))
     return Observation(detections, np.reshape(peaks, (-1, 4)), None)
 
 
@@ -68,9 +68,10 @@ def party(seed, step, n_talkers=4, seconds=8):
 
 
 def assert_same(found, expected):
-    for (vectors, *rest), (twin_vectors, *twin_rest) in zip(found, expected, strict=True):
-        assert [list(column) for column in rest] == [list(column) for column in twin_rest]
-        np.testing.assert_allclose(vectors, twin_vectors, atol=1e-6)
+    for (own, ids), (twin, twin_ids) in zip(found, expected, strict=True):
+        assert [*ids, *own.indices, *own.strength] == [*twin_ids, *twin.indices, *twin.strength]
+        np.testing.assert_array_equal(own.uncertainty, twin.uncertainty)
+        np.testing.assert_allclose(own.vectors, twin.vectors, atol=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -120,21 +121,21 @@ def walking(path, times, mass=40.0):
 def test_the_filter_learns_a_velocity_and_coasts_on_it(path):
     unheard = [Observation(None, NO_PEAKS, None)] * 5
     found = follow(Tracker(RULES, SOLID, GRID), walking(path, np.arange(1, 41) / 10) + unheard)
-    (vector,), *_ = found[-1]
+    (vector,), *_ = found[-1][0]
     assert np.degrees(np.arccos(path(4.5) @ vector)) < 3
 
 
 def test_a_walker_who_pauses_is_not_dragged_back_to_their_last_word():
     spoken = walking(lambda t: toward(20 * t), np.arange(1, 31) / 10)
     last_word = observation([detection(toward(56), 2.8, spread=0.1)])
-    (vector,), *_ = follow(Tracker(RULES, FLAT, GRID), spoken + [last_word] * 8)[-1]
+    (vector,), *_ = follow(Tracker(RULES, FLAT, GRID), spoken + [last_word] * 8)[-1][0]
     assert Grid([vector]).azimuth[0] == pytest.approx(76, abs=4)
 
 
 @pytest.mark.parametrize(
     ("azimuth", "strength", "n_src", "count"),
-    [(40, 0.2, 0, 1), (40, 0.9, 0, 2), (150, 0.2, 0, 2), (40, 0.2, 2, 2)],
-    ids=["an echo", "sure", "far off", "asked for"],
+    [(40, 0.2, 0, 1), (40, 0.9, 0, 2), (150, 0.2, 0, 1), (40, 0.2, 2, 2)],
+    ids=["an echo", "sure", "an echo from behind", "asked for"],
 )
 def test_a_light_detection_beside_a_loud_source(azimuth, strength, n_src, count):
     observations = [
@@ -143,6 +144,16 @@ def test_a_light_detection_beside_a_loud_source(azimuth, strength, n_src, count)
     ]
     *_, ids = follow(Tracker(RULES._replace(n_src=n_src), FLAT, GRID), observations)[-1]
     assert len(ids) == count
+
+
+def test_a_doubtful_sound_gets_its_track_once_the_loud_one_has_faded():
+    def heard(time):
+        loud = [detection(toward(0), time)] * (time < 2)
+        return observation([*loud, detection(toward(150), time, 0.2, 4.0)])
+
+    found = follow(Tracker(RULES, FLAT, GRID), [heard(n / 10) for n in range(150)])
+    assert not any(1 in ids for _, ids in found[:30])
+    assert found[-1][1].tolist() == [1]
 
 
 @pytest.mark.parametrize("steps_a_verdict", [1, 2, 5])

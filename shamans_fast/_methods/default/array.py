@@ -30,18 +30,24 @@ def prepare_array(steering: np.ndarray, space: Space, knows_levels: bool) -> Arr
 
 
 def _search_grid(space: Space, knows_levels: bool) -> SearchGrid:
-    grid, (axis, radius), is_surface = space.searched, space.projection, _is_surface(space.searched)
+    grid, (axis, radius), shape = space.searched, space.projection, _shape(space.searched)
     inside, places = space.projection.places(grid.vectors), floats(4, padded(len(grid)))
     places[:3] = _FAR_AWAY
     places[:, : len(grid)] = *inside.T, 1.0 - np.linalg.norm(inside, axis=1)
-    has_rough_floor = not knows_levels or (space.has_height and not is_surface)
-    return SearchGrid(places, len(grid), bool(radius), axis, radius, is_surface, has_rough_floor)
+    has_rough_floor = not knows_levels or (space.has_height and not shape[0])
+    return SearchGrid(places, len(grid), bool(radius), axis, radius, *shape, has_rough_floor)
 
 
 @lru_cache(maxsize=16)
-def _is_surface(grid: Grid) -> bool:
+def _shape(grid: Grid) -> tuple[bool, bool, bool]:
+    """Whether it is a surface, has several azimuths, and has several elevations."""
     extent = np.linalg.svd(grid.vectors - grid.vectors.mean(axis=0), compute_uv=False)
-    return bool(len(extent) > 2 and extent[2] > _FLATNESS * extent[0])
+    bearings = np.exp(1j * np.radians(grid.azimuth[np.abs(grid.vectors[:, 2]) < 1 - _FLATNESS]))
+    return (
+        bool(len(extent) > 2 and extent[2] > _FLATNESS * extent[0]),
+        bool((np.abs(bearings - bearings[:1]) > _FLATNESS).any()),
+        bool(np.ptp(grid.vectors[:, 2]) > _FLATNESS),
+    )
 
 
 def _response(steering: np.ndarray, grid: SearchGrid, knows_levels: bool) -> Response:
@@ -64,7 +70,4 @@ def _response(steering: np.ndarray, grid: SearchGrid, knows_levels: bool) -> Res
     if not knows_levels:
         level_range[0], level_range[1] = -1e3, 1e3
     evenness[:] = np.maximum(1.0 - level_range[1].max(axis=1) / tuning.UNEVEN, 0.0)
-    if grid.n_directions > tuning.DENSE_GRID and ceiling[n_bins // 2] < tuning.MOST_KAPPA:
-        # A wide array. Its sources lie between the points, however many there are.
-        ceiling *= (ceiling > 1.01 * tuning.MOST_KAPPA * tuning.LEAST_CEILING) * tuning.DENSE_KAPPA
     return response

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._geometry.grid import Grid
 from ...kernels.default.report import choose_indices, draw_peaks
-from ...kernels.detections import STRENGTH
+from ...kernels.detections import STRENGTH, UNCERTAINTY
 from ...kernels.layout import padded, scratch
 from ..picking import Sources, filled
 
@@ -31,9 +31,8 @@ class Display:
         count = min(count, len(detections), len(self._rows))
         indices = np.empty(count, np.int64)
         self._choose(detections, indices)
-        vectors, strength = (
-            detections[:count, :STRENGTH].copy(),
-            detections[:count, STRENGTH].copy(),
-        )
-        sources = Sources(vectors, indices, strength, self.spectrum(detections))
+        rows = detections[:count]
+        vectors, strength = rows[:, :STRENGTH].copy(), rows[:, STRENGTH].copy()
+        spectrum, uncertainty = self.spectrum(detections), rows[:, UNCERTAINTY:].copy()
+        sources = Sources(vectors, indices, strength, spectrum, uncertainty)
         return filled(sources, self._grid, n_src)

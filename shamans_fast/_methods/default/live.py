@@ -16,8 +16,8 @@ from ..base import NO_DETECTIONS, Observation, Timing
 from .array import Array
 from .buffers import Plan, plan_for
 from .display import Display
+from .doubts import combined, doubt_of
 from .engine import Engine
-from .misfit import combined, fits_nothing
 from .networks import networks
 
 
@@ -46,7 +46,8 @@ class LiveShamans:
         )
         self._steps = self._age = self._next_steady = 0
         self._summary, self._level, self._is_hushed = Summary(), -math.inf, False
-        self._fits_nothing, self._spectrum = False, display.spectrum(NO_DETECTIONS)
+        self._doubt: str | None = None
+        self._spectrum = display.spectrum(NO_DETECTIONS)
 
     def step(self, spectra: Planar, log2_gain: int, n_src: int | None) -> Observation:
         engine, is_detected, detections = self._engine, self._steps % self._detect_every == 0, None
@@ -56,7 +57,7 @@ class LiveShamans:
         if is_detected:
             detections = self._take_detections(n_src or 0)
         self._steps += 1
-        return Observation(detections, engine.peaks(), self._spectrum, None, self._fits_nothing)
+        return Observation(detections, engine.peaks(), self._spectrum, None, self._doubt)
 
     def _tasks_of_a_detection(self) -> int:
         tasks = FLOORS | DETECT
@@ -76,7 +77,7 @@ class LiveShamans:
         if self._steps // self._detect_every % self._weigh_every == 0:
             is_enough = self._summary.clear > tuning.LEAST_CLEAR
             self._summary = summary if is_enough else combined(summary, self._summary)
-        self._fits_nothing = fits_nothing(self._summary, bool(odds) and odds[0] > 0.0)
+        self._doubt = doubt_of(self._summary, bool(odds) and odds[0] > 0.0)
         # The sums fade, and would keep a loud sound for longer than the window does.
         self._is_hushed, self._level = summary.loudest < self._level - tuning.HUSH, summary.loudest
         if self._is_hushed:

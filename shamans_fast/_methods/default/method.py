@@ -16,10 +16,9 @@ from ..picking import silence
 from .array import prepare_array
 from .chunks import Chunk, merged
 from .display import Display
-from .duplicates import joined
+from .doubts import combined, doubt_of
 from .engine import borrow, give_back
 from .live import LiveShamans, live_plan
-from .misfit import combined, fits_nothing
 from .networks import networks
 from .start import Start, wants_start
 
@@ -50,18 +49,17 @@ class Shamans(Method):
         alpha = self._start.alpha if self._start else self.options.alpha or _STEADY_ALPHA
         if not summary.heard:
             return Findings(silence(len(self.space.shown)), alpha)
-        detections = merged(chunks, self.space.projection, min(self.threshold, tuning.THRESHOLD))
+        detections = merged(chunks, self.space.projection)
         has_source = len(detections) > 0 and detections[0, LOG_ODDS] > 0.0
         sources = self._display.sources(detections, n_src, self.threshold)
-        return Findings(sources, alpha, fits_nothing(summary, has_source))
+        return Findings(sources, alpha, doubt_of(summary, has_source))
 
     def _detect(self, recording: Chunked, frames: range, wanted: int) -> tuple[Chunk, Summary]:
         spectra, engine = recording.spectra(frames), borrow(self._array, networks(), len(frames))
         if self._start:
             engine.start_from(self._start.measure(spectra, recording.log2_gain))
         engine.drive(spectra.data, CHUNK, 0.0, len(frames), wanted)
-        detections = joined(engine.detections().copy(), self.space.projection)
-        summary = engine.summary()
+        detections, summary = engine.detections().copy(), engine.summary()
         give_back(engine)
         return Chunk(detections, frames.start, summary.level), summary
 

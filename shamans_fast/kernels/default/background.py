@@ -69,20 +69,19 @@ def fit_precision(
 ) -> None:
     """R, its purity, Q = ((1 - s) N + s M R + LOADING I)⁻¹, and 1 / aᴴQa for each direction.
 
-    N = d D + (1 - d) I is the mix of diffuse sound and sensor noise that is nearest to M R.
-    s rises with steadiness: where the background is all there is, it stands in for the model of it.
+    N = d D + (1 - d) I is the mix of diffuse sound and sensor noise that is nearest to M R, and s
+    is `ADAPTATION`.
     """
     covariance, precision = background.covariance, background.precision
-    size, (least, most) = len(covariance), tuning.ADAPTATION
+    size = len(covariance)
     for bins in vectors(0, len(background.purity)):
         _normalise(background.sums, levels.gains, bins, covariance)
         background.purity[bins] = trace_of_product(covariance, covariance, bins)
-        share = levels.steadiness[bins] * (most - least) + least
         diffuseness = _diffuseness(covariance, response, bins)
         for i in range(size):
             for j in range(i + 1):
                 model = response.diffuse[i, j, bins] * diffuseness + (1.0 - diffuseness) * (i == j)
-                entry = model + (covariance[i, j, bins] * size - model) * share
+                entry = model + (covariance[i, j, bins] * size - model) * tuning.ADAPTATION
                 if i == j:
                     entry = as_complex(entry.real + tuning.LOADING, 0.0)
                 precision[j, i, bins], precision[i, j, bins] = conj(entry), entry

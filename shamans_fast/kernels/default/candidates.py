@@ -74,12 +74,11 @@ def gather_candidates(
     Each atom then joins a candidate within its reach, or becomes one.
     """
     free, left, count = mixture.free, row_total(mixture.measure), 0
-    least = tuning.LEAST_SHARE * left + tuning.LEAST_MASS
     for at in vectors(0, grid.n_directions):
         free[0, at] = mixture.measure[at]
     candidates.mass[lanes(0)] = 0.0
     for _ in range(MOST_CANDIDATES - MOST_ATOMS):
-        if left <= least:
+        if left <= tuning.LEAST_MASS:
             break
         top, mass = argmax(free, 0), splat(0.0)
         reach = squared_reach(grid.places, top)
@@ -87,7 +86,7 @@ def gather_candidates(
             taken = where(squared_distances(grid.places, top, at) < reach, free[0, at], 0.0)
             mass, free[0, at] = mass + taken, free[0, at] - taken
         left -= total(mass)
-        if total(mass) > least:
+        if total(mass) > tuning.LEAST_MASS:
             candidates.direction[count], candidates.atom[count] = top, -1
             candidates.mass[count] = total(mass)
             count += 1

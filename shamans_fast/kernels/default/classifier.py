@@ -17,9 +17,11 @@ from ..vectors.arrays import Floats2, Floats3, Ints1
 from ..vectors.primitives import LANES, Vector, lanes, maximum, where
 from .records import Activations, Atoms, Candidates, Classifier, Window, Zones
 
-# The outputs: the log-odds of a source and of motion, and how much further out the place lies.
-IS_SOURCE, MOVES, STRETCH = range(3)
-_OF_BINS, _OF_CANDIDATE, _N_INPUTS = 2 * LANES, 3 * LANES, 4 * LANES  # Of the layer `own`.
+# The outputs: the log-odds of a source, of motion and of electrical noise; how much further out the
+# place lies; and the log-deviations, in radians, round the grid's axis and towards it.
+IS_SOURCE, MOVES, IS_WIRED, STRETCH, ACROSS, ALONG = range(6)
+STRETCH_UNIT = 0.01  # The stretch is this times the output's sinh: fine near 0, and far-reaching.
+_OF_BINS, _OF_CANDIDATE, N_INPUTS = 2 * LANES, 3 * LANES, 5 * LANES  # Of the layer `own`.
 _RECTIFIED, _LINEAR = 0.0, -1e30  # Floors of a layer's outputs.
 
 
@@ -69,8 +71,9 @@ def classify_candidates(
     for k in range(count):
         if candidates.atom[k] >= 0:
             work.sums[k, lanes(_OF_BINS)] = atoms.embedding[candidates.atom[k], lanes(0)]
-        work.sums[k, lanes(_OF_CANDIDATE)] = candidates.features[k, lanes(0)]
-        for at in vectors(0, _N_INPUTS):
+        for at in vectors(0, candidates.features.shape[1]):
+            work.sums[k, at + _OF_CANDIDATE] = candidates.features[k, at]
+        for at in vectors(0, N_INPUTS):
             work.inputs[k, at] = _squash(work.sums[k, at])
     _dense(net.own, work.inputs, work.state, count, _RECTIFIED)
     _dense(net.as_other, work.state, work.as_other, count, _LINEAR)

@@ -8,11 +8,11 @@ import math
 
 from ..algebra.loops import clear, row_total
 from ..compiler.decorators import helper, stage
-from ..vectors.arrays import Floats2
-from ..vectors.primitives import Vector, as_vector, lanes, largest, maximum, total, where
+from ..vectors.arrays import Floats1, Floats2
+from ..vectors.primitives import LANES, Vector, as_vector, lanes, largest, maximum, total, where
 from . import features, tuning
-from .features import AssignedFeatures, CandidateFeatures, PairFeatures
-from .placing import squared_distances, steady_evidence
+from .features import AssignedFeatures, CandidateFeatures, PairFeatures, SettingFeatures
+from .placing import squared_distances
 from .records import (
     CONTEXT,
     Assignment,
@@ -31,6 +31,7 @@ _SCORE, _TOGETHER, _BEFORE, _AROUND = range(4)
 # `Assignment.moments[k]` sums 1, t, t², δ and tδ over k's zones, where t is the frame and δ the
 # step from k to the zone's best direction.
 _WEIGHT, _TIME, _SQUARE, _STEP, _DRIFT = 0, 1, 2, 3, 6
+_DEPTH_SCALE = features.ZONE_SCALES[features.MEAN_DEPTH]
 _TRACE = 1e-6  # Keeps a quotient finite.
 _LEAST_WON = 0.1
 _LEAST_EVIDENCE = 1e-3
@@ -68,7 +69,7 @@ def describe_assigned(
             assignment.moments,
             k,
         )
-        own = _assigned_features(zone, frame, weight, distance, count, candidates, assignment)
+        own = _assigned_features(zones, zone, frame, distance, count, candidates, assignment)
         scaled = as_vector(own) * as_vector(features.ASSIGNED_SCALES)
         zones.features[zone, lanes(features.N_OWN_FEATURES)] = scaled
 
@@ -86,9 +87,9 @@ def _best(scores: Vector, among: Vector) -> float:
 
 @helper
 def _assigned_features(
+    zones: Zones,
     zone: int,
     frame: int,
-    weight: float,
     distance: float,
     count: int,
     candidates: Candidates,
@@ -100,18 +101,20 @@ def _assigned_features(
     scores, frame_scores = assignment.scores, assignment.frame_scores
     together, before = _won(won, frame, frame), _won(won, frame - 2, frame - 1)
     earlier = _won(won, frame - 10, frame - 3)
+    depth = zones.features[zone, features.MEAN_DEPTH] / _DEPTH_SCALE
     return AssignedFeatures(
         margin_over_heavier=scores[zone, k] - _best(scores[zone, each], heavier),
         margin_over_others=scores[zone, k] - _best(scores[zone, each], others),
         frame_margin_over_heavier=frame_scores[frame, k]
         - _best(frame_scores[frame, each], heavier),
-        own_together=total(together * (each == k)) - weight,
+        own_together=total(together * (each == k)) - zones.weight[zone],
         others_together=total(together * others),
         own_before=total(before * (each == k)),
         others_before=total(before * others),
         own_earlier=total(earlier * (each == k)),
         others_earlier=total(earlier * others),
         distance=distance,
+        deeper=depth - (1.0 - _radius(candidates, k)),
         score=scores[zone, k],
     )
 
@@ -135,43 +138,76 @@ def _add_moments(
 
 @stage
 def describe_candidates(
-    response: Response,
     grid: SearchGrid,
-    levels: Levels,
     atoms: Atoms,
-    window: Window,
+    n_frames: int,
     count: int,
     assignment: Assignment,
     candidates: Candidates,
 ) -> None:
     """Fill their time, spread, evidence and features."""
-    masses, n_bins, n_frames = candidates.mass[lanes(0)], len(response.steering), window.n_frames
+    masses, wins = candidates.mass[lanes(0)], assignment.won[n_frames + CONTEXT, lanes(0)]
     for k in range(count):
         drift = _time_candidate(assignment.moments, k, n_frames, candidates)
         atom, won = candidates.atom[k], assignment.won[n_frames + CONTEXT, k]
-        steady = steady_evidence(atoms, atom)
-        candidates.evidence[k] = won + tuning.STEADY_PULL * steady + _LEAST_EVIDENCE
-        x, y, z = _place(candidates, k)
+        steady = atoms.score_map[atom, atoms.direction[atom]] if atom >= 0 else 0.0
+        radius, score = _radius(candidates, k), 0.0
+        candidates.evidence[k] = won + steady + _LEAST_EVIDENCE
+        for j in range(count):
+            score += assignment.links[_SCORE, j, k]
         share_of_votes = atoms.votes[atom] / atoms.votes[0] if atom >= 0 else 0.0
         own = CandidateFeatures(
             won=won,
             share_of_mass=candidates.mass[k] / (total(masses) + _TRACE),
             share_of_heaviest=candidates.mass[k] / (largest(masses) + _TRACE),
             steady_evidence=steady,
-            squared_height=(1.0 - x * x - y * y - z * z) * grid.is_projected,
-            radius=math.sqrt(x * x + y * y + z * z) * grid.is_projected,
-            z=z * (not grid.is_projected),
-            is_surface=grid.is_surface,
-            n_channels=len(response.diffuse),
-            n_frames=n_frames,
-            mean_coherence=row_total(response.coherence) / n_bins,
-            mean_steadiness=row_total(levels.steadiness) / n_bins,
-            total_mass=total(masses),
+            squared_height=(1.0 - radius * radius) * grid.is_projected,
+            radius=radius * grid.is_projected,
+            z=candidates.place[k, 2] * (not grid.is_projected),
+            off_grid=radius - (1.0 - grid.places[3, candidates.direction[k]]),
+            deficit=-score / (total(wins) + _LEAST_WON),
             drift=drift / candidates.spread[k],
             spread=candidates.spread[k],
             share_of_votes=share_of_votes,
         )
         candidates.features[k, lanes(0)] = as_vector(own) * as_vector(features.CANDIDATE_SCALES)
+
+
+@stage
+def describe_setting(
+    response: Response,
+    grid: SearchGrid,
+    levels: Levels,
+    purity: Floats1,
+    n_frames: int,
+    count: int,
+    candidates: Candidates,
+) -> None:
+    n_bins = len(response.steering)
+    setting = SettingFeatures(
+        is_surface=grid.is_surface,
+        is_projected=grid.is_projected,
+        axis_height=abs(grid.axis[2]),
+        has_rough_floor=grid.has_rough_floor,
+        n_channels=len(response.diffuse),
+        n_bins=n_bins,
+        n_frames=n_frames,
+        n_directions=grid.n_directions,
+        mean_coherence=row_total(response.coherence) / n_bins,
+        mean_steadiness=row_total(levels.steadiness) / n_bins,
+        mean_purity=row_total(purity) / n_bins,
+        evenness=response.evenness[len(response.evenness) - 1],
+        total_mass=total(candidates.mass[lanes(0)]),
+    )
+    scaled = as_vector(setting) * as_vector(features.SETTING_SCALES)
+    for k in range(count):
+        candidates.features[k, lanes(LANES)] = scaled
+
+
+@helper
+def _radius(candidates: Candidates, k: int) -> float:
+    x, y, z = _place(candidates, k)
+    return math.sqrt(x * x + y * y + z * z)
 
 
 @helper

@@ -10,13 +10,13 @@ from . import records, tuning
 from .background import add_to_background, fit_precision
 from .candidates import assign_zones, fit_measure, gather_candidates, use_zones
 from .classifier import classify_candidates, embed_atoms, embed_zones
-from .descriptions import describe_assigned, describe_candidates, describe_pairs
+from .descriptions import describe_assigned, describe_candidates, describe_pairs, describe_setting
 from .levels import add_magnitudes, find_floors, fit_gains, record_levels
-from .likelihood import filter_spectra, multiply_misfits, normalise_likelihoods, weigh_channels
+from .likelihood import filter_spectra, multiply_misfits, normalise_likelihoods
 from .onsets import rate_bins
 from .placing import place_candidates
 from .records import Networks, Response, SearchGrid, State, Window
-from .report import list_detections, list_peaks, summarise
+from .report import list_detections, list_peaks, note_wiring, summarise
 from .steady import choose_atoms
 from .zones import describe_zones, onset_abundance, select_zones
 
@@ -101,8 +101,7 @@ def _add_zones(
         count = select_zones(state.onsets, band, len(spectra), abundance, head, new, zones)
         if count:
             batch = records.Batch(band, count, counts[records.N_HEARD])
-            weigh_channels(spectra, batch, response.evenness[band], levels, new)
-            filter_spectra(spectra, batch, response.partners, state.background, new)
+            filter_spectra(spectra, batch, levels.gains, response.partners, state.background, new)
             multiply_misfits(response, state.background.inverse_norms, batch, new, zones.score)
             normalise_likelihoods(grid, networks.tempering, spectra.shape[1], count, new, zones)
             describe_zones(response, grid, levels, batch, new, zones)
@@ -133,10 +132,13 @@ def _detect(
     count = _find_candidates(state, grid, window, report.counts[records.N_ATOMS], tuning.UPDATES)
     if count:
         describe_assigned(zones, window, grid, count, candidates, assignment)
-        describe_candidates(response, grid, levels, atoms, window, count, assignment, candidates)
+        describe_candidates(grid, atoms, window.n_frames, count, assignment, candidates)
+        purity = state.background.purity
+        describe_setting(response, grid, levels, purity, window.n_frames, count, candidates)
         describe_pairs(grid, window, count, assignment, candidates)
         embed_zones(net, zones, window, assignment.winner, count, state.activations)
         classify_candidates(net, atoms, count, state.activations, candidates)
         list_detections(grid, count, window.first_frame, candidates, report.detections)
     summarise(zones, window, len(response.diffuse), levels, report.summary)
+    note_wiring(count, candidates, report.summary)
     return count

@@ -52,6 +52,9 @@ class ZoneFeatures(NamedTuple):
     over_mean: float
     over_floor: float
     over_all_bins: float
+    over_last_frame: float
+    over_frame_2: float
+    frequency: Scaled[float, 2]  # From 0 at the lowest bin of all to 1 at the highest.
     imbalance: Scaled[float, 4]
     mean_depth: Scaled[float, 20]  # Under its likelihood; see `SearchGrid.places`.
     best_depth: Scaled[float, 20]
@@ -70,6 +73,7 @@ class AssignedFeatures(NamedTuple):
     own_earlier: Scaled[float, 4]  # and 3 to 10.
     others_earlier: Scaled[float, 4]
     distance: Scaled[float, 10]  # From its best direction to its candidate.
+    deeper: Scaled[float, 30]  # Its mean depth, less its candidate's.
     score: float
 
 
@@ -90,6 +94,8 @@ class AtomFeatures(NamedTuple):
     share_of_excess: Scaled[float, 4]
     norm: Scaled[float, 4]
     rank: float  # 0 for the first atom.
+    delay: Scaled[float, 100]  # The norm of R's imaginary part, and
+    echo: Scaled[float, 100]  # 1 - purity. Electrical noise has neither.
 
 
 class CandidateFeatures(NamedTuple):
@@ -97,18 +103,32 @@ class CandidateFeatures(NamedTuple):
     share_of_mass: Scaled[float, 30]
     share_of_heaviest: Scaled[float, 30]
     steady_evidence: Scaled[float, 100]
-    squared_height: Scaled[float, 10]  # On a projected grid: over the array's plane or line,
-    radius: Scaled[float, 10]  # and along it.
+    squared_height: Scaled[float, 30]  # On a projected grid: over the array's plane or line,
+    radius: Scaled[float, 30]  # and along it.
     z: Scaled[float, 4]  # On any other.
-    is_surface: float
-    n_channels: float
-    n_frames: Scaled[float, 1 / 30]
-    mean_coherence: Scaled[float, 10]
-    mean_steadiness: Scaled[float, 10]
-    total_mass: float
+    off_grid: Scaled[float, 30]  # Its radius, less that of its grid point.
+    deficit: float  # Minus its mean score in the zones of all.
     drift: Scaled[float, 50]  # How far its zones' best directions move in one spread.
     spread: Scaled[float, 1 / 10]  # The deviation of its zones' frames.
     share_of_votes: Scaled[float, 20]  # Its atom's, over the first atom's.
+
+
+class SettingFeatures(NamedTuple):
+    """What all candidates share. Means are over the bins."""
+
+    is_surface: float
+    is_projected: float
+    axis_height: float  # 1 for a board that lies flat, and 0 for one on its edge.
+    has_rough_floor: float
+    n_channels: float
+    n_bins: Scaled[float, 1 / 100]
+    n_frames: Scaled[float, 1 / 30]
+    n_directions: Scaled[float, 1 / 200]
+    mean_coherence: Scaled[float, 10]
+    mean_steadiness: Scaled[float, 10]
+    mean_purity: Scaled[float, 4]
+    evenness: float  # Of the highest band.
+    total_mass: float
 
 
 class PairFeatures(NamedTuple):
@@ -140,6 +160,7 @@ def scales_of(features: type) -> tuple[float, ...]:
 
 ZONE_SCALES, ASSIGNED_SCALES = scales_of(ZoneFeatures), scales_of(AssignedFeatures)
 ATOM_SCALES, CANDIDATE_SCALES = scales_of(AtomFeatures), scales_of(CandidateFeatures)
-PAIR_SCALES = scales_of(PairFeatures)
+SETTING_SCALES, PAIR_SCALES = scales_of(SettingFeatures), scales_of(PairFeatures)
+MEAN_DEPTH = ZoneFeatures._fields.index("mean_depth")
 N_OWN_FEATURES = len(ZONE_SCALES)  # In a zone's row, the assigned ones follow.
 N_ZONE_FEATURES = N_OWN_FEATURES + len(ASSIGNED_SCALES)

@@ -25,6 +25,11 @@ def power_of(level: Vector) -> Vector:
 
 
 @helper
+def over(level: Vector, other: Vector) -> Vector:
+    return clip(level - other, -tuning.WIDEST_RISE, tuning.WIDEST_RISE)
+
+
+@helper
 def total_power(levels: Levels) -> float:
     """The sum of the bins' mean powers."""
     power = splat(0.0)
@@ -83,9 +88,8 @@ def record_levels(spectra: Complexes3, first_frame: int, levels: Levels) -> None
                 power = abs2(spectra[frame, i, bins]) * (gain * gain)
                 others += minimum(power, loudest)
                 loudest, quietest = maximum(power, loudest), minimum(power, quietest)
-            imbalance = (loudest - quietest) * inverse(others + loudest) * n_channels
-            levels.power[frame, bins] = others + loudest
-            levels.imbalance[frame, bins] = minimum(imbalance, tuning.MOST_IMBALANCE)
+            levels.power[frame, bins] = power = others + loudest
+            levels.imbalance[frame, bins] = (loudest - quietest) * inverse(power) * n_channels
             levels.history[row, bins + MARGIN] = log2(others + loudest * loudest_counts)
 
 

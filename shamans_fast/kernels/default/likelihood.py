@@ -4,19 +4,16 @@ It is Π (1 - κ |aᴴQx|² / (aᴴQa xᴴQx))^(-τ) over the zone's bins: the c
 tempered by τ because the bins are not independent. Without τ, the product is the *misfit*.
 """
 
-from ..algebra.complexes import abs2, multiply_add, real_dot
+from ..algebra.complexes import multiply_add, real_dot
 from ..algebra.elementary import exp2, inverse, log2, raised
 from ..algebra.loops import argmax, register_pairs, registers, splat, vectors
 from ..compiler.decorators import helper, stage
 from ..vectors.arrays import Complexes3, Floats1, Floats2, Ints2
 from ..vectors.primitives import (
-    LANES,
     Lanes,
     Vector,
     full,
-    lanes,
     largest,
-    maximum,
     prefetch,
     sqrt,
     total,
@@ -24,47 +21,20 @@ from ..vectors.primitives import (
 )
 from . import tuning
 from .levels import band_bins
-from .records import BAND, Background, Batch, Levels, NewZones, Response, SearchGrid, Zones
+from .records import Background, Batch, NewZones, Response, SearchGrid, Zones
 from .symmetry import n_unmirrored, prefetch_steering, steered_powers, store_vector
 
 _GIVEN, _FILTERED = range(2)  # Of `Background.rows`: x and Qx.
-_LEAST_SHARE = 1e-5
-
-
-@stage
-def weigh_channels(
-    spectra: Complexes3, batch: Batch, evenness: float, levels: Levels, new: NewZones
-) -> None:
-    """Fill `new.gains`.
-
-    A channel with more than its share of a zone's power has a noise of its own, such as a click.
-    It is weighted down by the inverse of that excess, which takes it under the others.
-    """
-    (_, n_channels, _, width), (band, count, _), shares = spectra.shape, batch, new.shares
-    low, high = lanes(band * BAND), lanes(band_bins(band, width)[1] - LANES)  # They may be one.
-    for k in range(count):
-        frame, low_share = new.frames[k], inverse(levels.power[new.frames[k], low])
-        high_share = inverse(levels.power[frame, high]) * (high.start > low.start)
-        for i in range(n_channels):
-            share = (
-                abs2(spectra[frame, i, low]) * low_share
-                + abs2(spectra[frame, i, high]) * high_share
-            )
-            shares[i, k] = total(share) * levels.gains[band, i] * levels.gains[band, i]
-            prefetch(spectra, (new.frames[k + 1], i, low))
-            prefetch(spectra, (new.frames[k + 1], i, high))
-    for at in vectors(0, count):
-        mean = splat(0.0)
-        for i in range(n_channels):
-            mean += log2(shares[i, at] + _LEAST_SHARE) / n_channels
-        for i in range(n_channels):
-            excess = maximum(log2(shares[i, at] + _LEAST_SHARE) - mean - tuning.CHANNEL_SLACK, 0.0)
-            new.gains[i, at] = exp2(-excess * evenness, 10.0) * levels.gains[band, i]
 
 
 @stage
 def filter_spectra(
-    spectra: Complexes3, batch: Batch, partners: Ints2, background: Background, new: NewZones
+    spectra: Complexes3,
+    batch: Batch,
+    gains: Floats2,
+    partners: Ints2,
+    background: Background,
+    new: NewZones,
 ) -> None:
     """Fill `new.filtered`, where κ is not 0 throughout a register."""
     rows, (first, stop) = background.rows, band_bins(batch.band, spectra.shape[3])
@@ -74,7 +44,8 @@ def filter_spectra(
             kappa = new.kappa[k, bins - first]
             if largest(kappa) > 0.0:
                 for i in range(spectra.shape[1]):
-                    rows[_GIVEN, i, at] = spectra[new.frames[k], i, bins] * new.gains[i, k]
+                    rows[_GIVEN, i, at] = spectra[new.frames[k], i, bins] * gains[batch.band, i]
+                    prefetch(spectra, (new.frames[k + 1], i, bins))
                 scale = sqrt(kappa * inverse(_filter(background.precision, bins, rows)))
                 store_vector(rows, _FILTERED, at, scale, partners, new.filtered, k, bins - first)
 

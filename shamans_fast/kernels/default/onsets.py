@@ -14,7 +14,7 @@ from ..vectors.arrays import Floats1, Floats2
 from ..vectors.primitives import LANES, Lanes, Vector, full, lanes, maximum, minimum, total, where
 from . import tuning
 from .features import BandFeatures, BinFeatures, OnsetFeatures
-from .levels import band_bins
+from .levels import band_bins, over
 from .records import BAND, LAGS, MARGIN, Levels, Onsets, Response
 
 # Rows of the weights.
@@ -81,11 +81,6 @@ def _louder_of_two(levels: Levels, onsets: Onsets, lag: int, bins: Lanes) -> Vec
 
 
 @helper
-def _over(level: Vector, other: Vector) -> Vector:
-    return clip(level - other, -tuning.WIDEST_RISE, tuning.WIDEST_RISE)
-
-
-@helper
 def _rise(level: Vector, other: Vector) -> Vector:
     return clip(level - other, 0.0, tuning.WIDEST_RISE / 2)
 
@@ -100,12 +95,12 @@ def _onset_features(
     )
     beside = maximum(_level(levels, onsets, 0, bins - 1), _level(levels, onsets, 0, bins + 1))
     return OnsetFeatures(
-        over_last_frame=_over(level, _level(levels, onsets, 1, bins)),
-        over_frame_2=_over(level, _level(levels, onsets, 2, bins)),
-        over_frames_3_to_4=_over(level, _louder_of_two(levels, onsets, 3, bins)),
-        over_frames_5_to_8=_over(level, distant),
-        over_floor=_over(level, levels.floor[bins]),
-        over_next_bins=_over(level, beside),
+        over_last_frame=over(level, _level(levels, onsets, 1, bins)),
+        over_frame_2=over(level, _level(levels, onsets, 2, bins)),
+        over_frames_3_to_4=over(level, _louder_of_two(levels, onsets, 3, bins)),
+        over_frames_5_to_8=over(level, distant),
+        over_floor=over(level, levels.floor[bins]),
+        over_next_bins=over(level, beside),
         imbalance=levels.imbalance[frame, bins] * evenness,
     )
 

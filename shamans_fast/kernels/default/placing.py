@@ -11,6 +11,7 @@ from .records import Atoms, Candidates, Paraboloid, SearchGrid
 _SAME_PLACE = 1e-10  # These are all squared distances.
 _SAME_DISTANCE = 1.01  # As a factor.
 _NO_NEIGHBOUR = 1e2  # Only padding is this far away.
+_LEAST_SCALE = 1e-3
 _SLOPE_RIDGE = 0.02  # Of that to the nearest neighbour.
 _BEND, _HEIGHT = 3, 4  # The terms of an equation, after the three of the step.
 
@@ -42,11 +43,6 @@ def squared_reach(places: Floats2, origin: int) -> float:
     return min(max(reach, tuning.LEAST_REACH**2), tuning.MOST_REACH**2)
 
 
-@helper
-def steady_evidence(atoms: Atoms, atom: int) -> float:
-    return atoms.score_map[atom, atoms.direction[atom]] if atom >= 0 else 0.0
-
-
 @stage
 def place_candidates(
     grid: SearchGrid,
@@ -60,15 +56,15 @@ def place_candidates(
 
     The paraboloid is y = b·δ - c‖δ‖², fitted to the neighbours of the highest grid point within
     reach. Its top is b / 2c, kept within the box round those neighbours. A log-likelihood has a
-    cusp, so y is s (1 - 2^(fall / s)), with s in proportion to the evidence: that is the misfit
+    cusp, so y is s (1 - 2^(fall / s)), with s in proportion to the mean fall: that is the misfit
     again, which is round.
     """
     for k in range(count):
-        atom, mass = candidates.atom[k], candidates.mass[k]
-        if atom >= 0:
-            _add_atom(atoms, atom, mass, score_map, k)
+        if candidates.atom[k] >= 0:
+            for at in vectors(0, score_map.shape[1]):
+                score_map[k, at] += atoms.score_map[candidates.atom[k], at]
         top = _highest_within_reach(grid.places, candidates.direction[k], score_map, k, fit.heights)
-        scale = tuning.CUSP * (mass + steady_evidence(atoms, atom)) + tuning.LEAST_MASS
+        scale = tuning.CUSP * _mean_fall(score_map, k, top, grid.n_directions) + _LEAST_SCALE
         _normal_equations(grid, score_map, k, top, scale, fit)
         _solve(fit.equations)
         bend = fit.equations[_BEND, _HEIGHT]
@@ -80,14 +76,11 @@ def place_candidates(
 
 
 @helper
-def _add_atom(atoms: Atoms, atom: int, mass: float, score_map: Floats2, k: int) -> None:
-    """Whitening pushes a steady source's own few zones aside, so there they give way."""
-    ratio = tuning.STEADY_LEAD * steady_evidence(atoms, atom) / (mass + tuning.LEAST_MASS)
-    for at in vectors(0, score_map.shape[1]):
-        score_map[k, at] = (
-            score_map[k, at] / (1.0 + ratio * ratio)
-            + atoms.score_map[atom, at] * tuning.STEADY_PULL
-        )
+def _mean_fall(score_map: Floats2, k: int, top: int, n_directions: int) -> float:
+    fall = splat(0.0)
+    for at in vectors(0, n_directions):
+        fall += where(at < n_directions, abs(score_map[k, top] - score_map[k, at]), 0.0)
+    return total(fall) / n_directions
 
 
 @helper

@@ -70,7 +70,9 @@ class SearchGrid(NamedTuple):
     is_projected: bool  # There is such a part,
     axis: tuple[float, float, float]  # along this unit vector,
     radius: float  # and places lie within this of 0.
-    is_surface: bool  # Not a ring or an arc.
+    is_surface: bool  # Not a ring or an arc,
+    has_azimuths: bool  # which may have only one azimuth,
+    has_elevations: bool  # or one elevation.
     # A known noise's covariance is never exact, and a ring of directions does not tell what a tall
     # array hears of diffuse sound. Either leaves a trace that the Ψ fit takes for a faint source.
     has_rough_floor: bool
@@ -147,8 +149,6 @@ class NewZones(NamedTuple):
     slots: Ints1 = zeros("T")  # Where they lie in the ring.
     kappa: Floats2 = unset("T", BAND)  # Of the bins that are kept.
     summed_kappa: Floats1 = zeros("T'")
-    shares: Floats2 = zeros("M", "T'")  # Each channel's of the power, summed over the band.
-    gains: Floats2 = zeros("M", "T'")
     filtered: Complexes3 = unset("T", "M + 1", BAND)  # Qx √(κ / xᴴQx); see `symmetry.store_vector`.
     reliable: Ints1 = zeros("T + 1")  # Those of them that keep one bin.
     tempering: Floats1 = unset("T'")  # τ
@@ -177,6 +177,7 @@ class SteadyFit(NamedTuple):
     mean: Floats1 = zeros("F' and margins")  # As in `Levels`, but far down in a silent bin.
     peakiness: Floats1 = zeros("F'")  # That, less the level of the bins four away.
     common: Floats1 = zeros("F'")  # The share of R that all channels have alike.
+    delay: Floats1 = zeros("F'")  # The norm of R's imaginary part.
     excess_norm: Floats1 = zeros("F'")
     floor_share: Floats1 = zeros("F'")  # The floor's power, over that of all bins.
     highest: Floats1 = zeros("F'")  # Of the directions' amplitudes.
@@ -203,7 +204,7 @@ class Candidates(NamedTuple):
     place: Floats2 = zeros("K", 3)  # Between grid points.
     time: Floats1 = zeros("K")  # The mean of its zones' frames,
     spread: Floats1 = zeros("K")  # and their deviation.
-    features: Floats2 = zeros("K", LANES)
+    features: Floats2 = zeros("K", 2 * LANES)  # `CandidateFeatures`, then `SettingFeatures`.
     pairs: Floats3 = zeros("K", "K", LANES)
     outputs: Floats2 = zeros("K", LANES)  # Of the classifier.
 
@@ -233,12 +234,12 @@ class Paraboloid(NamedTuple):
 class Activations(NamedTuple):
     """The classifier's scratch, with a row for each of some zones, bins or candidates."""
 
-    inputs: Floats2 = zeros(LANES, 5 * LANES)
-    hidden: Floats2 = zeros(LANES, 5 * LANES)
-    outputs: Floats2 = zeros(LANES, 5 * LANES)
-    sums: Floats2 = zeros(LANES, 5 * LANES)
-    state: Floats2 = zeros(LANES, 5 * LANES)
-    as_other: Floats2 = zeros(LANES, 5 * LANES)
+    inputs: Floats2 = zeros(LANES, 6 * LANES)
+    hidden: Floats2 = zeros(LANES, 6 * LANES)
+    outputs: Floats2 = zeros(LANES, 6 * LANES)
+    sums: Floats2 = zeros(LANES, 6 * LANES)
+    state: Floats2 = zeros(LANES, 6 * LANES)
+    as_other: Floats2 = zeros(LANES, 6 * LANES)
 
 
 class Report(NamedTuple):
@@ -247,7 +248,7 @@ class Report(NamedTuple):
     counts: Ints1 = zeros(N_COUNTS)
     detections: Detections = zeros("K")
     peaks: Peaks = zeros("K")
-    summary: Doubles1 = zeros(5)  # The fields of `report.Summary`.
+    summary: Doubles1 = zeros(6)  # The fields of `report.Summary`.
 
 
 class State(NamedTuple):

@@ -6,19 +6,19 @@ from typing import NamedTuple
 from ..algebra.elementary import exp2, log2
 from ..algebra.loops import row_total, splat, vectors
 from ..compiler.decorators import helper, kernel, stage
-from ..detections import Detections, Direction, Peaks, nearest_free
+from ..detections import Detection, Detections, Direction, Peaks, nearest_free
 from ..layout import SILENT
 from ..vectors.arrays import Doubles1, Doubles2, Floats2, Ints1
 from ..vectors.primitives import Lanes, Vector, largest, maximum, total, where
 from . import tuning
-from .classifier import IS_SOURCE, MOVES, STRETCH
+from .classifier import ACROSS, ALONG, IS_SOURCE, IS_WIRED, MOVES, STRETCH, STRETCH_UNIT
 from .features import ZoneFeatures
 from .records import Candidates, Levels, SearchGrid, Window, Zones
 
 _KAPPA, _FIT, _COHERENCE, _OVER_FLOOR = map(
     ZoneFeatures._fields.index, ("kappa", "fit", "coherence", "over_floor")
 )
-_UPRIGHT = 0.7  # The z of a flat array's axis, under which the array stands on its edge.
+_ANY_AZIMUTH = 360 / math.sqrt(12)  # The deviation of one that is drawn at random.
 _DEEPEST_BELL = 43.0  # log₂ of the spectrum's range.
 
 
@@ -30,6 +30,10 @@ class Summary(NamedTuple):
     heard: float = 0.0  # How many bins of the history are not silent.
     loudest: float = 0.0  # The highest of the sounding bins' mean levels,
     level: float = 0.0  # and their mean.
+    wired: float = 0.0  # The highest probability that a source is only electrical noise.
+
+
+_WIRED = Summary._fields.index("wired")
 
 
 @stage
@@ -49,32 +53,52 @@ def list_detections(
     grid: SearchGrid, count: int, first_frame: int, candidates: Candidates, out: Detections
 ) -> None:
     """The classified candidates, likeliest first."""
-    # The stretch leans on talkers being low, which says nothing of an upright array's rim.
-    is_upright = grid.is_surface and abs(grid.axis[2]) < _UPRIGHT
+    outputs = candidates.outputs
     for k in range(count):
-        log_odds, rank = _log_odds(grid, candidates, k), 0
+        log_odds, rank = outputs[k, IS_SOURCE], 0
         for j in range(count):
-            other = _log_odds(grid, candidates, j)
+            other = outputs[j, IS_SOURCE]
             rank += other > log_odds or (other == log_odds and j < k)
-        found, stretch = (
-            out[rank],
-            candidates.outputs[k, STRETCH] + tuning.OUTWARD * grid.is_surface,
-        )
-        _lift(grid, candidates.place, k, 0.0 if is_upright else stretch, found.vector)
+        found, stretch = out[rank], STRETCH_UNIT * _sinh(outputs[k, STRETCH])
+        _lift(grid, candidates.place, k, stretch, found.vector)
         found.strength, found.log_odds = strength_of(log_odds), log_odds
         found.frame, found.spread = first_frame + candidates.time[k], candidates.spread[k]
-        found.mass, found.motion = candidates.evidence[k], probability(candidates.outputs[k, MOVES])
+        found.mass, found.motion = candidates.evidence[k], probability(outputs[k, MOVES])
+        _set_uncertainty(grid, _exp(outputs[k, ACROSS]), _exp(outputs[k, ALONG]), found)
+
+
+@helper
+def _exp(x: float) -> float:
+    return math.exp(min(1.0 * x, 50.0))
+
+
+@helper
+def _sinh(x: float) -> float:
+    return 0.5 * (_exp(x) - _exp(-x))
 
 
 @stage
-def _log_odds(grid: SearchGrid, candidates: Candidates, k: int) -> float:
-    lack = max(1.0 - candidates.evidence[k] / tuning.ROUGH_FLOOR_EVIDENCE, 0.0)
-    return candidates.outputs[k, IS_SOURCE] - tuning.ROUGH_FLOOR_DOUBT * lack * grid.has_rough_floor
+def _set_uncertainty(grid: SearchGrid, across: float, along: float, found: Detection) -> None:
+    """Turn the deviations round the grid's axis and towards it into those round z and towards z."""
+    vector, (u, v, w), aligned = found.vector, grid.axis, 1.0
+    level = vector.x * vector.x + vector.y * vector.y + 1e-12
+    if grid.is_projected:  # The squared cosine between the ways to the two poles.
+        height = u * vector.x + v * vector.y + w * vector.z
+        aligned = min(
+            (w - height * vector.z) ** 2 / (abs(1.0 - height * height) * level + 1e-12), 1.0
+        )
+    east = aligned * across * across + (1.0 - aligned) * along * along
+    north = across * across + along * along - east
+    azimuth = min(math.degrees(math.sqrt(east / level)), _ANY_AZIMUTH)
+    found.uncertainty.azimuth = azimuth if grid.has_azimuths else math.nan
+    found.uncertainty.elevation = (
+        math.degrees(math.sqrt(north)) if grid.has_elevations else math.nan
+    )
 
 
 @helper
 def probability(log_odds: float) -> float:
-    return 1.0 / (1.0 + math.exp(min(-log_odds, 50.0)))
+    return 1.0 / (1.0 + _exp(-log_odds))
 
 
 @helper
@@ -89,7 +113,7 @@ def _lift(grid: SearchGrid, places: Floats2, k: int, stretch: float, out: Direct
     x, y, z = 1.0 * places[k, 0], 1.0 * places[k, 1], 1.0 * places[k, 2]  # As float64.
     length, radius = math.sqrt(x * x + y * y + z * z) + 1e-300, 1.0
     if grid.is_projected:
-        radius = min(max(min(length, 1.0) + stretch, 0.0), grid.radius) if length > 1e-9 else 0.0
+        radius = min(max(length + stretch, 0.0), grid.radius) if length > 1e-9 else 0.0
     scale, height, (u, v, w) = radius / length, math.sqrt(1.0 - radius * radius), grid.axis
     out.x, out.y, out.z = x * scale + height * u, y * scale + height * v, z * scale + height * w
 
@@ -114,6 +138,14 @@ def summarise(zones: Zones, window: Window, n_channels: int, levels: Levels, out
         loudest = maximum(where(is_heard, level, SILENT), loudest)
     out[0], out[1], out[2] = clear, fitting, row_total(levels.heard)
     out[3], out[4] = largest(loudest), total(summed) / (total(sounding) + 1e-9)
+
+
+@stage
+def note_wiring(count: int, candidates: Candidates, summary: Doubles1) -> None:
+    summary[_WIRED] = 0.0
+    for k in range(count):
+        if candidates.outputs[k, IS_SOURCE] > 0.0:
+            summary[_WIRED] = max(probability(candidates.outputs[k, IS_WIRED]), summary[_WIRED])
 
 
 @kernel

@@ -41,7 +41,7 @@ def prepare(
         response.floor_response[row, last] *= last < n_directions
         # It only falls, since a sparse array's grating lobes would let it rise again.
         fit = min(fit, 1.0 + _gram(steering, row, neighbour) - _gram(steering, row, 0))
-        share = min(max((fit - low) / (high - low), tuning.LEAST_CEILING), 1.0)
+        share = min(max((fit - low) / (high - low), 0.0), 1.0)
         response.ceiling[row] = tuning.MOST_KAPPA * share
     for band in range(len(response.evenness)):
         for at in vectors(0, n_directions):

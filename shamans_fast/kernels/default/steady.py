@@ -30,7 +30,7 @@ from ..vectors.primitives import (
 from . import tuning
 from .background import frame_step
 from .features import ATOM_SCALES, AtomFeatures
-from .levels import power_of, total_power
+from .levels import over, power_of, total_power
 from .placing import squared_distances, squared_reach
 from .records import MARGIN, MOST_ATOMS, Atoms, Background, Levels, Response, SearchGrid, SteadyFit
 from .symmetry import gram_column, n_unmirrored, steer
@@ -66,7 +66,7 @@ def choose_atoms(
         for at in vectors(0, grid.n_directions):
             atoms.score_map[rank, at] *= (explained + math.sqrt(explained)) / votes
         if rank == 0:
-            least = tuning.LEAST_ATOM * explained + tuning.CHANCE_ATOMS * chance
+            least = tuning.LEAST_ATOM * explained + chance
     return MOST_ATOMS if chance > 0.0 else 0
 
 
@@ -86,12 +86,10 @@ def _weigh_bins(levels: Levels, fit: SteadyFit, weight: Floats1) -> float:
     for bins in vectors(0, len(weight)):
         level = fit.mean[bins + MARGIN]
         near = maximum(maximum(_beside(fit.mean, bins, 1), _beside(fit.mean, bins, 2)), level)
-        peakiness = clip(
-            level - _beside(fit.mean, bins, 4), -tuning.WIDEST_RISE, tuning.WIDEST_RISE
-        )
+        peakiness = over(level, _beside(fit.mean, bins, 4))
         tonal = clip(peakiness / tuning.TONE_MARGIN - 1.0, 0.0, 1.0)
         audible = minimum(exp2(level - largest(loudest) + tuning.LEAKAGE_DEPTH, 60.0), 1.0)
-        boost = clip(peakiness - tuning.TONE_MARGIN, 1.0, tuning.TONE_WEIGHT)
+        boost = maximum(peakiness - tuning.TONE_MARGIN, 1.0)
         value = maximum(tonal, levels.steadiness[bins] * boost)
         value *= where(peakiness < tuning.TONE_MARGIN, thinning, 1.0)
         value *= exp2(level - near, 60.0) * audible
@@ -110,7 +108,8 @@ def _beside(mean: Floats1, bins: Lanes, apart: int) -> Vector:
 def _take_off_floors(response: Response, covariance: Complexes3, fit: SteadyFit) -> None:
     size = len(covariance)
     for bins in vectors(0, len(response.coherence)):
-        diffuse, common = trace_of_product(covariance, response.floor_matrix, bins), splat(0.0)
+        diffuse = trace_of_product(covariance, response.floor_matrix, bins)
+        common = delay = splat(0.0)
         for i in range(size):
             for j in range(i + 1):
                 entry = covariance[i, j, bins]
@@ -118,7 +117,8 @@ def _take_off_floors(response: Response, covariance: Complexes3, fit: SteadyFit)
                     entry - response.floor_matrix[i, j, bins] * diffuse - (i == j) / size
                 )
                 common += entry.real * (2 if j < i else 1)
-        fit.common[bins], fit.left[bins] = common / size, 1.0
+                delay += 2.0 * entry.imag * entry.imag
+        fit.common[bins], fit.delay[bins], fit.left[bins] = common / size, sqrt(delay), 1.0
         fit.excess_norm[bins] = sqrt(trace_of_product(fit.excess, fit.excess, bins))
 
 
@@ -210,6 +210,8 @@ def _describe(
             share_of_excess=amplitude / (fit.excess_norm[row] + 0.01),
             norm=norm,
             rank=rank,
+            delay=fit.delay[row],
+            echo=1.0 - purity[row],
         )
         atoms.features[rank, row, lanes(0)] = as_vector(features) * as_vector(ATOM_SCALES)
     return explained

@@ -2,8 +2,10 @@
 
 Kernels compile them in. The networks are fitted with them in place, so after a change above
 "Sources", fit those again: `make train`. Levels are base-2 logarithms of power, and distances are
-between places. Where there are two values, something is faded in from the first to the second.
+between places.
 """
+
+import math
 
 # Background
 UNEVEN = 1.0  # A direction that raises a channel this much shows that levels count.
@@ -11,78 +13,57 @@ FLOOR_SHARE = 0.15  # The quantile of a bin's level that is its floor.
 STEADY_RATIO = 0.25  # Floor over mean power from which a bin is wholly steady.
 MOSTLY_STEADY = 0.7  # The mean steadiness from which every frame is worth summing.
 HOLD = 4.0  # Frames louder than this many floors all weigh alike in the covariance.
-LOADING = 0.06  # Sensor noise, against diffuse sound, in the precision matrix.
-ADAPTATION = 0.45, 0.9  # The share there of a bin's own covariance, at a steadiness of 0 and of 1.
+LOADING = 0.15  # Sensor noise, against diffuse sound, in the precision matrix.
+ADAPTATION = 0.6  # The share there of a bin's own covariance.
 
 # Onsets and zones
 WIDEST_RISE = 12.0  # Differences of level are clipped to this.
-MOST_IMBALANCE = 6.0
 ONSET_UNITS = 8
 MOST_KAPPA = 0.9
 LEAST_KAPPA = 0.15
-COARSE_FIT = 0.1, 0.5  # Neighbours' |aᴴb|² between which κ is cut,
-LEAST_CEILING = 0.3  # down to this share.
-DENSE_GRID = 1000  # Directions from which bins at that ceiling are left out.
-DENSE_KAPPA = 0.6  # The others' κ is cut too: a frame no longer holds one wavefront.
-CHANNEL_SLACK = 0.4  # A channel's level in a zone, over the mean, that is no fault.
+COARSE_FIT = 0.1, 0.5  # Neighbours' |aᴴb|² between which κ is faded in.
 LEAST_ZONE = 0.3  # Σκ; twice this where onsets abound.
-ABUNDANCE = 0.5, 1.3  # The mean Σκ at which they do.
-RISING_ZONE = 1.05  # Then a zone needs this many times the Σκ of the frame before,
-NEAR_HIGHEST = 0.68  # and a bin this share of its zone's highest κ.
+ABUNDANCE = 1.6  # The mean Σκ at which they do.
 HALF_WEIGHT = 2.0  # The Σκ at which a zone has half its weight.
 DEEPEST_SCORE = 30.0  # log₂ of how much less likely than the best a direction can be.
 MOST_MICROPHONES = 16  # More do not sharpen the likelihoods further.
 
 # Steady sources
 TONE_MARGIN = 2.0  # Level over the bins four away from which a bin is tonal.
-TONE_WEIGHT = 10.0  # The most that such a bin counts, if it is steady too.
 LEAKAGE_DEPTH = 20.0  # Bins further under the loudest may be its leakage.
 LEAST_BIN = 0.15  # Of weight.
 RIDGE = 0.06  # Added to the squared norms of Ψ's columns.
 LITTLE_LEFT = 0.33  # Of a bin, by the atoms. Under this share its vote fades.
-LEAST_ATOM = 0.02  # An atom must explain this share of what the first does,
-CHANCE_ATOMS = 1.0  # and this many times what one would of noise.
-STEADY_PULL = 2.0  # On a candidate's place, against the zones'.
-STEADY_LEAD = 4.0  # The zones' say halves where their mass is this many times its evidence.
+LEAST_ATOM = 0.02  # An atom must explain this share of what the first does, beyond chance.
 
 # Candidates
 UPDATES = 8
 STRIDE = 1.6  # The power of an update's factor.
-LEAST_SHARE = 0.002  # A candidate needs this share of the measure,
-LEAST_MASS = 0.05  # and this much more.
+LEAST_MASS = 0.06  # Of a candidate.
 LEAST_REACH = 0.11
 MOST_REACH = 0.245
-CUSP = 13.0  # The scale of the log-likelihood's peak, for a mass of 1.
+CUSP = 0.27  # The scale of the log-likelihood's peak, over its mean fall from there.
 NEIGHBOURHOOD = 1.7  # In grid steps.
 
 # Sources. Times here are in frames, and odds are logarithms.
 THRESHOLD = 0.02
-STRENGTH_POWER = 5.6  # Of the probability, so that even odds just reach the threshold.
-OUTWARD = 0.005  # Added to each stretch, so that exact level sound reads as level.
-ROUGH_FLOOR_DOUBT = 9.0  # Odds lost at no evidence,
-ROUGH_FLOOR_EVIDENCE = 1.6  # and none from here.
+STRENGTH_POWER = -math.log2(THRESHOLD)  # Of the probability, so that even odds just reach it.
+LEAST_WIRED = 0.02  # The probability of electrical noise from which a source is warned of.
 PEAK_WIDTH = 0.08  # In the spectrum.
 
-# Joining duplicates, and chunks
-DUPLICATE_ODDS = -2.5, 1.5  # Others are too faint to count, or sources.
-DUPLICATE_SHARE = 0.5  # Of its probability, as a second chance for the likelier one.
-DUPLICATE_DOUBT = 3.0  # The odds that it loses.
+# Joining chunks
 SAME_PLACE = 0.22
-RADIAL_SLACK = 0.6  # Share of a squared step along the radius that is overlooked.
 QUIET_CHUNK = 1.5  # A chunk this far under the loudest source's,
 QUIET_SLOPE = 1.5  # loses these odds for each further level,
 QUIET_DOUBT = 3.0  # up to these.
 MASS_POWER = 2.0  # Of a chunk's evidence, as its say in a place's odds.
-BEST_SHARE = 0.2  # The say of the likeliest chunk alone.
-PER_WITNESS = 0.5  # Odds gained with the logarithm of the chunks that agree,
-PER_CHUNK = 0.6  # and lost with that of all chunks.
+BEST_SHARE = 0.5  # The say of the likeliest chunk alone.
+PER_CHUNK = 0.5  # Odds lost with the logarithm of all chunks, over those that agree.
 LEAST_STOP = -1.0  # The odds from which a detection may lie on a walker's path.
-LEAST_MOTION = 0.65  # The probability from which a detection is a walker's,
-PATH_MOTION = 0.4  # if the detections of its place have this much on the whole.
+LEAST_MOTION = 0.4  # The probability from which a detection and its place are a walker's.
 SURE_MOTION = 0.95  # One detection on each path needs this much.
-LEAST_WAIT = 0.3  # Between two of them, in their spreads.
-LONGEST_PAUSE = 250.0
-WALKING_SPEED = 0.009
+LEAST_WAIT = 0.3  # Between two of them, in their spreads,
+LONGEST_PAUSE = 750.0  # and at most.
 
 # Clear sound that fits no direction
 CLEAR_ZONE = 4.0  # A clear zone has this Σκ,
@@ -90,8 +71,8 @@ CLEAR_LEVEL = 4.0  # stands this far over the floor,
 CLEAR_COHERENCE = 0.5  # and lies in a band where diffuse sound is less coherent.
 GOOD_FIT = 0.17  # Share of the way from chance to a perfect fit.
 LEAST_CLEAR = 500.0  # The Σκ of clear zones from which their fit is weighed.
-LEAST_FIT = 0.3  # The share of it that must fit well,
-LEAST_LONE_FIT = 0.7  # and that share where no source is found.
+LEAST_FIT = 0.2  # The share of it that must fit well,
+LEAST_LONE_FIT = 0.4  # and that share where no source is found.
 
 # With the paper's options, and `refine=False`
 START_BINS = 8

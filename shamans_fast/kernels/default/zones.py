@@ -8,10 +8,18 @@ from ..algebra.elementary import log2
 from ..algebra.loops import splat, vectors
 from ..compiler.decorators import helper, stage
 from ..layout import TINY
-from ..vectors.primitives import LANES, as_vector, lanes, largest, maximum, total, where
+from ..vectors.primitives import (
+    LANES,
+    Lanes,
+    Vector,
+    as_vector,
+    lanes,
+    largest,
+    total,
+)
 from . import tuning
 from .features import ZONE_SCALES, ZoneFeatures
-from .levels import band_bins, total_power
+from .levels import band_bins, over, total_power
 from .records import BAND, MARGIN, Batch, Levels, NewZones, Onsets, Response, SearchGrid, Zones
 
 _LEAST_FOCUS = 1e-3
@@ -20,13 +28,13 @@ _LEAST_FOCUS = 1e-3
 @stage
 def onset_abundance(n_frames: int, kept: float, onsets: Onsets) -> float:
     """From 0 where onsets are scarce to 1 where many can be spared, by the mean Σκ of a band."""
-    n_bands, (low, high) = len(onsets.band_kappa), tuning.ABUNDANCE
+    n_bands = len(onsets.band_kappa)
     summed, count = kept * onsets.tally[0] + TINY, kept * onsets.tally[1] + n_frames * n_bands
     for band in range(n_bands):
         for frame in range(n_frames):
             summed += onsets.band_kappa[band, frame]
     onsets.tally[0], onsets.tally[1] = summed, count
-    return min(max((summed / count - low) / (high - low), 0.0), 1.0)
+    return min(summed / count / tuning.ABUNDANCE, 1.0)
 
 
 @stage
@@ -41,14 +49,13 @@ def select_zones(
 ) -> int:
     """Give slots from `head` on to the frames whose Σκ is worth the work, and count them.
 
-    Where onsets abound, a frame must be more reliable than the one before, which it overlaps,
-    and a zone keeps only those bins whose κ is near its highest.
+    Where onsets abound, a frame must be more reliable than the one before, which it overlaps.
     """
     count, before = 0, onsets.last_kappa[band]
-    least, rise = tuning.LEAST_ZONE * (1.0 + abundance), tuning.RISING_ZONE * abundance
+    least = tuning.LEAST_ZONE * (1.0 + abundance)
     for frame in range(n_frames):  # Without a branch, which could not be predicted.
         new.frames[count], summed = frame, onsets.band_kappa[band, frame]
-        count += (summed > least) & (summed > before * rise)
+        count += (summed > least) & (summed > before * abundance)
         before = summed
     onsets.last_kappa[band], bins = before, lanes(band * BAND)
     is_whole = (band + 1) * BAND <= onsets.kappa.shape[1]
@@ -56,8 +63,6 @@ def select_zones(
         new.slots[k] = head + k if head + k < len(zones.frame) else head + k - len(zones.frame)
         low = onsets.kappa[new.frames[k], bins]
         high = onsets.kappa[new.frames[k], bins + LANES] if is_whole else splat(0.0)
-        bar = largest(maximum(low, high)) * (tuning.NEAR_HIGHEST * abundance)
-        low, high = where(low > bar, low, 0.0), where(high > bar, high, 0.0)
         new.kappa[k, lanes(0)], new.kappa[k, lanes(LANES)] = low, high
         new.summed_kappa[k] = total(low + high)
     return count
@@ -79,6 +84,11 @@ def describe_zones(
 
 
 @helper
+def _level_in(levels: Levels, frame: int, bins: Lanes) -> Vector:
+    return levels.history[max(frame, 0) % len(levels.history), bins + MARGIN]
+
+
+@helper
 def _zone_features(
     response: Response,
     grid: SearchGrid,
@@ -91,14 +101,16 @@ def _zone_features(
 ) -> ZoneFeatures:
     """`overall` is the level of the mean power of all bins."""
     (first, stop), slot = band_bins(band, len(response.steering)), new.slots[k]
-    row, least_misfit = zones.frame[slot] % len(levels.history), splat(1.0)
-    over_mean = over_floor = over_all = imbalance = splat(0.0)
+    frame, least_misfit = zones.frame[slot], splat(1.0)
+    over_mean = over_floor = over_all = over_last = over_second = imbalance = splat(0.0)
     for bins in vectors(first, stop):
-        kappa, level = new.kappa[k, bins - first], levels.history[row, bins + MARGIN]
+        kappa, level = new.kappa[k, bins - first], _level_in(levels, frame, bins)
         least_misfit *= 1.0 - kappa
         over_mean += kappa * (level - levels.mean[bins])
         over_floor += kappa * (level - levels.floor[bins])
         over_all += kappa * (level - overall)
+        over_last += kappa * over(level, _level_in(levels, frame - 1, bins))
+        over_second += kappa * over(level, _level_in(levels, frame - 2, bins))
         imbalance += kappa * levels.imbalance[new.frames[k], bins]
     return ZoneFeatures(
         kappa=new.summed_kappa[k],
@@ -107,6 +119,9 @@ def _zone_features(
         over_mean=total(over_mean) / new.summed_kappa[k],
         over_floor=total(over_floor) / new.summed_kappa[k],
         over_all_bins=total(over_all) / new.summed_kappa[k],
+        over_last_frame=total(over_last) / new.summed_kappa[k],
+        over_frame_2=total(over_second) / new.summed_kappa[k],
+        frequency=(first + stop) / (2 * len(response.steering)),
         imbalance=total(imbalance) / new.summed_kappa[k] * response.evenness[band],
         mean_depth=new.summed_depth[k] / new.summed_likelihood[k],
         best_depth=grid.places[3, zones.best[slot]],

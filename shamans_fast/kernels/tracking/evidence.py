@@ -10,35 +10,14 @@ from ..detections import Detection, Detections, Peaks
 from ..vectors.arrays import Doubles2
 from . import tuning
 from .assignment import assign
-from .life import begin, retire
+from .life import begin, mature, retire
 from .motion import density, update
 from .records import NOBODY, Measurement, Track, Tracker, Tracks, TrackTables
 
 
 @helper
-def _variance(floor: float, error: float, mass: float) -> float:
-    return floor * floor + error * error / mass
-
-
-@stage
-def _weigh(
-    tracker: Tracker, tracks: Tracks, measurement: Measurement, odds: Doubles2, j: int
-) -> None:
-    """Fill column j with each track's odds for the measurement, against all else that explains it.
-
-    That is clutter, and the other tracks in so far as they are heard: a source can make several
-    measurements, such as a second peak or a trail, and these must not draw a fainter track to it.
-    """
-    crowd = 0.0
-    for i in range(tracker.n_tracks):
-        track = tracks[i]
-        fit = density(track.motion, measurement)
-        odds[i, j] = fit
-        crowd += fit * track.mass
-    for i in range(tracker.n_tracks):
-        fit, mass = odds[i, j], tracks[i].mass
-        rivals = measurement.rivalry * (crowd - fit * mass) / (mass + tuning.SILENT_MASS)
-        odds[i, j] = fit / (measurement.clutter + rivals)
+def _variance(mass: float) -> float:
+    return tuning.FLOOR**2 + tuning.ERROR**2 / mass
 
 
 @stage
@@ -46,31 +25,23 @@ def place(tables: TrackTables, peaks: Peaks) -> None:
     """Move the tracks to where the newest frames have them."""
     tracker, tracks, measurements = tables.tracker[0], tables.tracks, tables.measurements
     gains, slots = tables.gains, tables.slots
-    # Peaks in quick succession share their errors, and each brings less clutter.
-    span = min((tracker.time - tracker.last_peak) / tuning.PEAK_SECONDS, 1.0)
-    floor = tuning.PEAK_FLOOR / math.pow(span, tuning.SPAN_FLOOR)
-    clutter = tuning.PEAK_CLUTTER * math.pow(span, tuning.SPAN_CLUTTER)
     for j in range(len(peaks)):
-        seen, measurement, tracker.last_peak = peaks[j], measurements[j], tracker.time
+        seen, measurement = peaks[j], measurements[j]
         measurement.vector, measurement.age, measurement.spread = seen.vector, 0.0, 0.0
-        measurement.variance = _variance(floor, tuning.PEAK_ERROR, seen.mass)
-        measurement.clutter = tuning.LEAST_CLUTTER + clutter / (seen.mass * seen.mass)
-        measurement.rivalry, measurement.tails = tuning.PEAK_RIVALRY, tuning.PEAK_TAILS
-        _weigh(tracker, tracks, measurement, gains, j)
+        measurement.variance, clutter = _variance(seen.mass), tuning.PEAK_CLUTTER / seen.mass**2
         for i in range(tracker.n_tracks):
             track = tracks[i]
             may_follow = track.strength > 0.0 or track.motion.moves > 0.5
-            gain = math.log(gains[i, j] / tuning.LEAST_ODDS + 1e-300) if may_follow else 0.0
-            gains[i, j] = gain
+            odds = density(track.motion, measurement) / clutter if may_follow else 0.0
+            gains[i, j] = math.log(odds / tuning.LEAST_ODDS + 1e-300)
     assign(gains, tracker.n_tracks, len(peaks), slots)
     for i in range(tracker.n_tracks):
         track, j = tracks[i], slots[i].choice
         if j != NOBODY:
-            odds = tuning.LEAST_ODDS * math.exp(gains[i, j])
-            if odds > 1.0:
+            if gains[i, j] > -math.log(tuning.LEAST_ODDS):
                 track.last_placed = tracker.time
             if not track.coasts:
-                update(track.motion, measurements[j], density(track.motion, measurements[j]) / odds)
+                update(track.motion, measurements[j], tuning.PEAK_CLUTTER / peaks[j].mass ** 2)
 
 
 @stage
@@ -89,12 +60,8 @@ def confirm(tables: TrackTables, detections: Detections) -> None:
             break
         count += 1
         _measure(seen, tracker, measurement)
-        _weigh(tracker, tracks, measurement, gains, j)
         sureness = tuning.SURENESS if seen.strength >= tracker.threshold else 0.0
-        for i in range(tracker.n_tracks):
-            track, odds = tracks[i], gains[i, j]
-            seniority = tuning.SENIORITY if track.id != NOBODY and track.is_source else 0.0
-            gains[i, j] = math.log(odds) + sureness + seniority if odds > 1.0 else 0.0
+        _weigh(tracker, tracks, measurement, sureness, gains, j)
     tracker.hears_something = count > 0
     assign(gains, tracker.n_tracks, count, slots)
     for i in range(tracker.n_tracks):
@@ -105,20 +72,41 @@ def confirm(tables: TrackTables, detections: Detections) -> None:
     for j in range(count):
         if slots[j].owner == NOBODY:
             begin(tracker, tracks, detections[j], measurements[j])
+    mature(tracker, tracks)
 
 
 @helper
 def _measure(seen: Detection, tracker: Tracker, measurement: Measurement) -> None:
-    measurement.vector, measurement.clutter = seen.vector, tuning.NEWCOMERS
+    measurement.vector, measurement.variance = seen.vector, _variance(seen.mass + 1.0)
     measurement.age = (tracker.n_frames - seen.frame) / tracker.frame_rate
     measurement.spread = seen.spread / tracker.frame_rate
-    measurement.variance = _variance(
-        tuning.DETECTION_FLOOR, tuning.DETECTION_ERROR, seen.mass + 1.0
-    )
-    measurement.rivalry, measurement.tails = tuning.DETECTION_RIVALRY, tuning.DETECTION_TAILS
-    if seen.motion > 0.0:  # It is smeared along its path, and may be one of a trail.
-        measurement.variance += tuning.SMEAR * tuning.SMEAR * seen.motion
-        measurement.rivalry += tuning.TRAIL_RIVALRY * seen.motion
+    if seen.motion > 0.0:  # It is smeared along its path.
+        measurement.variance += tuning.SMEAR**2 * seen.motion
+
+
+@stage
+def _weigh(
+    tracker: Tracker,
+    tracks: Tracks,
+    measurement: Measurement,
+    bonus: float,
+    gains: Doubles2,
+    j: int,
+) -> None:
+    """Fill column j with each track's log-odds for a detection, against all else that explains it.
+
+    That is a newcomer, and the other tracks in so far as they are heard: a source can make several
+    detections, such as a trail, and these must not draw a fainter track to it.
+    """
+    crowd = 0.0
+    for i in range(tracker.n_tracks):
+        gains[i, j] = density(tracks[i].motion, measurement)
+        crowd += gains[i, j] * tracks[i].mass
+    for i in range(tracker.n_tracks):
+        fit, mass = gains[i, j], tracks[i].mass
+        rivals = tuning.RIVALRY * (crowd - fit * mass) / (mass + tuning.SILENT_MASS)
+        odds = fit / (tuning.NEWCOMERS + rivals)
+        gains[i, j] = math.log(odds) + bonus if odds > 1.0 else 0.0
 
 
 @stage
@@ -130,15 +118,12 @@ def _take(track: Track, seen: Detection, measurement: Measurement, tracker: Trac
     elif track.is_source and (track.strength == 0.0 or seen.strength < holding * tracker.threshold):
         return False
     track.last_seen, track.strength, track.mass = tracker.time, seen.strength, seen.mass
-    track.standing += seen.strength * tracker.between_detections
+    track.uncertainty = seen.uncertainty
     # The window places a source that rests, or that peaks have not shown since it was heard.
     # An older detection would only drag a walker who pauses back to their last word.
     motion, unplaced = track.motion, tracker.time - track.last_placed
     is_news = unplaced > tuning.PATIENCE + max(measurement.age - measurement.spread, 0.0)
-    rests = seen.motion < tuning.AT_REST and motion.moves < tuning.REST_MOVES
+    rests = seen.motion < tuning.AT_REST and motion.moves < tuning.AT_REST
     if not track.coasts and (is_news or rests):
         update(motion, measurement, tuning.NEWCOMERS)
-        if is_news and seen.motion >= 0.0:
-            ratio = math.pow(seen.motion / tuning.MOTION_PRIOR + 1e-3, tuning.CLASSIFIER_SAY)
-            motion.moves *= ratio / (ratio * motion.moves + 1.0 - motion.moves)
     return True

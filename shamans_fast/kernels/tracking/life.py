@@ -1,4 +1,4 @@
-"""How tracks begin, pass each other, merge and end."""
+"""How tracks begin, pass each other and end."""
 
 import math
 
@@ -6,7 +6,7 @@ from ..compiler.decorators import stage
 from ..detections import Detection
 from . import tuning
 from .motion import course, density, distance, start
-from .records import NOBODY, Measurement, Track, Tracker, Tracks
+from .records import NOBODY, Measurement, Tracker, Tracks
 
 
 @stage
@@ -14,32 +14,36 @@ def begin(tracker: Tracker, tracks: Tracks, seen: Detection, measurement: Measur
     """Start a track for a detection that none has taken, if it deserves one."""
     is_sure = seen.strength >= tracker.threshold
     if is_sure:
-        # A moving source leaves a trail of detections in one window. A loud one also has echoes,
-        # which are light and doubtful, and lie further off; a given count leaves them to ranking.
-        doubt = 0.0 if tracker.n_src else (1.0 - seen.strength) / (seen.mass + 1.0)
-        measurement.tails = tuning.TRAIL_TAILS
-        for i in range(tracker.n_tracks):
-            other = tracks[i]
-            if other.is_source and (
-                density(other.motion, measurement) > tuning.TRAIL_DENSITY
-                or (
-                    doubt * other.mass > tuning.ECHO_RATIO
-                    and distance(other.motion.vector, seen.vector, tracker.hidden)
-                    < tuning.ECHO_REACH
-                )
-            ):
+        for i in range(tracker.n_tracks):  # A moving source leaves a trail of them in one window.
+            if tracks[i].is_source and density(tracks[i].motion, measurement) > tuning.NEWCOMERS:
                 return
     elif tracker.n_tracks >= tracker.n_src:
         return
     track = tracks[tracker.n_tracks]
     tracker.n_tracks += 1
-    moves = seen.motion if seen.motion >= 0.0 else 0.5
-    moves = min(max(moves, tuning.LEAST_MOVES), 1.0 - tuning.LEAST_MOVES)
-    start(track.motion, measurement, moves, tracker.hidden)
+    start(track.motion, measurement, tracker.hidden)
     track.id = track.passing = NOBODY
+    track.uncertainty = seen.uncertainty
     track.is_source, track.strength, track.mass = is_sure, seen.strength, seen.mass
     track.born, track.last_seen = tracker.time - tracker.between_detections, tracker.time
-    track.last_placed, track.standing, track.coasts = -math.inf, 0.0, False
+    track.last_placed, track.lasted, track.coasts = -math.inf, 0.0, False
+
+
+@stage
+def mature(tracker: Tracker, tracks: Tracks) -> None:
+    """Count the time for which each track has lasted.
+
+    Echoes and stray sounds are doubtful, and light beside a true source. The time of a track that
+    is like them passes more slowly, or runs backwards, so it needs longer or is never reported.
+    """
+    tracker.heaviest *= math.exp(-tracker.between_detections / tuning.ECHO_SECONDS)
+    for i in range(tracker.n_tracks):
+        tracker.heaviest = max(tracks[i].mass, tracker.heaviest)
+    for i in range(tracker.n_tracks):
+        track = tracks[i]
+        stray = tuning.STRAY_MASS + tuning.ECHO_SHARE * (tracker.heaviest - track.mass)
+        pace = min(2.0 - (1.0 - track.strength) * stray / (track.mass + 1.0), 1.0)
+        track.lasted = max(track.lasted + pace * tracker.between_detections, 0.0)
 
 
 @stage
@@ -50,11 +54,8 @@ def find_passing(tracker: Tracker, tracks: Tracks, row: int) -> None:
     for i in range(tracker.n_tracks):
         other = tracks[i]
         apart = distance(track.motion.vector, other.motion.vector, tracker.hidden)
-        have_met = (
-            apart < tuning.CROSSING_DISTANCE
-            and tracker.time - max(track.born, other.born) > tuning.SETTLING
-            and tracker.time - min(track.last_seen, other.last_seen) < tuning.MEETING
-        )
+        is_settled = tracker.time - max(track.born, other.born) > tuning.SETTLING
+        have_met = is_settled and apart < tuning.CROSSING_DISTANCE
         if (have_met or (i == before and apart < tuning.MASKING_DISTANCE)) and abs(
             course(track.motion) - course(other.motion)
         ) > tuning.CROSSING_SPEED:
@@ -63,46 +64,8 @@ def find_passing(tracker: Tracker, tracks: Tracks, row: int) -> None:
 
 
 @stage
-def _go_together(track: Track, other: Track, tracker: Tracker) -> bool:
-    a, b = track.motion, other.motion
-    speed = min(
-        a.moves * math.hypot(a.east.speed, a.north.speed),
-        b.moves * math.hypot(b.east.speed, b.north.speed),
-    )
-    difference = math.hypot(
-        a.moves * a.east.speed - b.moves * b.east.speed,
-        a.moves * a.north.speed - b.moves * b.north.speed,
-    )
-    # Two sources at rest that are both heard, and both placed by the newest frames, are two.
-    are_two = (
-        min(track.strength, other.strength) > 0.0
-        and speed < tuning.TWIN_SPEED
-        and max(track.last_placed, other.last_placed)
-        < min(track.last_placed, other.last_placed) + tuning.PATIENCE
-    )
-    return (
-        track.passing == NOBODY
-        and not are_two
-        and difference < tuning.TWIN_SPEED + tuning.TWIN_SLACK * speed
-        and distance(a.vector, b.vector, tracker.hidden)
-        < tuning.TWIN_DISTANCE + tuning.TWIN_TIME * speed
-    )
-
-
-@stage
-def _merge(track: Track, older: Track) -> None:
-    """The stronger gives the place, and the one that has been heard more gives the id."""
-    if track.id != NOBODY and (older.id == NOBODY or track.standing > older.standing):
-        older.id, older.standing = track.id, track.standing
-    if track.strength > older.strength:
-        older.motion, older.strength, older.mass = track.motion, track.strength, track.mass
-        older.last_seen, older.last_placed = track.last_seen, track.last_placed
-        older.is_source |= track.is_source
-
-
-@stage
 def retire(tracker: Tracker, tracks: Tracks) -> None:
-    """Drop the tracks that have been absent too long, and merge those that go together."""
+    """Drop the tracks that have been absent too long."""
     for i in range(tracker.n_tracks):
         track = tracks[i]
         if track.passing != NOBODY and tracks[track.passing].strength > 0.0:
@@ -113,14 +76,7 @@ def retire(tracker: Tracker, tracks: Tracks) -> None:
         track.new_row = NOBODY
         # Half an interval of slack keeps rounding from deciding.
         absence = tracker.time - track.last_seen - 1.5 * tracker.between_detections
-        if absence >= (0.0 if track.id == NOBODY else tracker.death):
-            continue
-        for j in range(i):
-            older = tracks[j]
-            if older.new_row != NOBODY and _go_together(track, older, tracker):
-                _merge(track, older)
-                break
-        else:
+        if absence < (0.0 if track.id == NOBODY else tracker.death):
             track.new_row = n_kept
             n_kept += 1
     for i in range(tracker.n_tracks):

@@ -47,10 +47,10 @@ def _lay_axes(motion: Motion, hidden: Direction) -> float:
 
 
 @stage
-def start(motion: Motion, first: Measurement, moves: float, hidden: Direction) -> None:
-    motion.vector, motion.moves, motion.way = first.vector, moves, 0.0
+def start(motion: Motion, first: Measurement, hidden: Direction) -> None:
+    motion.vector, motion.moves, motion.way = first.vector, 0.5, 0.0
     _lay_axes(motion, hidden)
-    deviation = tuning.NEWBORN_SPEED
+    deviation = tuning.FIRST_SPEED
     for axis in motion.east, motion.north:
         axis.rest = axis.place = axis.speed = axis.covariance = 0.0
         axis.rest_variance = axis.place_variance = first.variance * axis.blur
@@ -63,19 +63,17 @@ def start(motion: Motion, first: Measurement, moves: float, hidden: Direction) -
 @stage
 def predict(motion: Motion, seconds: float, strength: float, coasts: int) -> None:
     """A source that `coasts` is taken to go on as it did."""
-    start_rate, stop_rate = tuning.START_RATE, tuning.STOP_RATE
+    switching = min(tuning.SWITCH_RATE * seconds, 0.5)
     if coasts:
-        start_rate = stop_rate = 0.0
-        motion.moves = max(motion.moves, tuning.COASTING_MOVES)
+        switching, motion.moves = 0.0, max(motion.moves, 1.0 - switching)
         motion.east.speed, motion.north.speed = course(motion), 0.0
     elif strength == 0.0:  # Nobody walks in a straight line for long.
-        start_rate, slowing = tuning.SILENT_START_RATE, math.exp(-seconds / tuning.SILENT_SLOWING)
+        slowing = math.exp(-seconds / tuning.SILENT_SLOWING)
         for axis in motion.east, motion.north:
             axis.speed *= slowing
             axis.covariance *= slowing
             axis.speed_variance *= slowing * slowing
-    starts = (1.0 - motion.moves) * min(start_rate * seconds, 0.5)
-    stops = motion.moves * min(stop_rate * seconds, 0.5)
+    starts, stops = (1.0 - motion.moves) * switching, motion.moves * switching
     kept = math.exp(-seconds / tuning.COURSE_SECONDS)
     motion.way, motion.way_time = kept * motion.way, kept * motion.way_time + seconds
     motion.moves += starts - stops
@@ -128,9 +126,9 @@ def recentre(motion: Motion, hidden: Direction) -> None:
 
 
 @helper
-def _student(squares: float, tails: float) -> float:
+def _student(squares: float) -> float:
     """Like a normal density, with the heavier tails that echoes give."""
-    return 0.4 * math.pow(1.0 + squares / tails, -0.5 * tails - 1.0)
+    return 0.4 * math.pow(1.0 + squares / tuning.TAILS, -0.5 * tuning.TAILS - 1.0)
 
 
 @stage
@@ -157,23 +155,14 @@ def _compare(motion: Motion, measurement: Measurement) -> tuple[float, float]:
         resting += axis.rest_error * axis.rest_error / axis.rest_error_variance
         moving += axis.error * axis.error / axis.error_variance
     return (
-        (1.0 - motion.moves)
-        * _student(resting, measurement.tails)
-        / math.sqrt(east.rest_error_variance),
-        motion.moves * _student(moving, measurement.tails) / math.sqrt(east.error_variance),
+        (1.0 - motion.moves) * _student(resting) / math.sqrt(east.rest_error_variance),
+        motion.moves * _student(moving) / math.sqrt(east.error_variance),
     )
 
 
 @stage
 def density(motion: Motion, measurement: Measurement) -> float:
-    """How likely the measurement is to be of this source; 0 beyond the gate."""
-    east = motion.east
-    variance = max(east.place_variance, east.rest_variance) + measurement.variance * east.blur
-    pace = (abs(east.speed) + math.sqrt(east.speed_variance)) * motion.moves
-    reach = tuning.GATE * (math.sqrt(variance) + pace * (measurement.age + measurement.spread))
-    gate = math.hypot(reach, tuning.GATE_MARGIN)
-    if 2.0 - 2.0 * dot(motion.vector, measurement.vector) >= gate * gate:
-        return 0.0
+    """How likely the measurement is to be of this source."""
     resting, moving = _compare(motion, measurement)
     return resting + moving
 

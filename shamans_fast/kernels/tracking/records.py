@@ -4,7 +4,7 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from ..detections import Direction, rows_of
+from ..detections import Direction, Uncertainty, rows_of
 from ..vectors.arrays import Doubles2, Ints1
 
 NOBODY = -1  # For an id or a row.
@@ -17,9 +17,6 @@ class Measurement:
     variance: float  # Of its place.
     age: float
     spread: float
-    tails: float  # The degrees of freedom of its error's Student law.
-    clutter: float  # The density of such measurements that are of no track.
-    rivalry: float  # How readily it is put down to a track that has another measurement too.
 
 
 class Axis:
@@ -56,7 +53,8 @@ class Track:
     is_source: bool  # Otherwise it is only there to make up a given number.
     strength: float  # In the latest window, or 0.
     mass: float  # Of its detection there, or 0.
-    standing: float  # Its strength, summed over time.
+    uncertainty: Uncertainty  # Of its last detection.
+    lasted: float  # Towards its birth.
     born: float
     last_seen: float  # In a window,
     last_placed: float  # and in a peak.
@@ -79,9 +77,9 @@ class Tracker:
     radius: float  # and how far from it directions are searched.
     time: float
     n_frames: float  # That the method has heard.
-    last_peak: float
     last_detected: float
     between_detections: float
+    heaviest: float  # The highest mass of a track, fading.
     hears_something: bool
     n_tracks: int
     next_id: int
@@ -102,6 +100,7 @@ class Slot:
 class Report:
     vector: Direction
     strength: float
+    uncertainty: Uncertainty
     id: int
 
 

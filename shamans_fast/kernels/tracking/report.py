@@ -26,7 +26,9 @@ def _is_ahead(track: Track, other: Track, is_older: bool) -> bool:
 def _is_shown(tracker: Tracker, tracks: Tracks, row: int) -> bool:
     track = tracks[row]
     if tracker.n_src == 0:
-        has_lasted = tracker.time - track.born > tracker.birth - 0.5 * tracker.step
+        has_lasted = (
+            track.lasted + tracker.time - tracker.last_detected > tracker.birth - 0.5 * tracker.step
+        )
         return track.strength > 0.0 and (has_lasted or track.id != NOBODY)
     n_ahead = 0
     for i in range(tracker.n_tracks):
@@ -75,6 +77,7 @@ def report(
             track.id = tracker.next_id
             tracker.next_id += 1
         entry.vector, entry.strength, entry.id = track.motion.vector, strength, track.id
+        entry.uncertainty = track.uncertainty
         _bound(entry.vector, tracker)
         indices[row] = nearest_free(grid, entry.vector, indices, row)
     return len(grid)
