@@ -3,11 +3,12 @@
 import json
 import re
 
+import numpy as np
 import pytest
 import soundfile
 
 from bindings_tests.support.scenes import FS, ROOT, assert_finds, python, talkers
-from shamans_fast import SteeringVectors
+from shamans_fast import Grid, SteeringVectors
 
 PRESET = "respeaker-hat-4"
 
@@ -43,6 +44,31 @@ def test_dask_folder(tmp_path, own_scheduler):
         [source["azimuth"] for line in good for source in line["sources"]], [20, 250], within=4
     )
     assert (bad["file"], "error" in bad) == ("c.wav", True)
+
+
+def test_position_from_boards_that_are_turned(tmp_path):
+    pytest.importorskip("matplotlib")
+    talker, flags = np.array([3.5, 2.5, 1.6]), []
+    for number, (*position, heading) in enumerate([(1, 1, 0.8, 0), (5, 1.5, 0.8, 70)]):
+        way, file = Grid([talker - position]), tmp_path / f"{number}.wav"
+        mics = SteeringVectors.from_device(PRESET).mics
+        soundfile.write(file, talkers(way.azimuth - heading, mics, elevation=way.elevation[0]), FS)
+        flags += ["--board", file, *position, heading]
+    printed = python("examples/position.py", PRESET, "-o", tmp_path / "a.png", *flags).stdout
+    np.testing.assert_allclose(
+        np.array(re.findall(r"\d\.\d+", printed)[:3], float), talker, atol=0.2
+    )
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+    assert (
+        "fewer than two" in python("examples/position.py", PRESET, *flags[:6], check=False).stderr
+    )
+
+
+def test_position_simulates_a_room_by_default(tmp_path):
+    pytest.importorskip("pyroomacoustics")
+    printed = python("examples/position.py", "-o", tmp_path / "a.png").stdout
+    places = np.array(re.findall(r"\d\.\d+", printed)[:6], float)
+    assert np.linalg.norm(places[:3] - places[3:]) < 0.4
 
 
 def test_the_worked_example_of_a_kernel():
