@@ -14,7 +14,7 @@ from ..base import Chunked, Findings, Live, Method, Timing
 from ..options import Options
 from ..picking import silence
 from .array import prepare_array
-from .chunks import Chunk, merged
+from .chunks import Chunk, merged, with_light_ones_doubted
 from .display import Display
 from .doubts import combined, doubt_of
 from .engine import borrow, give_back
@@ -59,7 +59,7 @@ class Shamans(Method):
         if self._start:
             engine.start_from(self._start.measure(spectra, recording.log2_gain))
         engine.drive(spectra.data, CHUNK, 0.0, len(frames), wanted)
-        detections, summary = engine.detections().copy(), engine.summary()
+        detections, summary = with_light_ones_doubted(engine.detections()), engine.summary()
         give_back(engine)
         return Chunk(detections, frames.start, summary.level), summary
 

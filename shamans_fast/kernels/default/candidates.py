@@ -5,7 +5,7 @@ import math
 from ..algebra.elementary import log2, raised
 from ..algebra.loops import argmax, clear, highest_lane, row_total, splat, vectors
 from ..algebra.products import backward, forward, updated
-from ..compiler.decorators import helper, stage
+from ..compiler.decorators import stage
 from ..layout import TINY
 from ..vectors.arrays import Floats2
 from ..vectors.primitives import LANES, lanes, largest, maximum, total, where
@@ -99,7 +99,7 @@ def gather_candidates(
     return count
 
 
-@helper
+@stage
 def _host(grid: SearchGrid, direction: int, count: int, candidates: Candidates) -> int:
     """The first candidate within reach that has no atom yet, or else `count`."""
     reach = squared_reach(grid.places, direction)

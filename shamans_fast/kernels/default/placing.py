@@ -129,7 +129,7 @@ def _neighbourhood(grid: SearchGrid, top: int, nearest: float, fit: Paraboloid) 
     return min(radius, 1.0)  # Past 60°, directions do not lie on one peak.
 
 
-@helper
+@stage
 def _add_neighbour(grid: SearchGrid, top: int, other: int, fit: Paraboloid) -> None:
     # On a sphere a step inwards says only what ‖δ‖² does, and is left out.
     inward = 0.0 if grid.is_projected else 0.5 * fit.distances[other]
