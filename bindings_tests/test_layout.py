@@ -33,7 +33,7 @@ def test_imports_point_down(layer):
 
 
 KERNEL_LAYERS = [
-    "vectors", "compiler", "layout", "detections", "algebra", "spectra", "stft", "paper",
+    "vectors", "compiler", "layout", "detections", "algebra", "spectra", "stft", "flaws", "paper",
     "tracking", "default",
 ]  # fmt: skip
 

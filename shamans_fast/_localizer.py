@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arrays.steering import SteeringVectors
+from ._input.layouts import numeric_audio
 from ._input.noise import steering_for, with_noise
 from ._input.recording import Recording
 from ._input.setup import Setup, make_setup
@@ -16,6 +17,7 @@ from ._methods.options import Options, parse_options
 from ._methods.picking import Sources, silence
 from ._result import Result
 from ._support import checks
+from ._support.notices import Flaw
 from ._support.snapshot import Snapshot
 from ._support.workers import Workers
 
@@ -61,15 +63,18 @@ class _Plan:
 
     def __init__(self, setup: Setup, options: Options) -> None:
         self.setup, self._options = setup, options
-        self._prepared: tuple[Method, np.ndarray | None] | None = None
+        self._prepared: dict[tuple[int, ...], tuple[Method, np.ndarray | None]] = {}
 
-    def prepared(self) -> tuple[Method, np.ndarray | None]:
-        if self._prepared is None:  # Threads that race here make equal ones, so need no lock.
-            self._prepared = prepare(self.setup, self._options, [*range(self.setup.n_microphones)])
-        return self._prepared
+    def prepared(self, live: tuple[int, ...] = ()) -> tuple[Method, np.ndarray | None]:
+        """For all microphones, or some. Threads that race here make equal ones, so need no lock."""
+        if (found := self._prepared.get(live)) is None:
+            found = prepare(self.setup, self._options, [*(live or range(self.setup.n_microphones))])
+            whole = {(): self._prepared[()]} if () in self._prepared else {}
+            self._prepared = whole | {live: found}
+        return found
 
 
-class _Pipeline:
+class Pipeline:
     """From a recording to a `Result`, for options that are checked already."""
 
     def __init__(
@@ -86,10 +91,20 @@ class _Pipeline:
         else:
             self._as_stated = self._for_audio
             self._as_stated.prepared()
-        self.grid = self._as_stated.setup.grid
+        self.grid, self._widths = self._as_stated.setup.grid, [*self._as_stated.setup.channels]
 
     def __call__(self, x: ArrayLike, n_src: int | None) -> Result:
-        x, options = checks.numeric_array("x", x, allow_complex=True), self.options
+        return self.located(x, n_src)[0]
+
+    def located(self, x: ArrayLike, n_src: int | None) -> tuple[Result, Recording]:
+        result, recording, flaws = self.examined(x, n_src)
+        for flaw in flaws:
+            checks.warn(str(flaw))
+        return result, recording
+
+    def examined(self, x: ArrayLike, n_src: int | None) -> tuple[Result, Recording, list[Flaw]]:
+        """With the flaws, of which nothing has been said."""
+        x, options = numeric_audio("x", x, self._widths, allow_complex=True), self.options
         is_audio = x.dtype.kind != "c" and max(x.shape, default=0) >= self._for_audio.setup.n_fft
         plan = self._for_audio if is_audio else self._as_stated
         setup, (method, whitening) = plan.setup, plan.prepared()
@@ -97,19 +112,19 @@ class _Pipeline:
         with Workers(options.threads) as workers:
             recording = Recording(x, setup, workers, by_frame=method.by_frame)
             if not recording.microphones:
-                return result_of(silence(len(setup.grid)), None, setup)
+                return result_of(silence(len(setup.grid)), None, setup), recording, []
             if len(recording.microphones) < setup.n_microphones:
-                method, whitening = prepare(setup, options, recording.microphones)
+                method, whitening = plan.prepared(tuple(recording.microphones))
             recording.whiten(whitening)
             sources, alpha, doubt = method.locate(recording, n_src, workers)
             recording.release()
+        has_source = len(sources.strength) > 0 and sources.strength[0] >= method.threshold
         # Whoever chose a band, and found something there, knows of the rest.
-        is_meant = (
-            options.band is not None and sources.strength.max(initial=0.0) >= method.threshold
-        )
-        if complaint := (not is_meant and recording.band_complaint()) or doubt:
-            checks.warn(complaint)
-        return result_of(sources, alpha, setup)
+        flaws: dict[str, Flaw] = {}
+        for flaw in recording.flaws(has_source or bool(doubt), has_source and bool(options.band)):
+            flaws.setdefault(flaw.kind, flaw)
+        found = [*flaws.values()] or ([doubt] if doubt else [])  # A flaw explains the doubt.
+        return result_of(sources, alpha, setup), recording, recording.plain_flaws + found
 
 
 class Localizer:
@@ -122,6 +137,8 @@ class Localizer:
     - `band`: (low, high) in hertz; by default 100 Hz to just under 8 kHz, where speech is.
     - `threshold`: the `strength` that a source needs to be counted when `n_src` is None.
       Lower finds quieter talkers, and more ghosts. The default depends on the method.
+    - `playback`: the channels of the input that hold what the device itself plays. They are no
+      microphones, and that sound is taken out of the others.
     - `threads`: how many to use on a large job; 1 by default.
 
     For "shamans" and "music": `noise`, a recording of a steady unwanted sound alone, in any form
@@ -133,7 +150,7 @@ class Localizer:
     """
 
     def __init__(self, svs: SteeringVectors | ArrayLike, **options: Any) -> None:
-        self._pipeline = _Pipeline(svs, parse_options(options), options.get("noise"))
+        self._pipeline = Pipeline(svs, parse_options(options), options.get("noise"))
 
     def __call__(self, x: ArrayLike, n_src: int | None = None) -> Result:
         """Locate `n_src` sources in `x`, or as many as there are. See `localize`."""
@@ -148,21 +165,21 @@ class _LastUsed:
     """The set-ups that `localize` keeps. Each is replaced whole, so threads need no lock."""
 
     def __init__(self) -> None:
-        self._by_vectors: WeakKeyDictionary[SteeringVectors, _Pipeline] = WeakKeyDictionary()
-        self._bare: tuple[Snapshot, _Pipeline] | None = None
+        self._by_vectors: WeakKeyDictionary[SteeringVectors, Pipeline] = WeakKeyDictionary()
+        self._bare: tuple[Snapshot, Pipeline] | None = None
 
-    def pipeline(self, svs: SteeringVectors | ArrayLike, options: Options) -> _Pipeline:
+    def pipeline(self, svs: SteeringVectors | ArrayLike, options: Options) -> Pipeline:
         if isinstance(svs, SteeringVectors):  # They are frozen, so their last set-up still holds.
             last = self._by_vectors.get(svs)
             if last is None or last.options != options:
-                last = self._by_vectors[svs] = _Pipeline(svs, options)
+                last = self._by_vectors[svs] = Pipeline(svs, options)
             return last
         if type(svs) is not np.ndarray or svs.dtype.kind != "c" or svs.nbytes > _MOST_KEPT_BYTES:
-            return _Pipeline(svs, options)
+            return Pipeline(svs, options)
         bare = self._bare
         if bare is None or bare[1].options != options or not bare[0].matches(svs):
             snapshot = Snapshot(svs)
-            bare = self._bare = snapshot, _Pipeline(snapshot.array, options)
+            bare = self._bare = snapshot, Pipeline(snapshot.array, options)
         return bare[1]
 
 
@@ -193,5 +210,5 @@ def localize(
     options |= {"method": method, "fs": fs, "band": band, "alpha": alpha}
     checked = parse_options(options)
     if checked.noise:
-        return _Pipeline(svs, checked, options["noise"])(x, n_src)
+        return Pipeline(svs, checked, options["noise"])(x, n_src)
     return _last_used.pipeline(svs, checked)(x, n_src)

@@ -8,6 +8,7 @@ from testbed.material import data_folder
 from .calibration import calibration, faults
 from .counting import counting
 from .dense import dense
+from .flawed import flawed
 from .interpolation import interpolation
 from .others import others, uncertainty
 from .paper import paper
@@ -18,7 +19,7 @@ from .tracking import tracking
 from .use import field, rooms
 
 _OF_METHODS = rooms, field, others, uncertainty, real, counting, tracking, suite, weak_spots
-_OF_METHODS += dense, paper
+_OF_METHODS += flawed, dense, paper
 _OF_ARRAYS = faults, calibration, recorded, devices, interpolation
 EXPERIMENTS = {run.__name__: run for run in (*_OF_METHODS, *_OF_ARRAYS)}
 

@@ -117,7 +117,8 @@ def test_sound_that_no_simple_fault_explains():
     mics = ring(9, 0.03)
     x = delayed(talkers([47], mics), np.random.default_rng(1).uniform(-9, 9, 9))
     assert [p.kind for p in check(x, SteeringVectors.free_field(mics, FS)).problems] == [
-        "unexplained"
+        "clocks",
+        "unexplained",
     ]
 
 

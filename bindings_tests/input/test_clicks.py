@@ -5,7 +5,7 @@ import pytest
 
 from bindings_tests.support.scenes import FS, RING, SVS, assert_finds, clean, plane_wave
 from shamans_fast import Stream, localize
-from shamans_fast._input.clicks import without_clicks
+from shamans_fast._input.flaws.clicks import without_clicks
 
 CHANNELS = np.arange(len(RING))
 GAINS = 10 ** (np.array([20, 0, -10, 5, -20, 0]) / 20)

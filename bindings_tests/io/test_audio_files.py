@@ -95,8 +95,8 @@ def piped(monkeypatch):
         with open(source) as stdin:
             monkeypatch.setattr(sys, "stdin", stdin)
             pipe = StandardInput()
-            assert (layout or pipe.stated).fs == FS
-            return np.concatenate([block for block, _ in pipe.blocks(layout or pipe.stated)])
+            assert (layout or pipe.header.layout).fs == FS
+            return np.concatenate([block for block, _ in pipe.blocks(layout or pipe.header.layout)])
 
     return read
 

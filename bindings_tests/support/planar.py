@@ -10,7 +10,7 @@ def packed(vectors):
     return to_planar(vectors)[0].data
 
 
-def unpacked(data, count):
+def unpacked(data, count, _trust=None):
     assert not data[..., count:].any()
     return (data[:, :, 0] + 1j * data[:, :, 1])[..., :count]
 

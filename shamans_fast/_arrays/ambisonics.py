@@ -7,7 +7,10 @@ MAX_ORDER = 3
 ORDERS_BY_WIDTH = {(order + 1) ** 2: order for order in range(1, MAX_ORDER + 1)}
 AMBISONIC_RATE = 48_000
 
-# FuMa's channels are W XYZ RSTUV KLMNOPQ. Each is one of ACN's, scaled to a peak of 1, but for W.
+# Each of FuMa's channels is one of ACN's, scaled to a peak of 1, but for W.
+_FUMA_NAMES = "WXYZRSTUVKLMNOPQ"
+_PARTIAL = "WXY", "WXYUV", "WXYZUV", "WXYUVPQ", "WXYZUVPQ", "WXYZRSTUVPQ"
+_FUMA_FILES = {len(names): names for names in (*_PARTIAL, "WXYZ", "WXYZRSTUV", _FUMA_NAMES)}
 _FUMA_ORDER = [0, 3, 1, 2, 6, 7, 5, 8, 4, 12, 13, 11, 14, 10, 15, 9]
 _FUMA_GAINS = np.sqrt(
     [1 / 2, 1, 1, 1, 1, *[4 / 3] * 4, 1, 45 / 32, 45 / 32, 9 / 5, 9 / 5, 8 / 5, 8 / 5]
@@ -31,6 +34,26 @@ def ambisonic_gains(directions: np.ndarray, order: int, convention: str) -> np.n
     if convention == "fuma":
         gains = gains[:, _FUMA_ORDER] * _FUMA_GAINS
     return gains[:, : (order + 1) ** 2]
+
+
+def fuma_to_ambix(n_channels: int) -> np.ndarray | None:
+    """The matrix for a FuMa file of this width, with empty rows for the channels that it lacks."""
+    if n_channels not in _FUMA_FILES:
+        return None
+    held = [_FUMA_NAMES.index(name) for name in _FUMA_FILES[n_channels]]
+    matrix = np.zeros((min(width for width in ORDERS_BY_WIDTH if width > max(held)), n_channels))
+    matrix[np.take(_FUMA_ORDER, held), range(n_channels)] = 1 / _FUMA_GAINS[held]
+    return matrix
+
+
+def needed_channels(values: np.ndarray, directions: np.ndarray) -> tuple[int, ...]:
+    """W, X and Y of Ambisonics; all of other coincident microphones; and else none."""
+    if not is_coincident(values):
+        return ()
+    gains, heights = values[0, :, :4].real, directions[:, 2]
+    if values.shape[2] not in ORDERS_BY_WIDTH or np.ptp(gains[:, 0]):
+        return tuple(range(values.shape[2]))
+    return 0, *(i for i in range(1, 4) if not np.allclose(gains[:, i], heights))
 
 
 def is_coincident(values: np.ndarray) -> bool:

@@ -1,5 +1,6 @@
 """Geometry and channel maps of common microphone arrays."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ class Device(NamedTuple):
     fs: int = 16_000
     shape: str = "board"
     firmware: str = ""
+    loopback: tuple[int, ...] = ()  # The channels that hold what it plays.
 
 
 _SIX = "its six-channel firmware"
@@ -35,12 +37,13 @@ _NEAR, _FAR = 0.02009, 0.04850  # The two coordinates of the MATRIX Creator's oc
 # fmt: off
 DEVICES = {
     "respeaker-usb-4": Device(
-        ((-0.032, 0), (0, -0.032), (0.032, 0), (0, 0.032)), range(1, 5), 6, firmware=_SIX),
+        ((-0.032, 0), (0, -0.032), (0.032, 0), (0, 0.032)), range(1, 5), 6, firmware=_SIX,
+        loopback=(5,)),
     "respeaker-hat-4": Device(
         ((-0.0405, 0), (0, 0.0405), (0.0405, 0), (0, -0.0405)), range(4), 4),
     "respeaker-hat-6": Device(
         ((-0.0232, 0.0401), (-0.0463, 0), (-0.0232, -0.0401),
-         (0.0232, -0.0401), (0.0463, 0), (0.0232, 0.0401)), range(6), 8),
+         (0.0232, -0.0401), (0.0463, 0), (0.0232, 0.0401)), range(6), 8, loopback=(6, 7)),
     "respeaker-xvf3800": Device(
         ((0.033, -0.033), (0.033, 0.033), (-0.033, 0.033), (-0.033, -0.033)), range(2, 6), 6,
         firmware=_SIX),
@@ -66,17 +69,27 @@ PRESETS = (*DEVICES, *CONVENTIONS)
 
 
 def firmware_advice(mics: np.ndarray | None, stream_channels: int | None) -> str:
-    """A sentence to end an error about the number of channels, or "" if there is none.
-
-    The board is known by its shape, so that a turned, saved or ODAS copy gets the advice too.
-    """
-    for name, device in DEVICES.items():
-        if mics is None or not device.firmware:
-            continue
-        is_alike = (len(mics), stream_channels) == (len(device.mics), device.stream_channels)
-        if is_alike and np.allclose(_spacings(mics), _spacings(np.array(device.mics)), atol=2e-4):
+    """A sentence to end an error about the number of channels, or "" if there is none."""
+    for name, device in _alike(mics, stream_channels):
+        if device.firmware:
             return f". A {name} sends {stream_channels} channels only with {device.firmware}"
     return ""
+
+
+def loopback_channels(mics: np.ndarray | None, stream_channels: int | None) -> list[int]:
+    return [channel for _, device in _alike(mics, stream_channels) for channel in device.loopback]
+
+
+def _alike(mics: np.ndarray | None, stream_channels: int | None) -> Iterator[tuple[str, Device]]:
+    """A board is known by its shape, so that a turned, saved or ODAS copy is known too."""
+    for name, device in DEVICES.items():
+        if mics is None or (len(mics), stream_channels) != (
+            len(device.mics),
+            device.stream_channels,
+        ):
+            continue
+        if np.allclose(_spacings(mics), _spacings(np.array(device.mics)), atol=2e-4):
+            yield name, device
 
 
 def _spacings(mics: np.ndarray) -> np.ndarray:

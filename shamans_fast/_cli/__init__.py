@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from contextlib import redirect_stdout
 
 from ..errors import CompilerError, InputError, InputWarning, MissingExtraError
-from .output import CheckedOutput, say, with_flags
+from .output import CheckedOutput, in_own_words, say
 from .parser import make_parser
 
 _MISTAKE, _INTERRUPTED = 2, 130
@@ -16,16 +16,21 @@ _MISTAKE, _INTERRUPTED = 2, 130
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status. A user's mistake is one line, and status 2."""
-    output = CheckedOutput(sys.stdout)
+    output, files = CheckedOutput(sys.stdout), list[str]()
+
+    def report(kind: str, message: object) -> None:
+        say(f"{kind}: {in_own_words(str(message), files)}")
+
     try:
         with warnings.catch_warnings(), redirect_stdout(output):
             warnings.simplefilter("always", InputWarning)
-            warnings.showwarning = lambda message, *_, **__: say(with_flags(f"warning: {message}"))
+            warnings.showwarning = lambda message, *_, **__: report("warning", message)
             arguments = make_parser().parse_args(argv)
+            files += getattr(arguments, "files", [])
             status = arguments.run(arguments)
         output.flush()
     except (CompilerError, InputError, MissingExtraError) as error:
-        say(f"error: {error}")
+        report("error", error)
         return _MISTAKE
     except BrokenPipeError:  # The reader has had enough.
         return 0

@@ -7,8 +7,9 @@ from .inputs import parse_channels
 
 
 def add_array_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add what `inputs.load_array` and `inputs.pick_channels` read, but for --grid."""
+    """Add what `inputs.load_array` and `selection.selection_for` read, but for --grid."""
     add = parser.add_argument
+    parser.set_defaults(adaptor=None)
     add(
         "--array",
         required=True,

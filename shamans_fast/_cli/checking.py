@@ -12,6 +12,8 @@ from .._arrays.steering import SteeringVectors
 from ..errors import InputError
 from . import inputs, recordings
 from .array_flags import add_array_arguments
+from .output import as_text
+from .selection import adapted, selection_for
 
 _PROBLEM = 1
 
@@ -49,7 +51,7 @@ def calibrate(arguments: argparse.Namespace) -> None:
     lines: list[str] = []
     svs = calibration.calibrate(audio, svs, fs=fs, channels=arguments.channels, report=lines.append)
     svs.save(arguments.output)
-    print(*lines, f"{svs} in {arguments.output}", sep="\n")
+    print(*lines, f"{svs} in {as_text(arguments.output)}", sep="\n")
 
 
 def check_array_output(path: str, sources: list[str]) -> None:
@@ -62,6 +64,5 @@ def _read(arguments: argparse.Namespace) -> tuple[np.ndarray, SteeringVectors, f
     """All channels, since those that were not picked may be the right ones."""
     files, svs = recordings.open_files(arguments)
     with files:
-        audio = files.read()
-    inputs.pick_channels(audio[:1], arguments.channels, svs)  # For its errors.
+        audio = adapted(files.read(), selection_for(arguments, svs, files.n_channels).adaptor)
     return audio, svs, files.fs

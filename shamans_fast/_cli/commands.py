@@ -16,8 +16,9 @@ from .._result import Result
 from ..kernels.compiler.decorators import IS_JIT_OFF
 from ..kernels.compiler.library import is_compiled
 from . import inputs, recordings
-from .noise import noise_option
+from .options import localizer_options
 from .output import say, source_table, text_spectrum
+from .selection import selection_for
 
 _DEMO = Path(__file__).parents[1] / "_data" / "demo.flac"
 
@@ -55,9 +56,9 @@ def locate(arguments: argparse.Namespace) -> None:
     inputs.check_plot(arguments.plot)
     files, svs = recordings.open_files(arguments)
     with files:
-        audio = inputs.pick_channels(files.read(), arguments.channels, svs)
-    options = inputs.localizer_options(arguments, files.fs)
-    options |= noise_option(arguments, svs, files.fs, files.n_channels)
+        selection = selection_for(arguments, svs, files.n_channels)
+        audio = selection(files.read())
+    options = localizer_options(arguments, selection, files.fs, files.n_channels)
     options["threads"] = arguments.threads
     result = localize(audio, svs, arguments.n_src, **options)
     print(json.dumps(result.to_dict()) if arguments.json else source_table(result))

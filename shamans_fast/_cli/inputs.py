@@ -4,13 +4,10 @@ import argparse
 import os
 import re
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from .._arrays.acoustics import SPEED_OF_SOUND
 from .._arrays.ambisonics import AMBISONIC_RATE, CONVENTIONS, ORDERS_BY_WIDTH
-from .._arrays.devices import PRESETS, firmware_advice
+from .._arrays.devices import PRESETS
 from .._arrays.frames import fast_length
 from .._arrays.measurements import DIRECT_WINDOW
 from .._arrays.steering import SteeringVectors
@@ -50,10 +47,10 @@ def parse_channels(text: str) -> list[int]:
     return channels
 
 
-def check_channels_exist(channels: list[int], width: int) -> None:
+def check_channels_exist(channels: list[int], width: int, flag: str = "--channels") -> None:
     if max(channels) >= width:
         raise InputError(
-            f"--channels names channel {max(channels)}, but the input has 0 to {width - 1}; "
+            f"{flag} names channel {max(channels)}, but the input has 0 to {width - 1}; "
             "count from 0"
         )
 
@@ -69,23 +66,6 @@ def only_microphones(measured: SteeringVectors, channels: list[int]) -> Steering
         channel_map=tuple(places[i] for i in channels),
         stream_channels=measured.stream_channels or width,
     )
-
-
-def pick_channels(
-    audio: np.ndarray, channels: list[int] | None, svs: SteeringVectors
-) -> np.ndarray:
-    """The `--channels` of (samples, width) audio, if they are what the array takes."""
-    if channels is not None:
-        check_channels_exist(channels, audio.shape[1])
-        audio = audio[:, channels]
-    widths = sorted({svs.values.shape[2], svs.stream_channels or svs.values.shape[2]})
-    if audio.shape[1] not in widths:
-        raise InputError(
-            f"the input has {audio.shape[1]} channels, but the array takes "
-            f"{' or '.join(map(str, widths))}; check --array, or pick with --channels"
-            + firmware_advice(svs.mics, svs.stream_channels)
-        )
-    return audio
 
 
 def load_measured(
@@ -149,7 +129,10 @@ def load_array(
         reason = "Ambisonics has no delays" if name in PRESETS else "the file fixes the delays"
         checks.warn(f"--speed-of-sound has no effect, since {reason}; leave it out")
     if name in CONVENTIONS:
-        order = _ambisonic_order(len(arguments.channels or ()) or width)
+        used = arguments.channels or range(width or 0)
+        order = _ambisonic_order(
+            len({*used} - {*(getattr(arguments, "playback", None) or ())}) or None
+        )
         return SteeringVectors.ambisonics(
             order,
             AMBISONIC_RATE if fs is None else fs,
@@ -171,13 +154,6 @@ def _ambisonic_order(width: int | None) -> int:
             "16; check --array, or pick the first of a higher order with --channels 0-15"
         )
     return ORDERS_BY_WIDTH[width or 4]
-
-
-def localizer_options(arguments: argparse.Namespace, fs: float) -> dict[str, Any]:
-    return {
-        "fs": fs,
-        **{name: getattr(arguments, name) for name in ("method", "band", "threshold")},
-    }
 
 
 def check_output(path: str, inputs: list[str]) -> None:

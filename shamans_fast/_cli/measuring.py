@@ -17,6 +17,7 @@ from .._support import checks
 from ..errors import InputError
 from . import checking, inputs
 from .inputs import GRID_HELP, parse_channels, parse_grid
+from .output import as_text
 
 
 def add_commands(command: Callable[[str, object, str], argparse.ArgumentParser]) -> None:
@@ -63,7 +64,7 @@ def fit(arguments: argparse.Namespace) -> None:
     else:
         dense = measured.interpolate(grid, method=arguments.method)
     dense.save(arguments.output)
-    print(f"{len(measured.grid)} measured directions -> {dense} in {arguments.output}")
+    print(f"{len(measured.grid)} measured directions -> {dense} in {as_text(arguments.output)}")
 
 
 def _load(arguments: argparse.Namespace) -> SteeringVectors:

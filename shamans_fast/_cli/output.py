@@ -1,4 +1,4 @@
-"""Text for people. It is ASCII, so that any terminal shows it."""
+"""Text for people. Any terminal and code page can show it."""
 
 import errno
 import re
@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, TextIO
+from unicodedata import category
 
 import numpy as np
 
@@ -13,17 +14,41 @@ from .._result import Result
 from ..errors import InputError
 
 _COLUMNS, _ROWS = 72, 6
+_FLAGS = {
+    r"give band=\(([^,()]+), ([^,()]+)\)": r"give --band \1 \2",
+    r"steering vectors of n_fft=(\d+)": r"--n-fft \1",
+    r'convention="(\w+)"': r"--array \1",
+}
 
 
 def say(message: str) -> None:
     """One line on standard error."""
-    print("shamans-fast:", " ".join(message.split()), file=sys.stderr)
+    print("shamans-fast:", encodable(as_text(message), sys.stderr), file=sys.stderr)
 
 
-def with_flags(message: str) -> str:
-    """A warning of the library, with its cure as it is typed on the command line."""
-    message = re.sub(r"give band=\(([^,()]+), ([^,()]+)\)", r"give --band \1 \2", message)
-    return re.sub(r"steering vectors of n_fft=(\d+)", r"--n-fft \1", message)
+def as_text(text: str) -> str:
+    """With escapes for control codes, which a file's name or a table's cell may hold."""
+    return "".join(c if c.isprintable() or category(c) == "Zs" else _escaped(c) for c in text)
+
+
+def _escaped(character: str) -> str:
+    code = ord(character)  # Python keeps the bytes of a name that it cannot decode as surrogates.
+    return f"\\x{code - 0xDC00:02x}" if 0xDC80 <= code <= 0xDCFF else ascii(character)[1:-1]
+
+
+def encodable(text: str, stream: TextIO) -> str:
+    """With escapes for what the stream's code page lacks."""
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    return text.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def in_own_words(message: str, files: list[str]) -> str:
+    """A message of the library, with the file's name, and its cure as it is typed here."""
+    name = "standard input" if files == ["-"] else " and ".join(files[:2]) or "the input"
+    message = re.sub(r"^(?:x|the block)\b", lambda _: name, message)
+    for theirs, ours in _FLAGS.items():
+        message = re.sub(theirs, ours, message)
+    return re.sub(r"playback=\[(.*?)\]", lambda m: "--playback " + m[1].replace(" ", ""), message)
 
 
 def angles(azimuth: float, elevation: float) -> str:
@@ -52,7 +77,7 @@ class CheckedOutput:
 
     def write(self, text: str) -> int:
         with self._checked():
-            return self._stream.write(text)
+            return self._stream.write(encodable(text, self._stream))
 
     def flush(self) -> None:
         with self._checked():

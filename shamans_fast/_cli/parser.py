@@ -9,7 +9,7 @@ from ..errors import InputError
 from . import commands, measuring
 from .array_flags import add_array_arguments
 from .compiling import compile_kernels
-from .inputs import GRID_HELP, parse_grid
+from .inputs import GRID_HELP, parse_channels, parse_grid
 from .recordings import add_raw_arguments
 
 
@@ -67,6 +67,12 @@ def _add_localizer_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         metavar="FILE",
         help="an unwanted sound alone, recorded like the input (repeat for a file per microphone)",
+    )
+    add(
+        "--playback",
+        type=parse_channels,
+        metavar="CHANNELS",
+        help="channels of the input that hold what the device plays, to be taken out of the rest",
     )
     add("--grid", type=parse_grid, help=f"directions to search: {GRID_HELP}")
     add("--plot", metavar="PNG", help="save a picture of the result")

@@ -21,7 +21,7 @@ _ARECORD_SLACK = 1 << 20  # It writes whole periods.
 
 
 class StandardInput:
-    """PCM on standard input. If a header leads it, as from arecord, `stated` is its layout."""
+    """PCM on standard input. A `header` may lead it, as from arecord."""
 
     def __init__(self) -> None:
         if sys.stdin is None or sys.stdin.isatty():
@@ -32,7 +32,7 @@ class StandardInput:
         self._stream = stream = ByteStream(io.FileIO(sys.stdin.fileno(), closefd=False))
         self._size: int | None = None
         with reading(_NAME, "audio", "check the pipe"):
-            self._header = header = read_header(stream)
+            self.header = header = read_header(stream)
             if header is None and has_header(stream.peek(12)):
                 raise InputError(
                     f"{_NAME} takes only PCM: raw, or as WAV, W64, AU, AIFF or CAF; give this "
@@ -42,7 +42,6 @@ class StandardInput:
                 self._size = true_size(stream, header, _NAME)
             elif header is not None and header.is_final:
                 self._size = header.size
-        self.stated = header.layout if header else None
         self._backlog: Backlog | None = None
 
     def is_recording(self) -> bool:
@@ -50,7 +49,7 @@ class StandardInput:
         return self._backlog is not None and self._backlog.is_recording
 
     def blocks(self, layout: Layout) -> Blocks:
-        closing = self._header.closing if self._header else (b"", 0)
+        closing = self.header.closing if self.header else (b"", 0)
         reader = PcmReader(self._stream, layout, self._size, closing)
         self._backlog = backlog = Backlog(layout.fs, can_wait=True)
         threading.Thread(target=self._feed, args=(reader, backlog), daemon=True).start()
@@ -68,7 +67,7 @@ class StandardInput:
             backlog.close()
 
     def _check_ending(self, reader: PcmReader) -> None:
-        header, count, layout = self._header, reader.bytes_read, reader.layout
+        header, count, layout = self.header, reader.bytes_read, reader.layout
         if header is None:
             if count % layout.frame_bytes:
                 say("warning: the input ends within a sample; check --format and --input-channels")

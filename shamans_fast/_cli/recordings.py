@@ -5,10 +5,13 @@ from contextlib import ExitStack
 from typing import Any
 
 from .._arrays.steering import SteeringVectors
+from .._input.layouts import microphone_places
 from .._io.audio import RAW_SUFFIXES, AudioFiles, is_headerless
+from .._io.headers import Header
 from .._io.pcm import PCM_FORMATS, Layout
 from .._support import checks
 from . import inputs
+from .selection import believe_header
 
 
 class _Format(argparse.Action):
@@ -49,12 +52,14 @@ def open_files(arguments: argparse.Namespace) -> tuple[AudioFiles, SteeringVecto
         return AudioFiles(paths, raw=layout, is_ordered=is_ordered), svs
     with ExitStack() as stack:
         files = stack.enter_context(AudioFiles(paths, is_ordered=is_ordered))
-        svs = array_for(arguments, files.fs, files.n_channels)
+        svs = array_for(arguments, files.fs, files.n_channels, files.header)
         stack.pop_all()
     return files, svs
 
 
-def array_for(arguments: argparse.Namespace, fs: float, width: int) -> SteeringVectors:
+def array_for(
+    arguments: argparse.Namespace, fs: float, width: int, header: Header | None
+) -> SteeringVectors:
     """The array, for an input whose header states `fs` and `width`."""
     for flag, given, stated in [
         ("--fs", arguments.fs, fs),
@@ -62,6 +67,7 @@ def array_for(arguments: argparse.Namespace, fs: float, width: int) -> SteeringV
     ]:
         if given not in (None, stated):
             checks.warn(f"the input's header states {stated}, which overrules {flag}; leave it out")
+    width = believe_header(arguments, header, width)
     return inputs.load_array(arguments, fs, width)
 
 
@@ -77,5 +83,7 @@ def array_and_layout(
     if arguments.fs is not None:
         checks.sample_rate(arguments.fs)
     svs = inputs.load_array(arguments, arguments.fs, width and width * n_files)
-    width = width or svs.stream_channels or svs.values.shape[2]
+    playback = tuple(getattr(arguments, "playback", None) or ())
+    widths = microphone_places(svs.values.shape[2], svs, playback)
+    width = width or (svs.stream_channels if svs.stream_channels in widths else 0) or min(widths)
     return svs, Layout(arguments.fs or svs.fs, width, arguments.format)

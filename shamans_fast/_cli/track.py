@@ -18,9 +18,10 @@ from .._warmup import warmup
 from ..errors import InputError
 from . import inputs, recordings
 from .backlog import Blocks
-from .noise import noise_option
+from .options import localizer_options
 from .output import say, step_line
 from .pipe import StandardInput
+from .selection import Selection, selection_for
 from .sound_card import sound_card_blocks
 from .summary import Summary
 from .view import View
@@ -30,6 +31,7 @@ _COMPLAINT_SECONDS = 1.0
 
 class _Input(NamedTuple):
     svs: SteeringVectors
+    selection: Selection
     options: dict[str, Any]
     blocks: Blocks
     n_samples: int  # 0 if unknown.
@@ -53,7 +55,7 @@ def track(arguments: argparse.Namespace) -> None:
     # Ctrl-C is how live tracking is meant to end.
     with ExitStack() as last, suppress(KeyboardInterrupt), ExitStack() as stack:
         last.callback(conclude)  # What was tracked is kept if the input fails.
-        svs, options, blocks, n_samples, is_recording = _open(arguments, stack)
+        svs, selection, options, blocks, n_samples, is_recording = _open(arguments, stack)
         timing = {name: getattr(arguments, name) for name in ("window", "step", "birth", "death")}
         stream = Stream(svs, arguments.n_src, **timing, **options)
         # Lines, a bar and a picture on one terminal would garble each other.
@@ -65,7 +67,7 @@ def track(arguments: argparse.Namespace) -> None:
             stack.enter_context(view.opened())
         for block, dropped in blocks:
             lost.add(dropped / options["fs"])
-            for result in stream.push(inputs.pick_channels(block, arguments.channels, svs)):
+            for result in stream.push(selection(block)):
                 assert result.time is not None
                 end = round(result.time + lost.seconds, 6)
                 line = step_line(result, end)
@@ -85,30 +87,31 @@ def track(arguments: argparse.Namespace) -> None:
 
 
 def _open(arguments: argparse.Namespace, stack: ExitStack) -> _Input:
-    def options_for(fs: float, width: int) -> dict[str, Any]:
-        return inputs.localizer_options(arguments, fs) | noise_option(arguments, svs, fs, width)
+    def settings(fs: float, width: int) -> tuple[SteeringVectors, Selection, dict[str, Any]]:
+        selection = selection_for(arguments, svs, width)
+        return svs, selection, localizer_options(arguments, selection, fs, width)
 
     if arguments.files and arguments.files != ["-"]:
         files, svs = recordings.open_files(arguments)
         stack.enter_context(files)
-        options = options_for(files.fs, files.n_channels)
+        chosen = settings(files.fs, files.n_channels)
         blocks = ((block, 0) for block in files.blocks())
-        return _Input(svs, options, blocks, files.n_samples, lambda: True)
+        return _Input(*chosen, blocks, files.n_samples, lambda: True)
 
     pipe = StandardInput() if arguments.files else None
-    if pipe and pipe.stated:
-        layout = pipe.stated
-        svs = recordings.array_for(arguments, layout.fs, layout.n_channels)
+    if pipe and pipe.header:
+        layout = pipe.header.layout
+        svs = recordings.array_for(arguments, layout.fs, layout.n_channels, pipe.header)
     else:
         svs, layout = recordings.array_and_layout(arguments)
-    options = options_for(layout.fs, layout.n_channels)
+    chosen = settings(layout.fs, layout.n_channels)
     # Before the first block, or live input would start behind.
     warmup(arguments.method, **({"noise": True} if arguments.noise else {}))
     if pipe:
-        return _Input(svs, options, pipe.blocks(layout), 0, pipe.is_recording)
+        return _Input(*chosen, pipe.blocks(layout), 0, pipe.is_recording)
     advice = firmware_advice(svs.mics, svs.stream_channels)
     card = sound_card_blocks(arguments.device, layout, advice)
-    return _Input(svs, options, stack.enter_context(closing(card)), 0, lambda: False)
+    return _Input(*chosen, stack.enter_context(closing(card)), 0, lambda: False)
 
 
 class _LostAudio:

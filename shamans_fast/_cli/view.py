@@ -1,7 +1,7 @@
 """The terminal of `track --view`.
 
-It sets no mode and leaves the cursor visible, so a process that is killed or suspended leaves
-nothing to restore, and the last picture stays.
+It leaves the input's mode alone and the cursor visible, so a process that is killed or suspended
+leaves nothing to restore, and the last picture stays.
 """
 
 import io
@@ -12,7 +12,7 @@ import time
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, redirect_stderr, suppress
-from typing import Any
+from typing import Any, TextIO
 
 from ..errors import InputError
 from .radar import picture
@@ -20,6 +20,7 @@ from .radar import picture
 _HOME, _CLEAR_LINE, _CLEAR_BELOW = "\x1b[H", "\x1b[K", "\x1b[J"
 _POLL_SECONDS = 0.1  # How soon a waiting picture follows the terminal's size.
 _KEPT_MESSAGES = 20
+_VIRTUAL_TERMINAL = 4  # ENABLE_VIRTUAL_TERMINAL_PROCESSING
 
 
 class _Messages(io.StringIO):
@@ -36,12 +37,29 @@ class _Messages(io.StringIO):
         return len(text)
 
 
+def _obeys_escapes(screen: TextIO) -> bool:
+    """Windows' classic console does so only when it is asked to."""
+    if sys.platform == "win32":
+        import ctypes
+        import msvcrt
+
+        kernel, mode = ctypes.windll.kernel32, ctypes.c_ulong()
+        handle = ctypes.c_void_p(msvcrt.get_osfhandle(screen.fileno()))
+        if kernel.GetConsoleMode(handle, ctypes.byref(mode)):
+            return bool(kernel.SetConsoleMode(handle, mode.value | _VIRTUAL_TERMINAL))
+    return True
+
+
 class View:
     """Draws on standard output if that is a terminal, and else on standard error."""
 
     def __init__(self) -> None:
         self._screen = sys.stdout if sys.stdout.isatty() else sys.stderr
-        if not self._screen.isatty() or os.environ.get("TERM") == "dumb":
+        if (
+            not self._screen.isatty()
+            or os.environ.get("TERM") == "dumb"
+            or not _obeys_escapes(self._screen)
+        ):
             raise InputError(
                 "--view needs a terminal that can move its cursor, on standard output or error; "
                 "run it in one (ssh -t, docker run -t), or use --summary or --plot"

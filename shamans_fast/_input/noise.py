@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._methods.moments import outer_sums
+from .._support import checks
 from ..errors import InputError
 from ..kernels.layout import floats, padded
 from ..kernels.spectra.scaling import normalize, whiten
@@ -14,6 +15,7 @@ from .setup import Setup
 
 _LOADING = 1e-5  # Of a bin's own power: the noise is held down by up to 50 dB.
 _LEAST_POWER = 1e-7  # Of the mean over the bins.
+_HORIZON = 0.1  # Directions so little under it stay, for a level source to lie between them.
 _LEAST_FRAMES, _FRAMES_PER_CHANNEL = 30, 4
 
 
@@ -22,9 +24,13 @@ def with_noise(setup: Setup, noise: ArrayLike | None) -> Setup:
     if noise is None:
         return setup
     try:
-        recording = Recording(noise, setup, name="noise")
+        channels = {setup.n_microphones: np.arange(setup.n_microphones), **setup.channels}
+        recording = Recording(noise, replace(setup, playback=(), channels=channels), name="noise")
     except InputError as error:
         raise InputError(f"noise cannot be used: {error}") from error
+    for flaw in recording.plain_flaws:
+        if flaw.kind != "loopback":
+            checks.warn(str(flaw))
     needed, live = (
         max(_LEAST_FRAMES, _FRAMES_PER_CHANNEL * setup.n_microphones),
         recording.microphones,
@@ -61,6 +67,14 @@ def steering_for(setup: Setup, microphones: list[int]) -> tuple[np.ndarray, np.n
     if setup.noise is None and len(microphones) == setup.n_microphones:
         return setup.steering, None
     steering, factors = setup.steering.take(microphones, axis=1), None
+    if len(setup.needed) == 3 < setup.n_microphones and microphones[:4] != [
+        0,
+        1,
+        2,
+        3,
+    ]:  # Without Z, below sounds like above.
+        heights = setup.space.searched.vectors[:, 2]
+        steering[..., : len(heights)] *= heights >= min(heights.max(), -_HORIZON)
     if setup.noise is not None:
         # Both read only the lower triangle.
         lower = np.linalg.cholesky(setup.noise[:, microphones][:, :, microphones])

@@ -82,3 +82,20 @@ def _peak(rows: np.ndarray) -> float:
         high, low = float(parts.max()), float(parts.min())
         peak = math.inf if math.isnan(high) else max(peak, high, -low)
     return peak
+
+
+def by_frame_view(spectra: Planar, by_frame: bool) -> np.ndarray:
+    """(frames, channels, 2, bins), whichever way they lie."""
+    return spectra.data if by_frame else spectra.data[..., : spectra.length].transpose(3, 1, 2, 0)
+
+
+def with_trust(spectra: Planar, trust: np.ndarray, by_frame: bool) -> Planar:
+    """Take the vote from bins whose (frames, padded bins) `trust` is 0.
+
+    The default method still needs their levels. For the others, they are silenced.
+    """
+    if by_frame:
+        return spectra._replace(trust=trust if spectra.trust is None else trust * spectra.trust)
+    view = by_frame_view(spectra, by_frame)
+    view *= trust[:, None, None, : view.shape[3]]
+    return spectra

@@ -1,20 +1,25 @@
 """A recording as users bring it, served to the methods as chunks of planar spectra."""
 
 import math
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import checks
+from .._support.notices import Flaw
 from .._support.workers import SERIAL, Workers
 from ..errors import InputError
 from ..kernels.layout import Planar
 from ..kernels.spectra.scaling import whiten, whiten_frames
-from .band import band_complaint, fills_a_frame
-from .channels import check_channels
-from .clicks import transformed
+from .flaws.band import band_flaw, fills_a_frame, has_room_above
+from .flaws.channels import check_channels
+from .flaws.formats import stream_flaws
+from .flaws.inspector import Inspector
+from .layouts import reshaping_advice
 from .planar import finite_peak, is_safe, rescaled, safe_shift, to_planar
+from .playback import Canceller, cancelled
 from .precedence import Precedence
 from .setup import Setup
 from .stft import Stft, borrow, count_frames, give_back
@@ -29,7 +34,7 @@ class Recording:
     """Checked audio or STFT. The spectra are 2**`log2_gain` times those of the input.
 
     `microphones` are the live ones, as counted in the steering vectors; none means silence.
-    `by_frame` is the layout that the method wants.
+    `by_frame` is the layout that the method wants. `plain_flaws` show before any search.
     """
 
     def __init__(
@@ -43,7 +48,9 @@ class Recording:
         given = checks.numeric_array(name, x, allow_complex=True)
         self._setup, self._by_frame = setup, by_frame
         self._is_audio = given.dtype.kind != "c"
-        self._signal = oriented_audio(given, setup) if self._is_audio else _stft_view(given, setup)
+        self._signal = (
+            oriented_audio(given, setup, name) if self._is_audio else _stft_view(given, setup)
+        )
         self.n_frames = len(self._signal)
         if self._is_audio:
             self.n_frames = count_frames(len(self._signal), setup.n_fft)
@@ -53,26 +60,38 @@ class Recording:
                 + (f"{setup.n_fft} samples" if self._is_audio else "one frame")
             )
         self.chunks = self._split()
-        self._channels = wanted = setup.channels[self._signal.shape[-1]]
+        self._channels = self._names = wanted = setup.channels[self._signal.shape[-1]]
+        self.plain_flaws = [*stream_flaws(self._signal, setup)] if self._is_audio else []
+        self.log2_gain = full_scale_bits(given.dtype)
+        self._canceller: Canceller | None = None
+        if setup.playback:
+            self._cancel_playback(safe_shift(finite_peak(name, given, workers)))
+        self.microphones = [*range(len(wanted))]
+        self._inspectors: dict[int, Inspector] = {}  # By their chunks' first frames.
         self._fills_the_band = False
         self._swings: list[float] = []
         self._lender: Stft | None = None  # Whose buffer holds the spectra of a short input.
         self._only = self._plain_spectra()
-        self._shift = 0 if self._only else safe_shift(finite_peak(name, given, workers))
-        self.log2_gain = self._shift + full_scale_bits(given.dtype)
+        is_scaled = self._only or setup.playback
+        self._shift = 0 if is_scaled else safe_shift(finite_peak(name, given, workers))
+        self.log2_gain += self._shift
 
-        health = check_channels(self._signal, wanted, setup.has_nulls, self._swings)
+        health = check_channels(self._signal, self._channels, setup.needed, self._swings)
         if len(health.live) == 1:
             raise InputError(
                 f"only channel {wanted[health.live[0]]} (counted from 0) has a signal, and the "
                 "others are dead or constant; a direction needs two live microphones"
             )
-        for complaint in health.complaints(wanted, setup.mics):
-            checks.warn(complaint)
-        self.microphones = list(health.live)
+        self.plain_flaws += health.flaws(wanted, setup.mics)
         self._whitening: np.ndarray | None = None
-        if health.dead:
-            self._channels, self._only = wanted[self.microphones], None
+        if len(health.live) < len(wanted):
+            self.microphones, self._only = [*health.live], None
+            self._channels, self._names = self._channels[self.microphones], wanted[self.microphones]
+
+    @property
+    def audio(self) -> tuple[np.ndarray, np.ndarray]:
+        """(samples, width) audio without the playback, and the live microphones' places in it."""
+        return self._signal, self._channels
 
     def whiten(self, factors: np.ndarray | None) -> None:
         """Take the factors of a known noise. Call it once, before `spectra`."""
@@ -92,10 +111,34 @@ class Recording:
             give_back(self._lender)
         self._only = self._lender = None
 
-    def band_complaint(self) -> str | None:
-        if self._fills_the_band:
-            return None
-        return band_complaint(self._signal[..., self._channels[0]], self._setup)
+    def flaws(self, has_source: bool, is_band_meant: bool = False) -> Iterator[Flaw]:
+        """Those that show once the spectra have been searched. A kind may come more than once."""
+        setup, signal = self._setup, self._signal
+        is_plain = is_band_meant or (self._fills_the_band and not has_room_above(setup))
+        if not is_plain and (flaw := band_flaw(signal[..., self._channels[0]], setup, has_source)):
+            yield flaw
+            return
+        for frames in self.chunks:
+            inspector = self._inspectors[frames.start]
+            yield from inspector.flaws(has_source)
+            if self._is_audio and inspector.doubts_clocks(has_source):
+                second = _round_the_loudest(self._samples(frames), self._channels[0], int(setup.fs))
+                if flaw := inspector.clock_flaw(second[:, self._channels], self._names):
+                    yield flaw
+
+    def _cancel_playback(self, shift: int) -> None:
+        if not self._is_audio:
+            raise InputError("playback cannot be taken out of an STFT; give the audio itself")
+        columns = [*self._channels, *self._setup.playback]
+        self._signal, self._canceller = cancelled(
+            rescaled(self._signal, shift), columns, self._setup
+        )
+        self._channels = np.arange(len(self._channels), dtype=np.int64)
+        self.log2_gain += shift
+
+    def _inspector(self, frames: range) -> Inspector:
+        self._inspectors[frames.start] = made = Inspector(self._setup, tuple(self.microphones))
+        return made
 
     def _plain_spectra(self) -> Planar | None:
         """A short input of ordinary level, checked as it is converted, so as to read it once."""
@@ -105,9 +148,11 @@ class Recording:
         if not self._is_audio:
             spectra, is_plain = to_planar(self._in_band(self.chunks[0]))
             unused = [signal[:, : bins.start], signal[:, bins.stop :]]
+            if is_plain:
+                self._inspector(self.chunks[0]).examine(spectra, self._by_frame)
         elif signal.itemsize <= (8 if signal.dtype.kind == "f" else 2):  # Others seldom are plain.
             self._lender = stft = self._stft()
-            found = transformed(signal, stft, self._setup)
+            found = self._inspector(self.chunks[0]).transformed(signal, stft)
             spectra, is_plain = found.spectra, is_safe(found.peak)
             if is_plain and self._by_frame:
                 self._swings = stft.swings()
@@ -121,13 +166,23 @@ class Recording:
         return spectra if is_plain else None
 
     def _compute(self, frames: range) -> Planar:
-        if self._is_audio:
-            n_fft, hop = self._setup.n_fft, self._setup.n_fft // 2
-            audio = self._signal[frames.start * hop : (frames.stop - 1) * hop + n_fft]
-            is_wide = self._setup.is_wide
-            audio = Precedence(self._setup)(audio) if is_wide else rescaled(audio, self._shift)
-            return transformed(audio, self._stft(), self._setup).spectra
-        return to_planar(self._in_band(frames), self._shift)[0]
+        setup, inspector = self._setup, self._inspector(frames)
+        if not self._is_audio:
+            spectra = to_planar(self._in_band(frames), self._shift)[0]
+            inspector.examine(spectra, self._by_frame)
+            return spectra
+        audio = self._samples(frames)
+        if setup.is_wide:
+            spectra = inspector.transformed(Precedence(setup)(audio), self._stft(), audio).spectra
+        else:
+            spectra = inspector.transformed(rescaled(audio, self._shift), self._stft()).spectra
+        if self._canceller:
+            return self._canceller.trusted(spectra, audio, self.microphones, self._by_frame)
+        return spectra
+
+    def _samples(self, frames: range) -> np.ndarray:
+        hop = self._setup.n_fft // 2
+        return self._signal[frames.start * hop : (frames.stop - 1) * hop + self._setup.n_fft]
 
     def _stft(self) -> Stft:
         setup, width = self._setup, self._signal.shape[1]
@@ -155,6 +210,11 @@ class Recording:
         return [range(*pair) for pair in pairwise(edges)]
 
 
+def _round_the_loudest(audio: np.ndarray, channel: int, length: int) -> np.ndarray:
+    loudest = 16 * int(audio[::16, channel].argmax())
+    return audio[max(min(loudest - length // 2, len(audio) - length), 0) :][:length]
+
+
 def whitened(spectra: Planar, factors: np.ndarray | None, by_frame: bool = False) -> Planar:
     """Whiten a known noise, in place."""
     if factors is not None:
@@ -167,7 +227,7 @@ def full_scale_bits(dtype: np.dtype) -> int:
     return 8 * dtype.itemsize - 1 if dtype.kind in "iu" else 0
 
 
-def oriented_audio(audio: np.ndarray, setup: Setup) -> np.ndarray:
+def oriented_audio(audio: np.ndarray, setup: Setup, name: str) -> np.ndarray:
     """A (samples, channels) view of audio in either axis order."""
     if not setup.n_fft:
         raise InputError(
@@ -178,15 +238,18 @@ def oriented_audio(audio: np.ndarray, setup: Setup) -> np.ndarray:
         for candidate in (audio, audio.T):
             if candidate.shape[1] in setup.channels:
                 return candidate
+    advice = reshaping_advice(audio, [*setup.channels], name)
+    if audio.ndim == 3 and audio.shape[1] == setup.n_input_bins:
+        advice = "an STFT must be complex, not a magnitude"
+    if audio.ndim == 2 and not advice:
         raise InputError(
             f"audio of shape {audio.shape} has {min(audio.shape)} channels, but the steering "
             f"vectors take {setup.accepted_widths}; pick the microphones' channels, "
             f"or describe the array that made this recording{setup.advice_on_widths}"
         )
-    hint = " (an STFT must be complex, not a magnitude)" if audio.ndim == 3 else ""
     raise InputError(
-        f"audio has shape {audio.shape}{hint}; "
-        f"give (samples, channels) with {setup.accepted_widths} channels"
+        f"audio has shape {audio.shape}, and not (samples, channels) with {setup.accepted_widths} "
+        f"channels; {advice or 'give it so'}"
     )
 
 

@@ -1,13 +1,14 @@
 """What steering vectors and options say about the input: its bins, frames and channels."""
 
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays.ambisonics import is_coincident
-from .._arrays.devices import firmware_advice
+from .._arrays.ambisonics import needed_channels
+from .._arrays.devices import firmware_advice, loopback_channels
 from .._arrays.frames import bin_frequencies, fast_length
 from .._arrays.steering import SteeringVectors
 from .._geometry.grid import Grid
@@ -18,6 +19,7 @@ from .._methods.options import Options
 from .._support import checks
 from ..errors import InputError
 from ..kernels.spectra.scaling import normalize
+from .layouts import microphone_places
 from .opposites import in_opposite_pairs
 from .planar import finite_peak, safe_shift, to_planar
 from .refining import with_closer_directions, with_longer_frames
@@ -42,10 +44,23 @@ class Setup:
     fs: float = 0
     n_fft: int = 0
     mics: np.ndarray | None = None
-    has_nulls: bool = False  # A sound may leave a channel silent, or two alike, with no fault.
+    needed: tuple[int, ...] = ()  # Of Ambisonics, the channels that cannot be absent.
     is_wide: bool = False  # Audio goes through `Precedence`, and into longer frames than stated.
     blanks_clicks: bool = False
     noise: np.ndarray | None = None  # Its complex (bins, channels, channels) covariance.
+    playback: tuple[int, ...] = ()  # The input's channels that hold what the device plays.
+    # What others work out from it once, by their own keys.
+    memo: dict[Any, Any] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def loopback(self) -> list[int]:
+        """The loopback channels of a preset's stream, unless `playback` is given."""
+        return [] if self.playback else loopback_channels(self.mics, max(self.channels))
+
+    @property
+    def has_nulls(self) -> bool:
+        """Whether a sound may leave a channel silent, or two alike, with no fault."""
+        return bool(self.needed)
 
     @property
     def grid(self) -> Grid:
@@ -64,6 +79,8 @@ class Setup:
 
     @property
     def advice_on_widths(self) -> str:
+        if self.playback:
+            return f" (playback={list(self.playback)} counts among the channels)"
         return firmware_advice(self.mics, max(self.channels))
 
 
@@ -98,9 +115,7 @@ def make_setup(
         )
     bins = range(inside[0], inside[-1] + 1)
     values = table[bins.start : bins.stop]
-    channels = {values.shape[2]: np.arange(values.shape[2], dtype=np.int64)}
-    if svs.stream_channels is not None:
-        channels[svs.stream_channels] = np.array(svs.channel_map, np.int64)
+    channels = microphone_places(values.shape[2], svs, options.playback)
     mics = None if _is_head(values) else svs.mics
     space = space_for(mics, searched, svs.grid)
     if search and frequencies[bins[-1]] > TOP_FREQUENCY:
@@ -110,10 +125,11 @@ def make_setup(
     elif _is_driven(options) and not search:
         values, space = thinned(values, space)
     steering, space = _arranged(values, space, options)
-    has_nulls = is_coincident(svs.values)
+    needed = needed_channels(svs.values, svs.grid.vectors)
     framing = bins, n_fft // 2 + 1, channels, fs, n_fft
-    blanks_clicks = _is_driven(options) and not has_nulls and factor == 1
-    return Setup(steering, space, *framing, svs.mics, has_nulls, factor > 1, blanks_clicks)
+    blanks_clicks = _is_driven(options) and not needed and factor == 1
+    traits = svs.mics, needed, factor > 1, blanks_clicks
+    return Setup(steering, space, *framing, *traits, playback=options.playback)
 
 
 def _is_head(table: np.ndarray) -> bool:
@@ -135,6 +151,10 @@ def _bare_setup(svs: ArrayLike, options: Options) -> Setup:
         raise InputError(
             f"band={options.band} needs frequencies, which a bare array lacks; "
             "slice both arrays, or use SteeringVectors"
+        )
+    if options.playback:
+        raise InputError(
+            "playback needs audio, which a bare array does not take; use SteeringVectors"
         )
     checks.steering_size(*values.shape)
     n_bins, n_directions, n_channels = values.shape
@@ -163,11 +183,11 @@ def _arranged(values: np.ndarray, space: Space, options: Options) -> tuple[np.nd
 
 
 def _unit_planar(values: np.ndarray) -> np.ndarray:
-    (steering, _), is_safe = to_planar(values.transpose(0, 2, 1))
+    (steering, *_), is_safe = to_planar(values.transpose(0, 2, 1))
     if not is_safe:
         if not (peak := finite_peak("svs", values)):
             raise InputError("svs is zero throughout the band; give other steering vectors or band")
-        (steering, _), _ = to_planar(values.transpose(0, 2, 1), safe_shift(peak))
+        (steering, *_), _ = to_planar(values.transpose(0, 2, 1), safe_shift(peak))
     normalize(steering, values.shape[2])
     return steering
 

@@ -29,6 +29,8 @@ class Transformed(NamedTuple):
     spectra: Planar
     peak: float  # Of the samples: NaN unless float32 holds them all.
     usual: float  # About their mean size.
+    swing: float  # How far the first channel moved within a few samples.
+    jolt: float  # The largest step into or out of a standstill.
 
 
 class Stft:
@@ -41,11 +43,11 @@ class Stft:
         self, width: int, channels: np.ndarray, n_fft: int, bins: range, by_frame: bool = True
     ) -> None:
         self.channels, self._n_fft = channels, n_fft
-        self._n_bins, self._by_frame = len(bins), by_frame
+        self._n_bins, self.by_frame = len(bins), by_frame
         self.task = width, channels.tolist(), n_fft, bins, by_frame
         window, fourier, row = _plan(n_fft)
-        samples, (lines, spare) = scratch(width + -width % GROUP, row), scratch(2, BATCH, 2, row)
-        buffers = samples, lines, spare, scratch(len(channels)), scratch(1)
+        samples, (lines, spare) = floats(width + -width % GROUP, row), scratch(2, BATCH, 2, row)
+        buffers = samples, lines, spare, scratch(len(channels)), scratch(3)
         self._plan = StftPlan(channels, n_fft, bins.start, len(bins), window, fourier, *buffers)
         self._reserve(0)
 
@@ -58,24 +60,24 @@ class Stft:
         n_samples, width = audio.shape
         step, pitch = (width, 1) if audio.flags.c_contiguous else (1, n_samples)
         flat, n_frames = audio.ravel("K"), count_frames(n_samples, self._n_fft)
-        if self._by_frame:
+        if self.by_frame:
             return self._transform(n_frames, flat, step, pitch)
         spectra = scratch(self._n_bins, len(self.channels), 2, padded(n_frames))
-        peak = usual = 0.0
+        peak = usual = swing = jolt = 0.0
         for first in range(0, n_frames, _TURNED_AT_ONCE):
             rest = flat[first * (self._n_fft // 2) * step :]
-            (block, _), found, size = self._transform(
-                min(n_frames - first, _TURNED_AT_ONCE), rest, step, pitch
-            )
-            peak = found if math.isnan(found) else max(peak, found)
-            usual += size * len(block) / n_frames
+            part = self._transform(min(n_frames - first, _TURNED_AT_ONCE), rest, step, pitch)
+            block = part.spectra.data
+            peak = part.peak if math.isnan(part.peak) else max(peak, part.peak)
+            usual += part.usual * len(block) / n_frames
+            swing, jolt = max(swing, part.swing), max(jolt, part.jolt)
             transpose(
                 block.ravel(),
                 len(block),
                 first,
                 spectra.reshape(self._n_bins, -1, spectra.shape[3]),
             )
-        return Transformed(Planar(spectra, n_frames), peak, usual)
+        return Transformed(Planar(spectra, n_frames), peak, usual, swing, jolt)
 
     def swings(self) -> list[float]:
         """How far each channel moved within a few samples, in the last call by frame."""
@@ -86,7 +88,7 @@ class Stft:
             self._reserve(n_frames)
         peak = self._kernels[flat.itemsize](n_frames, flat, step, pitch)
         return Transformed(
-            Planar(self._block[:n_frames], self._n_bins), peak, self._plan.usual.item()
+            Planar(self._block[:n_frames], self._n_bins), peak, *self._plan.signs.tolist()
         )
 
     def _reserve(self, n_frames: int) -> None:
@@ -120,4 +122,4 @@ def _plan(n_fft: int) -> tuple[np.ndarray, FourierPlan, int]:
     window[:n_fft] = 0.25 - 0.25 * np.cos(2 * np.pi * np.arange(n_fft) / n_fft)
     batch = padded((BATCH - 1) * (n_fft // 2) + padded(n_fft))
     # An odd number of vectors keeps the rows from competing for the same places in the cache.
-    return window, plan, max(batch, LANES * (len(plan.columns) + 2)) | LANES
+    return window, plan, max(batch + LANES, LANES * (len(plan.columns) + 2)) | LANES

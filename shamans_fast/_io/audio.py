@@ -14,7 +14,7 @@ from .._support import checks
 from ..errors import InputError
 from . import ogg
 from .files import MAX_DATA_BYTES, FilePath, existing_file, reading
-from .headers import has_header, read_header
+from .headers import Header, has_header, read_header
 from .lengths import true_size
 from .pcm import ByteStream, Layout, PcmReader
 
@@ -33,6 +33,7 @@ class _File(NamedTuple):
     order: list[int]  # Of its channels, as they probably were before encoding.
     dtype: np.dtype
     read: Callable[[int], np.ndarray]
+    header: Header | None = None
 
 
 class AudioFiles:
@@ -60,6 +61,7 @@ class AudioFiles:
             self.fs, self.n_samples = first.fs, first.n_samples or 0
             self.n_channels = sum(len(file.order) for file in self._files)
             checks.integer("the number of channels", self.n_channels, 1, checks.MAX_CHANNELS)
+            self.header = first.header if len(paths) == 1 else None
             self._dtype = np.result_type(*(file.dtype for file in self._files))
             if not is_ordered:
                 self._warn_of_reordering()
@@ -144,11 +146,15 @@ def _open(path: FilePath, raw: Layout | None, stack: ExitStack) -> _File:
     if header is not None:
         size = true_size(stream, header, name)
         if size != header.size or not header.is_standard:
-            return _pcm_file(name, PcmReader(stream, header.layout, size), size)
-    # By its name, soundfile would take any .raw file for headerless.
+            return _pcm_file(name, PcmReader(stream, header.layout, size), size)._replace(
+                header=header
+            )
+    # By its name, soundfile would take any .raw file for headerless, and it cannot open all names.
     stream.file.seek(0)
-    stream.file.name = "audio"
-    sound = stack.enter_context(_Forwards(stream.file if name.lower().endswith(".raw") else name))
+    try:
+        sound = stack.enter_context(_Forwards(os.dup(stream.file.fileno())))
+    except soundfile.LibsndfileError as error:
+        raise ValueError(error.error_string) from error
     dtype = np.dtype(np.float64 if sound.subtype == "DOUBLE" else np.float32)
     return _File(
         name,
@@ -157,6 +163,7 @@ def _open(path: FilePath, raw: Layout | None, stack: ExitStack) -> _File:
         ogg.likely_order(head, sound.channels),
         dtype,
         partial(sound.read, dtype=dtype.name, always_2d=True),
+        header,
     )
 
 

@@ -17,6 +17,8 @@ from .pcm import ByteStream, Layout
 _PLACEHOLDERS_32, _PLACEHOLDERS_64 = 0x7E00_0000, 1 << 62
 _MAX_HEADER_BYTES = 16 << 20
 _EXTENSIBLE = 0xFFFE
+_B_FORMAT = bytes.fromhex("2107d3118644c8c1ca000000")  # The end of an .amb file's sub-format.
+_ADAPTORS = bytes.fromhex("1ad318c300e55576be2d0dca2460bc89"), b"IEM.AT/AMBIX/XML"  # And the older.
 _PROBE_BYTES = 4096
 _OTHER_CONTAINERS = (b"fLaC", b"OggS", b"ID3\2", b"ID3\3", b"ID3\4", b"\x1aE\xdf\xa3", b"NIST_1A")
 # Whether samples are floats, and their bytes.
@@ -35,6 +37,8 @@ class Header(NamedTuple):
     is_final: bool
     is_standard: bool = True
     closing: tuple[bytes, int] = (b"", 0)
+    is_fuma: bool = False
+    adaptor: np.ndarray | None = None  # From the stored channels to AmbiX, in an extended CAF.
 
 
 def has_header(start: bytes) -> bool:
@@ -83,17 +87,21 @@ def _chunks_up_to(
             return chunks, size
         if not 0 <= size <= _MAX_HEADER_BYTES - stream.position:
             raise EOFError
-        chunks[name] = stream.read(size + -size % alignment)
+        content = stream.read(size + -size % alignment)
+        chunks[content[:16] if name == b"uuid" else name] = content
 
 
 def _wav(stream: ByteStream) -> Header:
-    order = ">" if stream.read(12).startswith(b"RIFX") else "<"
+    mark = stream.read(12)[:4]
+    order = ">" if mark == b"RIFX" else "<"
     chunks, size = _chunks_up_to(b"data", stream, order + "4sI", 2)
     placeholders = _PLACEHOLDERS_32
     if b"ds64" in chunks and size == 0xFFFF_FFFF:
         (size,), placeholders = struct.unpack_from("<Q", chunks[b"ds64"], 8), _PLACEHOLDERS_64
     layout, is_standard = _wav_layout(chunks[b"fmt "], order, stream)
-    return _header(layout, size, placeholders)._replace(is_standard=is_standard)
+    return _header(layout, size, placeholders)._replace(
+        is_standard=is_standard and mark != b"BW64", is_fuma=chunks[b"fmt "][28:40] == _B_FORMAT
+    )
 
 
 def _w64(stream: ByteStream) -> Header:
@@ -158,9 +166,17 @@ def _caf(stream: ByteStream) -> Header:
     fs, codec, flags, frame_bytes, _, n_channels, _ = struct.unpack(">d4s5I", chunks[b"desc"])
     if codec != b"lpcm":
         raise KeyError(codec)
-    name = _format(flags & 1, frame_bytes // n_channels, "<" if flags & 2 else ">")
+    order = "<" if flags & 2 else ">"
+    name = _format(flags & 1, frame_bytes // n_channels, order)
     stream.read(4)  # A count of edits.
-    return _header(Layout(fs, n_channels, name), size - 4, _PLACEHOLDERS_64)
+    header = _header(Layout(fs, n_channels, name), size - 4, _PLACEHOLDERS_64)
+    for content in filter(None, map(chunks.get, _ADAPTORS)):
+        shape = struct.unpack_from(order + "II", content, 16)
+        header = header._replace(adaptor=np.full((0, 0), 0.0))  # Stays so if it is damaged.
+        if 24 + 4 * math.prod(shape) <= len(content):
+            values = np.frombuffer(content, order + "f4", math.prod(shape), 24)
+            header = header._replace(adaptor=values.reshape(shape).astype(float))
+    return header
 
 
 _PARSERS = {

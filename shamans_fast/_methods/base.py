@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from .._geometry.projection import Space
+from .._support.notices import Flaw
 from .._support.workers import Workers
 from ..kernels.detections import Detection, Peak, table_of
 from ..kernels.layout import Planar
@@ -25,7 +26,7 @@ class Chunked(Protocol):
 class Findings(NamedTuple):
     sources: Sources
     alpha: float | None = None
-    doubt: str | None = None  # To warn of.
+    doubt: Flaw | None = None  # To warn of.
 
 
 class Observation(NamedTuple):
@@ -38,7 +39,7 @@ class Observation(NamedTuple):
     peaks: np.ndarray
     spectrum: np.ndarray  # Goes into the `Result`, so it must never change again.
     alpha: float | None = None
-    doubt: str | None = None
+    doubt: Flaw | None = None
 
 
 NO_DETECTIONS, NO_PEAKS = table_of(Detection, 0), table_of(Peak, 0)

@@ -18,6 +18,7 @@ _USING_NOISE = "shamans", "music"
 METHOD_NAMES = tuple(_OWN_OPTIONS)
 MIN_ALPHA = 0.05
 _MAX_THREADS = 256
+_MAX_PLAYBACK = 8
 _MAX_ITERATIONS = 1_000_000
 
 
@@ -43,6 +44,7 @@ class Options:
     subspace: int | None = None
     normalize: bool = True
     noise: bool = False  # Whether one is given. The input layer keeps the sound itself.
+    playback: tuple[int, ...] = ()
 
 
 _DEFAULTS = {field.name: field.default for field in fields(Options)}
@@ -60,6 +62,16 @@ def _band(value: Any) -> tuple[float, float]:
     return low, high
 
 
+def _playback(value: Any) -> tuple[int, ...]:
+    given = checks.numeric_array("playback", value).ravel().tolist()
+    if len(given) > _MAX_PLAYBACK or len(set(given)) < len(given):
+        raise InputError(
+            f"playback has {len(given)} values; name up to {_MAX_PLAYBACK} different "
+            "channels of the input, and append a separate signal with np.column_stack"
+        )
+    return tuple(checks.integer("a playback channel", i, 0, checks.MAX_CHANNELS) for i in given)
+
+
 _VALIDATORS: dict[str, Callable[[Any], Any]] = {
     "method": lambda value: checks.choice("method", value, METHOD_NAMES),
     "fs": checks.sample_rate,
@@ -75,6 +87,7 @@ _VALIDATORS: dict[str, Callable[[Any], Any]] = {
     "subspace": lambda value: checks.integer("subspace", value, 1, checks.MAX_CHANNELS),
     "normalize": lambda value: checks.flag("normalize", value),
     "noise": lambda value: True,
+    "playback": _playback,
 }
 
 

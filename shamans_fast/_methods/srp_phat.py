@@ -19,11 +19,13 @@ class SrpPhat(SummingMethod):
 
     def __init__(self, steering: np.ndarray, space: Space, options: Options) -> None:
         super().__init__(steering.copy(), space, options)
-        normalize(self.steering, 1)
+        # Where channels differ in gain alone, as in Ambisonics, they are scaled together.
+        self._group = 1 if steering[:, :, 1].any() else self.n_channels
+        normalize(self.steering, self._group)
 
     def summarise(self, spectra: Planar, context: Context, workers: Workers) -> np.ndarray:
         phases = spectra.data.copy()
-        normalize(phases, 1)
+        normalize(phases, self._group)
         return outer_sums(phases).astype(float)
 
     def solve(
@@ -31,7 +33,7 @@ class SrpPhat(SummingMethod):
     ) -> Estimate:
         forms = quadratic_forms(summary, self.steering)[:, : len(self.grid)]
         power = forms.sum(axis=0, dtype=float)
-        most = self.n_channels * np.trace(summary[:, :, 0]).sum()
+        most = self.n_channels // self._group * np.trace(summary[:, :, 0]).sum()
         return Estimate(np.maximum(power, 1e-12 * most) / max(most, 1.0))
 
     def pick(self, scores: np.ndarray, n_src: int | None) -> Sources:

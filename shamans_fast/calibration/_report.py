@@ -9,7 +9,8 @@ class Problem:
     """A likely fault. `channels` are those of the recording, counted from 0.
 
     `kind` is "dead", "duplicate", "quiet", "noisy", "foreign", "common noise", "order",
-    "inverted", "late", "size", "unexplained", or "unclear" for audio that is too poor to judge.
+    "inverted", "late", "size", "unexplained", or "unclear" for audio that is too poor to judge; or
+    one of which `localize` warns too: "bytes", "clipping", "codec", "convention" or "clocks".
     """
 
     kind: str

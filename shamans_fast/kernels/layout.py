@@ -23,6 +23,9 @@ class Planar(NamedTuple):
 
     data: np.ndarray
     length: int
+    trust: np.ndarray | None = (
+        None  # (frames, padded bins) beside spectra by frame: 1, or 0 for no vote.
+    )
 
 
 def scratch(*shape: int) -> np.ndarray:

@@ -23,7 +23,7 @@ def test_pack_takes_any_layout(case, dtype):
         spectra.T,
         sparse.T,
     ):
-        (data, count), is_safe = to_planar(view)
+        (data, count, _), is_safe = to_planar(view)
         assert is_safe
         np.testing.assert_array_equal(unpacked(data, count), view.astype("c8"))
 

@@ -56,7 +56,7 @@ def test_stft_takes_any_layout(dtype, width):
     audio = np.random.default_rng(width).integers(-999, 999, (224, width)).astype(dtype)
     expected = naive.stft(audio, 64, remove_mean=True).transpose(2, 0, 1)
     for view in audio, np.asfortranarray(audio), np.repeat(audio, 2, axis=0)[::2]:
-        found, peak, _ = stft(view, np.arange(width), 64, range(33), by_frame=True)
+        found, peak, *_ = stft(view, np.arange(width), 64, range(33), by_frame=True)
         assert_allclose(unpacked(*found), expected, atol=1e-6 * abs(expected).max())
         assert peak == abs(audio).max()
 

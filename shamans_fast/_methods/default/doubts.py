@@ -1,16 +1,21 @@
 """What the default method doubts of its own answer."""
 
+from ..._support.notices import Flaw
 from ...kernels.default import tuning
 from ...kernels.default.report import Summary
 
-FITS_NOTHING = (
+FITS_NOTHING = Flaw(
+    "misfit",
+    (),
     "clear sound fits no direction, so the array's description may be wrong (channel order, "
-    "polarity, size or sample rate) or the grid may miss it; "
-    "`shamans-fast check` or calibration.check names the fault"
+    "polarity, size or sample rate) or the grid may miss it",
+    "`shamans-fast check` or calibration.check names the fault",
 )
-MAY_BE_WIRED = (
-    "a source reaches all microphones with no delay and no echo, as electrical noise does; "
-    "tilt or turn the array, and if the direction stays, give a recording of it as noise"
+MAY_BE_WIRED = Flaw(
+    "wired",
+    (),
+    "a source reaches all microphones with no delay and no echo, as electrical noise does",
+    "tilt or turn the array, and if the direction stays, give a recording of it as noise",
 )
 
 
@@ -19,9 +24,11 @@ def combined(first: Summary, second: Summary) -> Summary:
     return Summary(*sums, *map(max, first[len(sums) :], second[len(sums) :]))
 
 
-def doubt_of(summary: Summary, has_source: bool) -> str | None:
+def misfit(clear: float, fitting: float, has_source: bool) -> Flaw | None:
     """Some zones fit somewhere by chance. Without a source to show for them, more may."""
-    least = tuning.LEAST_FIT if has_source else tuning.LEAST_LONE_FIT
-    if summary.clear > tuning.LEAST_CLEAR and summary.fitting < least * summary.clear:
-        return FITS_NOTHING
+    least = (tuning.LEAST_FIT if has_source else tuning.LEAST_LONE_FIT) * clear - tuning.FIT_SLACK
+    return FITS_NOTHING if clear > tuning.LEAST_CLEAR and fitting < least else None
+
+
+def wiring(summary: Summary, has_source: bool) -> Flaw | None:
     return MAY_BE_WIRED if has_source and summary.wired > tuning.LEAST_WIRED else None

@@ -5,10 +5,10 @@ from contextlib import suppress
 
 import numpy as np
 
-from ...kernels.default.driver import drive
+from ...kernels.default.driver import TRUST, drive
 from ...kernels.default.records import N_CANDIDATES, N_PEAKS, Networks
 from ...kernels.default.report import Summary
-from ...kernels.layout import padded
+from ...kernels.layout import Planar, padded
 from .array import Array
 from .buffers import Plan, new_state, plan_for
 
@@ -32,6 +32,12 @@ class Engine:
     def start_from(self, measure: np.ndarray | float) -> None:
         start, count = self.state.mixture.start, self.array.grid.n_directions
         start[:count], start[count:] = measure, 0.0
+
+    def hear(self, spectra: Planar, tasks: int, kept: float, window: int, wanted: int) -> None:
+        if spectra.trust is not None:
+            self.state.onsets.trust[: len(spectra.trust)] = spectra.trust
+            tasks |= TRUST
+        self.drive(spectra.data, tasks, kept, window, wanted)
 
     def detections(self) -> np.ndarray:
         return self.state.report.detections[: self.state.report.counts[N_CANDIDATES]]

@@ -6,17 +6,17 @@ from operator import neg
 
 import numpy as np
 
+from ..._support.notices import Flaw
 from ...kernels.default import tuning
 from ...kernels.default.driver import DETECT, FLOORS, PEAKS, PRECISION, STEADY, ZONES
 from ...kernels.default.records import N_ATOMS
-from ...kernels.default.report import Summary
 from ...kernels.detections import LOG_ODDS
 from ...kernels.layout import Planar
 from ..base import NO_DETECTIONS, Observation, Timing
 from .array import Array
 from .buffers import Plan, plan_for
 from .display import Display
-from .doubts import combined, doubt_of
+from .doubts import misfit, wiring
 from .engine import Engine
 from .networks import networks
 
@@ -45,15 +45,16 @@ class LiveShamans:
             )
         )
         self._steps = self._age = self._next_steady = 0
-        self._summary, self._level, self._is_hushed = Summary(), -math.inf, False
-        self._doubt: str | None = None
+        self._level, self._is_hushed = -math.inf, False
+        self._fits = np.zeros(3)  # Fading Σκ of clear zones: all, fitting, and beside a source.
+        self._doubt: Flaw | None = None
         self._spectrum = display.spectrum(NO_DETECTIONS)
 
     def step(self, spectra: Planar, log2_gain: int, n_src: int | None) -> Observation:
         engine, is_detected, detections = self._engine, self._steps % self._detect_every == 0, None
         tasks = ZONES | PEAKS | (self._tasks_of_a_detection() if is_detected else 0)
         kept, self._is_hushed = 0.0 if self._is_hushed else self._kept, False
-        engine.drive(spectra.data, tasks, kept, engine.plan.window, n_src or 0)
+        engine.hear(spectra, tasks, kept, engine.plan.window, n_src or 0)
         if is_detected:
             detections = self._take_detections(n_src or 0)
         self._steps += 1
@@ -74,10 +75,13 @@ class LiveShamans:
         odds = detections[:, LOG_ODDS].tolist()
         detections = detections[: max(n_src + 1, bisect_left(odds, -tuning.FAINTEST, key=neg))]
         self._spectrum = self._display.spectrum(detections)
-        if self._steps // self._detect_every % self._weigh_every == 0:
-            is_enough = self._summary.clear > tuning.LEAST_CLEAR
-            self._summary = summary if is_enough else combined(summary, self._summary)
-        self._doubt = doubt_of(self._summary, bool(odds) and odds[0] > 0.0)
+        has_source = bool(odds) and odds[0] > 0.0
+        self._doubt = wiring(summary, has_source)
+        if self._steps // self._detect_every % self._weigh_every == 0 and summary.clear:
+            heard = summary.clear, summary.fitting, summary.clear * has_source
+            self._fits = tuning.FIT_KEPT * self._fits + heard
+            clear, fitting, explained = self._fits.tolist()
+            self._doubt = misfit(clear, fitting, explained > clear / 3) or self._doubt
         # The sums fade, and would keep a loud sound for longer than the window does.
         self._is_hushed, self._level = summary.loudest < self._level - tuning.HUSH, summary.loudest
         if self._is_hushed:

@@ -16,7 +16,7 @@ from ..picking import silence
 from .array import prepare_array
 from .chunks import Chunk, merged, with_light_ones_doubted
 from .display import Display
-from .doubts import combined, doubt_of
+from .doubts import combined, misfit, wiring
 from .engine import borrow, give_back
 from .live import LiveShamans, live_plan
 from .networks import networks
@@ -52,13 +52,14 @@ class Shamans(Method):
         detections = merged(chunks, self.space.projection)
         has_source = len(detections) > 0 and detections[0, LOG_ODDS] > 0.0
         sources = self._display.sources(detections, n_src, self.threshold)
-        return Findings(sources, alpha, doubt_of(summary, has_source))
+        doubt = misfit(summary.clear, summary.fitting, has_source) or wiring(summary, has_source)
+        return Findings(sources, alpha, doubt)
 
     def _detect(self, recording: Chunked, frames: range, wanted: int) -> tuple[Chunk, Summary]:
         spectra, engine = recording.spectra(frames), borrow(self._array, networks(), len(frames))
         if self._start:
             engine.start_from(self._start.measure(spectra, recording.log2_gain))
-        engine.drive(spectra.data, CHUNK, 0.0, len(frames), wanted)
+        engine.hear(spectra, CHUNK, 0.0, len(frames), wanted)
         detections, summary = with_light_ones_doubted(engine.detections()), engine.summary()
         give_back(engine)
         return Chunk(detections, frames.start, summary.level), summary

@@ -114,7 +114,7 @@ def _failure(said: str, status: int) -> str:
     cause = said.strip().rpartition("\n")[2][:300] if status == 1 else f"it died (status {status})"
     return (
         f"the kernels cannot be compiled with {', '.join(versions)} and Python "
-        f"{sys.version.split()[0]}: {cause}\n"
+        f"{sys.version.split()[0]}: {cause}. "
         'Install a Numba that is known to work, with `pip install "numba>=0.59,<0.69"`, and try '
         f"again. `python -m {__package__}.build` shows the whole error."
     )

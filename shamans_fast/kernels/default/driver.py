@@ -13,7 +13,7 @@ from .classifier import classify_candidates, embed_atoms, embed_zones
 from .descriptions import describe_assigned, describe_candidates, describe_pairs, describe_setting
 from .levels import add_magnitudes, find_floors, fit_gains, record_levels
 from .likelihood import filter_spectra, multiply_misfits, normalise_likelihoods
-from .onsets import rate_bins
+from .onsets import apply_trust, rate_bins, sum_bands
 from .placing import place_candidates
 from .records import Networks, Response, SearchGrid, State, Window
 from .report import list_detections, list_peaks, note_wiring, summarise
@@ -21,7 +21,7 @@ from .steady import choose_atoms
 from .zones import describe_zones, onset_abundance, select_zones
 
 # What to do beside hearing the new frames. A stream need not do all at every step.
-RESTART, FLOORS, PRECISION, ZONES, STEADY, PEAKS, DETECT = (1 << bit for bit in range(7))
+RESTART, FLOORS, PRECISION, ZONES, STEADY, PEAKS, DETECT, TRUST = (1 << bit for bit in range(8))
 LISTEN = RESTART | FLOORS | PRECISION
 CHUNK = LISTEN | ZONES | STEADY | DETECT
 
@@ -61,6 +61,9 @@ def drive(
         embed_atoms(networks.classifier, n_atoms, state.activations, state.atoms)
         counts[records.N_ATOMS] = n_atoms
     rate_bins(response, levels, background.purity, first, n_frames, networks.onsets, state.onsets)
+    if tasks & TRUST:
+        apply_trust(n_frames, state.onsets)
+    sum_bands(len(response.steering), n_frames, state.onsets)
     abundance = onset_abundance(n_frames, kept, state.onsets)
     if tasks & ZONES:
         _add_zones(state, response, grid, networks, spectra, abundance)

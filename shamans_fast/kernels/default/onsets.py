@@ -44,10 +44,21 @@ def rate_bins(
                 row = (row if row else len(history)) - 1
         _band_biases(response, levels, frame, weights, onsets)
         _rate_frame(response, levels, frame, weights, onsets)
+
+
+@helper
+def apply_trust(n_frames: int, onsets: Onsets) -> None:
     for frame in range(n_frames):
-        for band in range(len(response.evenness)):
+        for bins in vectors(0, onsets.kappa.shape[1]):
+            onsets.kappa[frame, bins] *= onsets.trust[frame, bins]
+
+
+@helper
+def sum_bands(n_bins: int, n_frames: int, onsets: Onsets) -> None:
+    for frame in range(n_frames):
+        for band in range(len(onsets.band_kappa)):
             summed = splat(0.0)
-            for bins in vectors(*band_bins(band, len(response.steering))):
+            for bins in vectors(*band_bins(band, n_bins)):
                 summed += onsets.kappa[frame, bins]
             onsets.band_kappa[band, frame] = total(summed)
 

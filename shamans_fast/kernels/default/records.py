@@ -123,6 +123,7 @@ class Background(NamedTuple):
 
 class Onsets(NamedTuple):
     kappa: Floats2 = unset("T", "F'")  # How reliable each bin is; 0 for most.
+    trust: Floats2 = unset("T", "F'")  # Given with some frames: 0 where a bin must not vote.
     band_kappa: Floats2 = unset("B", "T")  # Σκ
     last_kappa: Floats1 = zeros("B")  # That of the frame before.
     tally: Floats1 = zeros(2)  # The fading sum of `band_kappa`, and of its number of entries.

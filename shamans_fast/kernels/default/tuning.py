@@ -73,8 +73,10 @@ CLEAR_LEVEL = 4.0  # stands this far over the floor,
 CLEAR_COHERENCE = 0.5  # and lies in a band where diffuse sound is less coherent.
 GOOD_FIT = 0.17  # Share of the way from chance to a perfect fit.
 LEAST_CLEAR = 500.0  # The Σκ of clear zones from which their fit is weighed.
-LEAST_FIT = 0.2  # The share of it that must fit well,
-LEAST_LONE_FIT = 0.4  # and that share where no source is found.
+LEAST_FIT = 0.17  # The share of it that must fit well,
+LEAST_LONE_FIT = 0.4  # and that share where no source is found,
+FIT_SLACK = 50.0  # less this Σκ, which chance may take.
+FIT_KEPT = 0.9  # How much a stream's earlier windows count.
 
 # With the paper's options, and `refine=False`
 START_BINS = 8

@@ -6,11 +6,23 @@ from ..algebra.loops import splat, vectors
 from ..algebra.shuffles import backwards
 from ..compiler.decorators import helper, kernel, stage
 from ..vectors.arrays import Complexes2, Complexes3, Doubles1, Floats1, Floats2, Ints1
-from ..vectors.primitives import LANES, Vector, as_complex, lanes, largest, maximum, prefetch, total
+from ..vectors.primitives import (
+    LANES,
+    Vector,
+    as_complex,
+    lanes,
+    largest,
+    maximum,
+    prefetch,
+    total,
+    where,
+)
 from .deinterleave import deinterleave
 from .fourier import ORIGIN, FourierPlan, transform
 
 BATCH = 4  # Frames at a time: so few that they stay in the first cache.
+STILL = 4  # Steps between samples that make a standstill,
+JOLT = 32.0  # if they are together this much smaller than the step into or out of it.
 
 
 class StftPlan(NamedTuple):
@@ -23,9 +35,9 @@ class StftPlan(NamedTuple):
     samples: Floats2  # Scratch: a batch of each channel,
     lines: Complexes2  # and for the transform.
     spare: Complexes2
-    # Two results, from the first `LANES` samples of each frame:
-    swings: Floats1  # How far each channel's lie from their frame's first, at the most,
-    usual: Floats1  # and, (1,), the mean of their sizes.
+    # Results, mostly from the first `LANES` samples of each frame:
+    swings: Floats1  # How far each channel's lie from their frame's first, at the most.
+    signs: Floats1  # The mean of their sizes; the first swing; and the largest `_jolts`.
 
 
 @kernel
@@ -51,7 +63,7 @@ def _stft(
     plan: StftPlan, spectra: Complexes3, n_frames: int, audio: Floats1, step: int, pitch: int
 ) -> float:
     hop, n_channels = plan.n_fft // 2, len(plan.channels)
-    peak = sizes = poison = splat(0.0)
+    peak = sizes = jolt = poison = splat(0.0)
     share = 2 * BATCH * hop // (n_channels + n_channels % 2)  # Of the next batch's samples.
     _reset(plan)
     for first in range(0, n_frames, BATCH):
@@ -59,6 +71,8 @@ def _stft(
         count = (n_lines - 1) * hop + len(plan.window)
         deinterleave(audio, step, pitch, first * hop, count, plan.samples)
         peak, sizes = _measure(plan, n_lines, count, peak, sizes)
+        row = plan.channels[first // BATCH % n_channels]  # Most damage is in all, or lasts.
+        jolt = _jolts(plan.samples, row, (n_lines - 1) * hop + plan.n_fft, jolt)
         for m in range(0, n_channels, 2):  # Two channels share each complex transform.
             other = min(m + 1, n_channels - 1)
             _window(plan, plan.channels[m], plan.channels[other], n_lines)
@@ -72,7 +86,8 @@ def _stft(
                 _separate(plan, line, spectra, first + line, m, other)
                 ahead = (first + BATCH + 1) * hop + m // 2 * share + line * share // BATCH
                 _prefetch_audio(audio, step, ahead, share // BATCH + 1)
-    plan.usual[0] = total(sizes) / (LANES * n_channels * n_frames + 1e-9)
+    plan.signs[0] = total(sizes) / (LANES * n_channels * n_frames + 1e-9)
+    plan.signs[1], plan.signs[2] = plan.swings[0], largest(jolt)
     return largest(peak) + total(poison)
 
 
@@ -109,6 +124,18 @@ def _measure(
             sizes += abs(samples[row, head + start])
         plan.swings[m] = largest(swing * (head < plan.n_fft))
     return peak, sizes
+
+
+@helper
+def _jolts(samples: Floats2, row: int, count: int, jolt: Vector) -> Vector:
+    """The largest step into or out of a standstill, as clipping and dropouts make them."""
+    for at in vectors(1, count - STILL - 1):
+        start, moved = samples[row, at], splat(0.0)
+        for lag in range(1, STILL + 1):
+            moved += abs(samples[row, at + lag] - start)
+        step = maximum(abs(samples[row, at - 1] - start), abs(samples[row, at + STILL + 1] - start))
+        jolt = maximum(where((step > JOLT * moved) * (at < count - STILL - 1), step, 0.0), jolt)
+    return jolt
 
 
 @stage

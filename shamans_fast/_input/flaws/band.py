@@ -4,27 +4,30 @@ import math
 
 import numpy as np
 
-from .._support import checks
-from .setup import Setup
-from .stft import Transformed
+from ..._support import checks
+from ..._support.notices import Flaw
+from ..setup import Setup
+from ..stft import Transformed
 
 _INSIDE = 0.01  # A band with less of the power has missed the sound.
+_ABOVE = 0.5, 0.02  # The share that may stand out above it, where it holds a source and where not.
+_STANDS_OUT = 10.0  # Over the power in the band's upper half.
 _TAIL = 0.05  # The advised band leaves out this share of the power at each end.
 _PROBE_FRAMES = 8  # A piece this many frames long resolves what lies under the lowest bin.
-_MOST_PIECES = 64
+_MOST_PIECES = 32
 _LOWEST_BIN = 2  # Of those that a frame's mean does not disturb.
 _CLEAR_BIN = 4  # The lowest into which a rumble does not leak.
 _PLAINLY_INSIDE = 2 * _INSIDE  # No rounding, and no bin at an edge, could change that verdict.
 
 
-def band_complaint(channel: np.ndarray, setup: Setup) -> str | None:
+def band_flaw(channel: np.ndarray, setup: Setup, has_source: bool) -> Flaw | None:
     """Judge one channel: audio, or a (frames, bins) STFT. None means that the band suits it."""
     if not setup.fs:
         return None
     if channel.ndim == 2:
         sizes = np.abs(channel[:: 1 + len(channel) // _MOST_PIECES])
         power = ((sizes / (sizes.max() or 1.0)) ** 2).sum(axis=0)
-        return _complaint(power * (np.arange(len(power)) >= _LOWEST_BIN), 1, setup)
+        return _flaw(power * (np.arange(len(power)) >= _LOWEST_BIN), 1, setup, has_source)
     length = min(_PROBE_FRAMES, len(channel) // setup.n_fft) * setup.n_fft
     if length < _PROBE_FRAMES // 2 * setup.n_fft:
         return None
@@ -34,9 +37,16 @@ def band_complaint(channel: np.ndarray, setup: Setup) -> str | None:
         max(stride * int(channel[::stride].argmax()) - length // 2, 0), len(channel) - length
     )
     spread = range(0, len(channel) - length + 1, max(length // 2, len(channel) // _MOST_PIECES))
-    if _complaint(_power(channel, [loudest], length), length // setup.n_fft, setup) is None:
+    terms = length // setup.n_fft, setup, has_source
+    if (has_source or not has_room_above(setup)) and not _flaw(
+        _power(channel, [loudest], length), *terms
+    ):
         return None
-    return _complaint(_power(channel, [loudest, *spread], length), length // setup.n_fft, setup)
+    return _flaw(_power(channel, [loudest, *spread], length), *terms)
+
+
+def has_room_above(setup: Setup) -> bool:
+    return setup.bins.stop < 0.9 * setup.n_input_bins
 
 
 def fills_a_frame(channel: np.ndarray, found: Transformed, setup: Setup) -> bool:
@@ -62,12 +72,19 @@ def _power(channel: np.ndarray, starts: list[int], length: int) -> np.ndarray:
     return (spectra.real**2 + spectra.imag**2).sum(axis=0)
 
 
-def _complaint(power: np.ndarray, per_bin: int, setup: Setup) -> str | None:
+def _flaw(power: np.ndarray, per_bin: int, setup: Setup, has_source: bool) -> Flaw | None:
     """`power` has `per_bin` values for each bin of a frame."""
-    whole = power.sum()
+    whole, what = power.sum(), "nearly all of the sound"
     low, high = (math.ceil((edge - 0.5) * per_bin) for edge in (setup.bins.start, setup.bins.stop))
     if power[max(low, 0) : high].sum() >= _INSIDE * whole:
-        return None
+        least = _ABOVE[not has_source] * whole
+        if not has_room_above(setup) or power[high:].sum() <= least:
+            return None
+        power = (power - _STANDS_OUT * power[(low + high) // 2 : high].mean()).clip(0)
+        power[:high] = 0.0
+        whole, what = power.sum(), "a loud sound"
+        if whole <= least:
+            return None
     spacing = setup.fs / setup.n_fft
     first, last = np.searchsorted(power.cumsum(), [_TAIL * whole, (1 - _TAIL) * whole]) * (
         spacing / per_bin
@@ -80,4 +97,4 @@ def _complaint(power: np.ndarray, per_bin: int, setup: Setup) -> str | None:
             f", with steering vectors of n_fft={min(n_fft, checks.MAX_N_FFT)} for so low a sound"
         )
     searched = f"{setup.bins.start * spacing:.0f} to {(setup.bins.stop - 1) * spacing:.0f} Hz"
-    return f"nearly all of the sound lies outside the band of {searched}; to locate it, {cure}"
+    return Flaw("band", (), f"{what} lies outside the band of {searched}", f"to locate it, {cure}")

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._geometry.positions import n_dimensions
+from ..._geometry.positions import n_dimensions
+from ..._support.notices import Flaw
 
 _PROBE = 48
 _BLOCK_VALUES = 1 << 18
@@ -24,20 +25,20 @@ class Health(NamedTuple):
     dead: tuple[int, ...] = ()
     duplicates: tuple[tuple[int, int], ...] = ()
 
-    def complaints(self, channels: np.ndarray, mics: np.ndarray | None) -> Iterator[str]:
-        """What to tell a user, in whose input the microphones are `channels`."""
-        if self.dead:
-            named = ", ".join(f"channel {channels[i]}" for i in self.dead)
-            yield (
-                f"dead or constant, and left out: {named} (counted from 0); "
-                f"check the microphones and the channel order{self._loss(mics)}"
+    def flaws(self, channels: np.ndarray, mics: np.ndarray | None) -> Iterator[Flaw]:
+        """For a user in whose input the microphones are `channels`."""
+        if dead := tuple(channels[list(self.dead)].tolist()) if self.dead else ():
+            named = ", ".join(f"channel {channel}" for channel in dead)
+            cause = f"dead or constant, and left out: {named} (counted from 0)"
+            cure = f"check the microphones and the channel order{self._loss(mics)}"
+            yield Flaw("dead", dead, cause, cure)
+        if pairs := [channels[list(pair)].tolist() for pair in self.duplicates]:
+            named = ", ".join(f"channel {copy} duplicates channel {one}" for one, copy in pairs)
+            copies, cure = (
+                tuple(copy for _, copy in pairs),
+                "record the raw microphones, not a processed mix",
             )
-        if self.duplicates:
-            named = ", ".join(
-                f"channel {channels[copy]} duplicates channel {channels[original]}"
-                for original, copy in self.duplicates
-            )
-            yield f"{named} (counted from 0); record the raw microphones, not a processed mix"
+            yield Flaw("duplicate", copies, f"{named} (counted from 0)", cure)
 
     def _loss(self, mics: np.ndarray | None) -> str:
         if mics is None or len(self.live) < 2:
@@ -47,18 +48,22 @@ class Health(NamedTuple):
 
 
 def check_channels(
-    signal: np.ndarray, channels: np.ndarray, has_nulls: bool = False, swings: Sequence[float] = ()
+    signal: np.ndarray,
+    channels: np.ndarray,
+    needed: Sequence[int] = (),
+    swings: Sequence[float] = (),
 ) -> Health:
     """Judge `channels` of (samples, width) audio, or of a (frames, bins, width) STFT.
 
     A small probe clears a healthy recording, as do the `swings` that its transform has measured;
-    only a doubt costs a pass over all of it. Channels with nulls, as in Ambisonics, may be silent
-    or alike, and are only told from silence.
+    only a doubt costs a pass over all of it. In Ambisonics, silent or equal channels are no fault.
+    Beside those that are `needed`, silent ones are absent; else the source lies in their nulls.
     """
     if swings and _are_unalike(swings, _PLAIN_LEVEL):
         return Health(tuple(range(len(channels))))
-    if has_nulls:
-        return Health(tuple(range(len(channels))) if check_channels(signal, channels).live else ())
+    if needed:
+        live = check_channels(signal, channels).live
+        return Health(live if not live or {*needed} <= {*live} else tuple(range(len(channels))))
     if signal.ndim == 3 and signal.shape[1] > 4:
         signal = signal[:, 2:]  # A constant shows in the two lowest bins.
     probe = signal[:: max(1, len(signal) // _PROBE)]

@@ -2,24 +2,12 @@
 
 import numpy as np
 
-from .setup import Setup
-from .stft import Stft, Transformed
-
 _PROBE = 48  # Samples of each channel.
-_CREST = 70.0  # The peak over the usual size, from which a closer look is worth its time.
+CREST = 70.0  # The peak over the usual size, from which a closer look is worth its time.
 _LONE = 6.0  # The peak over what most channels reach within a quarter of a frame of it.
 _SLACK = 2.0  # A sample over what most channels reach within a block or two.
 _BLOCKS_IN_A_FRAME = 16
 _FEWEST_CHANNELS = 3
-
-
-def transformed(audio: np.ndarray, stft: Stft, setup: Setup) -> Transformed:
-    """With clicks blanked if the set-up asks for that. The peak stays the one that was given."""
-    found = stft(audio)
-    if setup.blanks_clicks and found.peak > _CREST * found.usual:
-        mended = without_clicks(audio, stft.channels, setup.n_fft)
-        return found if mended is None else found._replace(spectra=stft(mended).spectra)
-    return found
 
 
 def without_clicks(audio: np.ndarray, channels: np.ndarray, n_fft: int) -> np.ndarray | None:

@@ -1,25 +1,28 @@
-"""The recording that `--noise` names."""
+"""The options of a localizer, with the recording that `--noise` names."""
 
 import argparse
+from typing import Any
 
 import numpy as np
 
-from .._arrays.steering import SteeringVectors
 from .._io.audio import RAW_SUFFIXES, AudioFiles, is_headerless
 from .._io.pcm import Layout
 from .._support import checks
 from ..errors import InputError
-from . import inputs
+from .selection import Selection
 
 
-def noise_option(
-    arguments: argparse.Namespace, svs: SteeringVectors, fs: float, width: int
-) -> dict[str, np.ndarray]:
-    """`noise=`, if it was asked for, beside an input of this rate and width."""
-    if not arguments.noise:
-        return {}
-    # An input that does not suit the array is the first thing to mend.
-    inputs.pick_channels(np.empty((0, width)), arguments.channels, svs)
+def localizer_options(
+    arguments: argparse.Namespace, selection: Selection, fs: float, width: int
+) -> dict[str, Any]:
+    """For an input of this rate and width."""
+    options = {name: getattr(arguments, name) for name in ("method", "band", "threshold")}
+    if arguments.noise:
+        options["noise"] = selection(_noise(arguments, fs, width))
+    return options | {"fs": fs, "playback": selection.playback}
+
+
+def _noise(arguments: argparse.Namespace, fs: float, width: int) -> np.ndarray:
     try:
         raw, is_ordered = _raw_layout(arguments, fs, width), arguments.channels is not None
         with AudioFiles(arguments.noise, raw=raw, is_ordered=is_ordered) as files:
@@ -33,10 +36,9 @@ def noise_option(
                     f"the input has {width} channels, and this has {files.n_channels}; record it "
                     "as the input was, or repeat --noise for one file per microphone"
                 )
-            noise = files.read()
+            return files.read()
     except InputError as error:
         raise InputError(f"--noise cannot be used: {error}") from error
-    return {"noise": inputs.pick_channels(noise, arguments.channels, svs)}
 
 
 def _raw_layout(arguments: argparse.Namespace, fs: float, width: int) -> Layout | None:

@@ -1,0 +1,247 @@
+"""Flawed input gives the right answer, or else a warning that names the cause."""
+
+import pickle
+import re
+import warnings
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy.signal import fftconvolve, lfilter
+
+from bindings_tests.support.scenes import (
+    FS,
+    METHODS,
+    RING,
+    SVS,
+    assert_finds,
+    clean,
+    plane_wave,
+    talkers,
+)
+from shamans_fast import Grid, SteeringVectors, Stream, localize
+from shamans_fast._support.notices import Flaw, Notices
+from shamans_fast.calibration import check
+from shamans_fast.errors import InputError, InputWarning
+from testbed import flaws
+from testbed.voices import voice
+
+BOARD = SteeringVectors.from_device("respeaker-usb-4")
+AMBIX = SteeringVectors.ambisonics(1, FS)
+
+
+def rng():
+    return np.random.default_rng(0)
+
+
+def both(audio, svs=SVS, **options):
+    return localize(audio, svs, **options), Stream(svs, **options).push(audio)[-1]
+
+
+def unit_talker():
+    audio = talkers([47], seconds=3)
+    return audio / audio.std()
+
+
+def warnings_of(call):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        call()
+    return [str(warning.message) for warning in caught]
+
+
+@pytest.mark.parametrize(
+    ("change", "how"),
+    [
+        (flaws.with_dropouts, (0.01, 20)),
+        (flaws.with_dropouts, (0.001, -20)),
+        (flaws.with_dropouts, (0.01, 20, 3)),
+        (flaws.muted, (5,)),
+        (flaws.upsampled, (8000, True)),
+        (flaws.upsampled, (11_025, False)),
+        (flaws.clipped, (0.05,)),
+    ],
+)
+def test_what_holds_no_direction_gets_no_vote(change, how):
+    audio = change(rng(), unit_talker(), *how)
+    for result in both(audio):
+        assert_finds(result, [47])
+    for method in "srp-phat", "music":
+        assert_finds(localize(audio, SVS, 1, method=method), [47])
+
+
+def test_channels_that_are_joined_above_some_frequency_vote_only_below_it():
+    mics, generator = np.array([(0, -0.05), (0, 0.05)]), rng()
+    audio = talkers([35], mics, 3) + 0.01 * generator.standard_normal((3 * FS, 2))
+    spectra = np.fft.rfft(audio, axis=0)
+    spectra[5000 * 3 :] = spectra[5000 * 3 :, :1]
+    assert_finds(
+        localize(np.fft.irfft(spectra, axis=0), SteeringVectors.free_field(mics, FS)), [35]
+    )
+
+
+def _b_format(elevation=20):
+    x, y, z = Grid.from_angles([60], elevation).vectors[0]
+    return np.outer(voice(rng(), 3), [1, y, z, x]) + 0.02 * rng().standard_normal((3 * FS, 4))
+
+
+@pytest.mark.parametrize(
+    ("kind", "words", "audio", "svs"),
+    [
+        ("clipping", "lower the gain", lambda: flaws.clipped(None, unit_talker(), 0.5), SVS),
+        ("clipping", "lower the gain", lambda: np.tanh(9 * unit_talker()), SVS),
+        (
+            "clocks",
+            "channel 3 is .* one clock",
+            lambda: flaws.on_two_clocks(rng(), unit_talker()),
+            SVS,
+        ),
+        ("bytes", r'"<i2"\).reshape\(-1, 6\)', lambda: flaws.as_bytes(rng(), unit_talker()), SVS),
+        (
+            "convention",
+            'convention="fuma"',
+            lambda: _b_format()[:, [0, 3, 1, 2]] * [0.707, 1, 1, 1],
+            AMBIX,
+        ),
+        ("convention", "A-format", lambda: _b_format() * [1, 1.73, 1.73, 1.73], AMBIX),
+    ],
+)
+def test_what_cannot_be_mended_is_named_by_all_three(kind, words, audio, svs):
+    audio = audio()
+    for call in lambda: localize(audio, svs), lambda: Stream(svs).push(np.tile(audio, (3, 1))):
+        assert sum(bool(re.search(words, said)) for said in warnings_of(call)) == 1
+    kinds = [problem.kind for problem in check(audio, svs).problems]
+    assert kind in kinds or (kind == "clocks" and "late" in kinds)
+
+
+@pytest.mark.parametrize("hertz", [440, 1000, 2000, 4000])
+def test_a_tone_is_not_clipped(hertz):
+    tone = plane_wave(np.sin(2 * np.pi * hertz * np.arange(FS) / FS + np.pi / 8), 47)
+    assert_finds(localize(tone + 1e-3 * rng().standard_normal(tone.shape), SVS, 1), [47], 5)
+
+
+def test_a_source_above_the_band_is_named_in_spite_of_a_rumble():
+    fs, times = 48_000, np.arange(3 * 48_000) / 48_000
+    svs, song = (
+        SteeringVectors.free_field(RING, fs),
+        np.sin(2 * np.pi * 11e3 * times + 9 * np.sin(50 * times)),
+    )
+    rumble = lfilter([0.4], [1, -0.9], rng().standard_normal((len(times), 6)), axis=0)
+    audio = plane_wave(song, 70, fs=fs) + rumble
+    for call in lambda: localize(audio, svs), lambda: Stream(svs).push(audio):
+        (said,) = warnings_of(call)
+        low, high = map(float, re.search(r"band=\((.*), (.*)\)", said).groups())
+        assert 8000 < low < 11_000 < high
+    assert not warnings_of(lambda: localize(rng().standard_normal((fs, 6)), svs))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_ambisonics_with_all_methods_and_an_empty_z(method):
+    for audio in _b_format(), _b_format() * [1, 1, 0, 1]:
+        result = localize(audio, AMBIX, 1, method=method)
+        assert_finds(result, [60], 5)
+        assert method == "paper" or result.elevation[0] == pytest.approx(20, abs=9)
+
+
+def test_first_order_in_the_channels_of_a_higher_one():
+    for result in both(np.pad(_b_format(), [(0, 0), (0, 12)]), SteeringVectors.ambisonics(3, FS)):
+        assert_finds(result, [60])
+
+
+@pytest.mark.parametrize("form", ["bytes", "flat bytes", "rows of bytes", "flat", "batch of one"])
+def test_the_error_gives_the_line_that_mends_the_shape(form):
+    audio = np.pad(9000 * talkers([47], BOARD.mics), [(0, 0), (1, 1)]).astype("<i2")
+    given = {
+        "bytes": audio.tobytes(),
+        "flat bytes": audio.view("u1").ravel(),
+        "rows of bytes": audio.view("u1"),
+        "flat": audio.ravel(),
+        "batch of one": audio[None],
+    }[form]
+    for call in lambda: localize(given, BOARD), lambda: Stream(BOARD).push(given):
+        with pytest.raises(InputError) as caught:
+            call()
+        assert "firmware" not in str(caught.value)
+        line = str(caught.value).rpartition("give ")[2]
+        np.testing.assert_array_equal(eval(line, {"np": np, "x": given, "block": given}), audio)
+
+
+@cache
+def _playing(late=0):
+    """The preset's stream: a talker at 47 degrees, and the device 20 dB louder at 200."""
+    generator, talker = rng(), talkers([47], BOARD.mics, 4, elevation=20)
+    played = voice(np.random.default_rng(5), 4)
+    tail = 0.004 * generator.standard_normal((800, 4)) * np.exp(-np.arange(800) / 200)[:, None]
+    echo = (
+        plane_wave(played, 200, BOARD.mics) + fftconvolve(played[:, None], tail, axes=0)[: 4 * FS]
+    )
+    heard = talker + 10 * talker.std() * echo
+    return 0.1 * np.c_[heard[:, 0], heard, 0.1 * np.roll(played, late)]
+
+
+@pytest.mark.parametrize("late", [0, 1600, -1600])
+def test_the_talker_is_reported_and_not_the_loudspeaker(late):
+    assert_finds(localize(_playing(late), BOARD, playback=[5]), [47])
+    for result in Stream(BOARD, playback=[5]).push(_playing(late))[29:]:
+        assert_finds(result, [47], 5)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_playback_in_any_place_and_twice(method):
+    audio = _playing()[:, [5, 1, 2, 5, 3, 4]]
+    svs = SteeringVectors.free_field(BOARD.mics, FS)
+    assert_finds(localize(audio, svs, 1, playback=[0, 3], method=method), [47], 5)
+
+
+def test_playback_does_not_depend_on_the_blocks_and_can_be_pickled():
+    whole = Stream(BOARD, playback=5).push(_playing(900))
+    stream, parts = Stream(BOARD, playback=5), []
+    for block in np.array_split(_playing(900), 23):
+        stream = pickle.loads(pickle.dumps(stream))
+        parts += stream.push(block)
+    assert [r.to_dict() for r in parts] == [r.to_dict() for r in whole]
+
+
+@pytest.mark.parametrize("hiss", [0, 1e-4])
+def test_a_silent_loopback_changes_nothing(hiss):
+    audio = np.c_[clean(), hiss * rng().standard_normal(len(clean()))]
+    for found, expected in zip(both(audio, playback=[6]), both(clean()), strict=True):
+        np.testing.assert_array_equal(found.vectors, expected.vectors)
+
+
+def test_a_loud_loopback_that_is_not_named_is_pointed_out_once():
+    for call in lambda: localize(_playing(), BOARD), lambda: Stream(BOARD).push(_playing()):
+        (said,) = warnings_of(call)
+        assert said.endswith("playback=[5]")
+
+
+@pytest.mark.parametrize(
+    ("x", "playback", "message"),
+    [
+        (clean(), [6], "take 7"),
+        (clean(), [9], "beyond"),
+        (clean(), clean()[:, 0], "column_stack"),
+        (np.ones((7, 129, 9), complex), [6], "STFT"),
+    ],
+)
+def test_bad_playback(x, playback, message):
+    with pytest.raises(InputError, match=message):
+        localize(x, SVS, playback=playback)
+
+
+def test_a_cause_is_told_again_only_after_it_has_long_cleared():
+    notices = Notices()
+    for time, channels in (0, (1,)), (200, (1,)), (400, (1, 2)), (401, (2,)), (800, (1,)):
+        notices.note([Flaw("dead", channels, str(time), "")], time)
+    assert [flaw.cause for flaw in notices.due] == ["0", "400", "800"]
+
+
+def test_a_channel_that_comes_and_goes_is_named_once():
+    audio = np.tile(np.r_[clean(), clean() * [1, 1, 0, 1, 1, 1]], (4, 1))
+    with pytest.warns(InputWarning, match="channel 2") as caught:
+        Stream(SVS).push(audio)
+    assert len(caught) == 1
+
+
+def test_a_nearly_silent_board_gets_no_warning():
+    assert Stream(SVS).push(rng().normal(0, 0.14, (20 * FS, 6)).round().astype(np.int16))

@@ -1,0 +1,118 @@
+"""The survey and the canceller against their float64 twins."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from bindings_tests.support.planar import packed
+from bindings_tests.support.scenes import complex_noise
+from shamans_fast._input.fourier_plan import fourier_plan
+from shamans_fast._input.stft import Stft
+from shamans_fast.kernels.flaws import echo, survey
+from shamans_fast.kernels.layout import LANES, floats, padded
+from testbed.twins import naive_flaws
+
+
+def surveyed(x, mirrors=(), stride=1, kept=0.0, sums=None):
+    agreement = np.full(x.shape[1] - 1, 0.7, "f4")
+    plan = survey.SurveyPlan(x.shape[2], 16, 38, np.array(mirrors, np.int64), agreement)
+    sums = floats(survey.N_ROWS, padded(x.shape[2])) if sums is None else sums
+    return survey.survey(plan, packed(x), stride, kept, sums), sums
+
+
+@pytest.mark.parametrize(("n_channels", "n_bins"), [(2, 126), (5, 110), (19, 128)])
+def test_survey_sums(n_channels, n_bins):
+    x = complex_noise(np.random.default_rng(n_bins), 9, n_channels, n_bins)
+    _, sums = surveyed(x, [124, 172], 2)
+    top, sums = surveyed(x, [124, 172], 2, 0.5, sums)
+    assert (top, sums[survey.COUNT, 0]) == (n_bins, 6)
+    found = *sums[:3], sums[3] + 1j * sums[4], *sums[5:7]
+    for row, expected in zip(found, naive_flaws.survey_sums(x[1::2], [124, 172]), strict=True):
+        assert_allclose(row[: len(expected)], 1.5 * np.array(expected), rtol=1e-4, atol=1e-4)
+
+
+def _mirrored(x):
+    x[..., 63:125] = x[..., 61::-1].conj()
+
+
+def _cut(x):
+    x[..., 80:] *= 1e-2
+
+
+def _joined(x):
+    x[:, 1, 70:] = -0.5 * x[:, 0, 70:]
+
+
+def _delayed(x):
+    x[:, 1] = x[:, 0] * np.exp(1j * np.pi * np.arange(126) / 105)
+
+
+@pytest.mark.parametrize(
+    ("change", "tops"),
+    [(_mirrored, [58]), (_cut, [79]), (_joined, range(60, 71)), (_delayed, [126])],
+)
+def test_survey_finds_where_directions_end(change, tops):
+    x = complex_noise(np.random.default_rng(0), 24, 2, 126)
+    change(x)
+    top, sums = surveyed(x, [124, 172])
+    assert top in tops
+    assert sums[survey.COUNT, survey.IS_JOINED] == (change is _joined)
+    assert sums[survey.COUNT, survey.IS_OUT_OF_STEP] == (change is not _delayed)
+
+
+@pytest.mark.parametrize("start", [0, 1, 40, 150, 186])
+def test_jolts(start):
+    audio = np.random.default_rng(start).standard_normal((192, 1)).astype("f4")
+    transform = Stft(1, np.arange(1), 64, range(9))
+    assert transform(audio).jolt == 0
+    audio[start : start + 6] = 9
+    assert transform(audio).jolt == pytest.approx(naive_flaws.jolt(audio[:, 0]))
+    assert transform(audio).jolt > 5
+
+
+@pytest.mark.parametrize(("n_played", "n_mics", "size"), [(1, 2, 256), (2, 3, 96), (3, 6, 64)])
+def test_learning_and_cancelling(n_played, n_mics, size):
+    rng, n_pairs, n_taps, line = np.random.default_rng(size), (n_mics + 1) // 2, 40, size + 320
+    played, heard = (rng.standard_normal((n, 5 * size), "f4") for n in (n_played, 2 * n_pairs))
+    state = echo.Echo(
+        fourier_plan(size),
+        np.hanning(size + 1)[:-1].astype("f4"),
+        n_taps,
+        played,
+        heard,
+        *(floats(n_played, n, 2, size) for n in (n_played, n_pairs)),
+        *(floats(n_played * n_pairs, 2, n) for n in (32, line)),
+        floats(n_played, n_played, 2, LANES),
+        *floats(2, 12, 2, line),
+    )
+    starts = range(0, 4 * size, size // 2)
+    for start in starts:
+        echo.learn(state, start, start + 3, 0.9)
+    echo.solve(state)
+    frames = (
+        np.array([x[:, s + d :][:, :size] for s in starts]) for x, d in ((played, 0), (heard, 3))
+    )
+    taps = naive_flaws.echo_filters(*frames, 0.9, n_taps)
+    assert_allclose(state.responses.reshape(n_played, -1, 32), taps[..., :32], atol=1e-5)
+
+    out = floats(size - n_taps, n_mics + 1)
+    echo.cancel(state, 5, 7, out)
+    echoes = np.array(
+        [
+            sum(np.convolve(x, h) for x, h in zip(played, row, strict=True))
+            for row in taps.swapaxes(0, 1)
+        ]
+    )[:n_mics, 5 + n_taps : 5 + size]
+    assert_allclose(
+        out.T, [*(heard[:n_mics, 7 + n_taps : 7 + size] - echoes), echoes[0]], atol=1e-4
+    )
+
+
+def test_distrust():
+    rng = np.random.default_rng(0)
+    x, speakers = complex_noise(rng, 12, 3, 21), complex_noise(rng, 2, 3, 21)
+    speakers /= np.linalg.norm(speakers, axis=1, keepdims=True)
+    audio, trust = rng.standard_normal((13 * 8, 4), "f4"), floats(12, 32)
+    echo.distrust(packed(x), packed(speakers), audio, 8, trust)
+    assert_array_equal(trust[:, :21], naive_flaws.trust(x, speakers, audio, 8))
+    assert 0 < trust[:, :21].mean() < 1

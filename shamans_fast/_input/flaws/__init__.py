@@ -1,0 +1,1 @@
+"""The diagnoses that `localize`, `Stream` and `check` share. Start at `inspector`."""

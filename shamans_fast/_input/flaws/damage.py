@@ -1,0 +1,66 @@
+"""Clipping and dropouts: stretches in which samples stand still."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels.stft.frames import JOLT, STILL
+from ..stft import Transformed, count_frames
+
+_LEAST_JOLT = 1 / 64  # Of the peak. A smaller step makes no click that matters.
+_FEWEST_LEVELS = 16  # With fewer, as in dither, most samples are extremes.
+_LOW_CREST = 3.0  # The peak over the usual size. Noise has 5, and speech more than 10.
+_CEILING, _MIDDLE = 0.85, 0.45  # Of the level that a hundredth of the samples pass.
+_PILED = 1.3  # Samples at the ceiling, over those in the middle. A tone has 1.
+_MOSTLY_FLAT = 0.95  # Such audio only steps between an offset and zero.
+
+
+class Damage(NamedTuple):
+    """For each frame."""
+
+    clipped: np.ndarray  # The share of its samples.
+    is_broken: np.ndarray  # A dropout or a mute begins or ends in it.
+
+
+def may_be_damaged(found: Transformed) -> bool:
+    is_squashed = found.peak < min(_LOW_CREST * found.usual, found.swing)
+    return is_squashed or found.jolt > _LEAST_JOLT * found.peak
+
+
+def damage_of(audio: np.ndarray, n_fft: int) -> Damage:
+    """Of (channels, samples) float32 audio."""
+    peak = np.abs(audio).max()
+    highest, lowest = audio.max(axis=1, keepdims=True), audio.min(axis=1, keepdims=True)
+    # Beside an offset, the zeros of a dropout are an extreme too.
+    is_clipped = ((audio == highest) | (audio == lowest)) & (np.abs(audio) > peak / 4)
+    is_clipped |= _is_squashed(audio)
+    steps = np.abs(np.diff(audio))
+    is_clipped &= steps.min(initial=np.inf, where=steps > 0) < peak / _FEWEST_LEVELS
+
+    start, stop = audio[:, 1 : -STILL - 1], audio.shape[1] - STILL - 1
+    moved = sum(np.abs(audio[:, 1 + lag : stop + lag] - start) for lag in range(1, STILL + 1))
+    least = np.maximum(JOLT * moved, _LEAST_JOLT * peak)
+    is_free = ~is_clipped[:, 1:stop]
+    is_edge = np.zeros(audio.shape[1])
+    is_edge[1:stop] = ((np.abs(audio[:, : stop - 1] - start) > least) & is_free).any(axis=0)
+    is_edge[STILL + 2 :] += ((np.abs(audio[:, STILL + 2 :] - start) > least) & is_free).any(axis=0)
+    return Damage(_by_frame(is_clipped.mean(axis=0), n_fft), _by_frame(is_edge, n_fft) > 0)
+
+
+def _is_squashed(audio: np.ndarray) -> np.ndarray:
+    """Where a limiter has been at work, or a filter has rounded off the clipping."""
+    centred = audio - audio.mean(axis=1, keepdims=True)
+    ceiling = np.quantile(np.abs(centred[:, :: 1 + audio.size // 4096]), 0.99)
+    is_flat = np.abs(np.diff(audio, prepend=0)) < (1 - _CEILING) * ceiling
+    is_flat[:, :-1] &= is_flat[:, 1:]
+    rails = [is_flat & (side > _CEILING * ceiling) for side in (centred, -centred)]
+    n_high, sizes = [*map(np.count_nonzero, rails)], np.abs(centred)
+    n_middle = np.count_nonzero((sizes > _MIDDLE * ceiling) & (sizes < _CEILING * ceiling))
+    is_piled = 2 * min(n_high) > _PILED * n_middle and not is_flat.mean() > _MOSTLY_FLAT
+    return (rails[0] | rails[1]) & is_piled
+
+
+def _by_frame(values: np.ndarray, n_fft: int) -> np.ndarray:
+    sums = np.concatenate([[0.0], values.cumsum()])
+    starts = np.arange(count_frames(len(values), n_fft)) * (n_fft // 2)
+    return (sums[starts + n_fft] - sums[starts]) / n_fft

@@ -1,0 +1,86 @@
+"""Input that is not what it is given as."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._support.notices import Flaw
+from ..setup import Setup
+
+_PROBE = 4096  # Samples.
+_RANDOM_STEP = 60.0  # Between bytes that are noise, the mean is 85.
+_LOUD_LOOPBACK = 3e-3, 0.1  # Of full scale, and of a microphone.
+_BALANCE = 0.6, 1.4  # Of what the convention gives.
+_SLACK = 1.15
+_LIVELY = 1.5  # log₂ of the mean power over the geometric mean. Mere hiss has 0.8.
+
+
+def stream_flaws(audio: np.ndarray, setup: Setup) -> Iterator[Flaw]:
+    """Of (samples, width) audio, as it was given."""
+    if audio.itemsize == 1 and _is_undecoded(audio[:_PROBE]):
+        cure = (
+            f'give np.frombuffer(x, "<i2").reshape(-1, {audio.shape[1]}), or the type that it has'
+        )
+        yield Flaw("bytes", (), "this 8-bit audio looks like the bytes of 16-bit audio", cure)
+    if setup.loopback and audio.shape[1] == max(setup.channels) and _is_playing(audio, setup):
+        yield Flaw(
+            "loopback",
+            tuple(setup.loopback),
+            "the device's loopback is loud, so its own loudspeaker may be reported",
+            f"to take that sound out, give playback={setup.loopback}",
+        )
+
+
+def _is_undecoded(audio: np.ndarray) -> bool:
+    width = audio.shape[1]
+    if len(audio) < 32:
+        return False
+    wide = np.frombuffer(audio[: len(audio) // 2 * 2].tobytes(), "<i2").reshape(-1, width)
+    steps, wide_steps = (np.abs(np.diff(x.astype(float), axis=0)).mean() for x in (audio, wide))
+    return bool(wide_steps / 256 < 0.5 * steps or steps > _RANDOM_STEP)
+
+
+def _is_playing(audio: np.ndarray, setup: Setup) -> bool:
+    probe = audio[:: 1 + len(audio) // 64]
+    loopback = probe[:, setup.loopback[0] : setup.loopback[-1] + 1]
+    if not np.count_nonzero(loopback):
+        return False
+    swings = np.ptp(probe.astype(float), axis=0)
+    full_scale = 2.0 ** (8 * audio.itemsize - 1) if audio.dtype.kind in "iu" else 1.0
+    heard = swings[setup.channels[audio.shape[1]][0]]
+    least = max(_LOUD_LOOPBACK[0] * full_scale, _LOUD_LOOPBACK[1] * heard)
+    return bool(swings[setup.loopback].max() > least)
+
+
+def convention_flaw(
+    levels: np.ndarray,
+    omni: np.ndarray,
+    dipoles: np.ndarray,
+    setup: Setup,
+    microphones: tuple[int, ...],
+    has_source: bool,
+) -> Flaw | None:
+    """From any direction, the channels of first order have a fixed share of W's power.
+
+    By bin, `levels` are the means of W's log₂ power, and the others those of powers.
+    """
+    gains = setup.steering[0, :4, 0, setup.space.searched.vectors[:, 2].argmax()].astype(float) ** 2
+    is_whole = microphones[:4] == (0, 1, 2, 3)
+    if not (omni.all() and gains[0] and (is_whole or len(microphones) == 3)):
+        return None
+    shares, expected = np.log(dipoles / omni + 1e-9), gains[1:].sum() / gains[0]
+    found, lower = np.exp([shares.mean(), shares[: len(shares) // 2 + 1].mean()]).tolist()
+    # Capsules that lie apart raise the upper bins alone.
+    if _BALANCE[0] * is_whole <= min(found, _SLACK * lower) / expected <= _BALANCE[1]:
+        return None
+    if not has_source and np.mean(np.log2(omni) - levels) < _LIVELY:
+        return None
+    given = "AmbiX" if expected < 1.5 else "FuMa"
+    likely, cure = "A-format, or has N3D weights", "convert it to AmbiX with its maker's software"
+    if found < 2.45 and (given == "AmbiX") == (found > expected):
+        likely = "FuMa" if given == "AmbiX" else "AmbiX"
+        cure = f'give convention="{likely.lower()}"'
+    elif found < expected:
+        likely, cure = "no Ambisonics", "check the channels' order and gains"
+    cause = f"the levels do not suit {given}, so directions are wrong: this is probably {likely}"
+    return Flaw("convention", (), cause, cure)

@@ -1,0 +1,205 @@
+"""Taking the device's own sound out of its microphones."""
+
+import math
+
+import numpy as np
+
+from ..errors import InputError
+from ..kernels.flaws.echo import Echo, cancel, distrust, learn, solve
+from ..kernels.layout import LANES, Planar, floats, padded
+from ..kernels.spectra.scaling import normalize
+from ..kernels.spectra.transposition import transposed
+from .flaws.clocks import correlations
+from .fourier_plan import fourier_plan
+from .planar import with_trust
+from .setup import Setup
+
+# Seconds.
+_FRAME = 0.25  # At least. The filter is three fifths as long.
+_LEAD = 0.004  # Of the filter, before the direct sound.
+_LONGEST_LAG = 0.3
+_HISTORY = 1.0  # In which the lag is sought.
+_MEMORY = 4.0
+_PRIMER = 8.0
+
+_YOUNG = 8  # Frames. After so many, the filter is solved at every fourth.
+_PLAYING = 0.02  # Of the loopback's largest steps.
+_LOUDEST = 1e12
+
+
+class Canceller:
+    """Once the loopback is found in the microphones, its echo is learnt and subtracted.
+
+    Until then the audio passes as it is. A late loopback makes the output wait for it.
+    """
+
+    def __init__(self, setup: Setup, frame: float = _FRAME) -> None:
+        self._setup, fs, self._n_mics = setup, setup.fs, setup.n_microphones
+        n_played, n_pairs = len(setup.playback), (setup.n_microphones + 1) // 2
+        sizes = (odd << max(math.ceil(math.log2(frame * fs / odd)), 8) for odd in (1, 3))
+        self._size = size = min(sizes)
+        self._hop = size * 2 // 5
+        self._past = round((_HISTORY + 2 * _LONGEST_LAG) * fs) + size
+        self._rows = floats(n_played + 2 * n_pairs, 3 * self._past)
+        n_lines, line = max(n_played + n_pairs, n_played * n_pairs), size + 3 * LANES
+        self._echo = echo = Echo(
+            fourier_plan(size),
+            np.hanning(size + 1)[:-1].astype(np.float32),
+            size - self._hop,
+            self._rows[:n_played],
+            self._rows[n_played:],
+            floats(n_played, n_played, 2, size),
+            floats(n_played, n_pairs, 2, size),
+            floats(n_played * n_pairs, 2, padded(round(2 * _LEAD * fs))),
+            floats(n_played * n_pairs, 2, line),
+            floats(n_played, n_played, 2, LANES),
+            floats(n_lines, 2, line),
+            floats(n_lines, 2, line),
+        )
+        self._bind(echo)
+        self.lag: int | None = None  # Samples from the loopback to the filter's first tap.
+        self._speakers: np.ndarray | None = None
+        self.wait = self._n_frames = 0
+        self.rewind()
+
+    def rewind(self) -> None:
+        """Start on other audio, with the filter that has been learnt."""
+        self._rows.fill(0.0)
+        self._end = self._done = self._past  # Columns: of the input, and of the output.
+        self._unlearnt = self._unsought = self._n_misses = 0
+
+    def push(self, audio: np.ndarray) -> np.ndarray:
+        """From (samples, microphones and then loopbacks) to (samples, microphones and the echo)."""
+        starts = range(0, len(audio), self._hop)
+        parts = [self._push(audio[start : start + self._hop]) for start in starts]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def trusted(
+        self, spectra: Planar, audio: np.ndarray, mics: list[int], by_frame: bool
+    ) -> Planar:
+        """The spectra of what `push` gave, without a vote for what is left of the loudspeakers."""
+        if self.lag is None:
+            return spectra
+        setup = self._setup
+        if self._speakers is None or self._speakers.shape[1] != len(mics):
+            taps = self._echo.responses.reshape(
+                len(setup.playback), -1, self._echo.responses.shape[2]
+            )
+            vectors = np.fft.rfft(taps[:, mics], setup.n_fft)[
+                ..., setup.bins.start : setup.bins.stop
+            ]
+            speakers = floats(len(vectors), len(mics), 2, padded(len(setup.bins)))
+            speakers[..., : len(setup.bins)] = np.stack([vectors.real, vectors.imag], axis=2)
+            normalize(speakers, len(mics))
+            self._speakers = speakers
+        data = (spectra if by_frame else transposed(spectra)).data
+        trust = np.empty((len(data), data.shape[3]), np.float32)
+        distrust(data, self._speakers, audio, setup.n_fft // 2, trust)
+        return with_trust(spectra, trust, by_frame)
+
+    def _push(self, audio: np.ndarray) -> np.ndarray:
+        rows, n_mics, n_played = self._rows, self._n_mics, len(self._setup.playback)
+        if self._end + len(audio) > rows.shape[1]:
+            rows[:, : self._past] = rows[:, self._end - self._past : self._end]
+            self._end, self._done = self._past, self._done - self._end + self._past
+        new = rows[:, self._end : self._end + len(audio)]
+        new[:n_played], new[n_played : n_played + n_mics] = audio.T[n_mics:], audio.T[:n_mics]
+        self._end += len(audio)
+        if np.count_nonzero(new[:n_played, ::7]):
+            self._follow(len(audio))
+        stop = max(self._end - self.wait, self._done)
+        out = np.zeros((stop - self._done, n_mics + 1), np.float32)
+        if self.lag is None:
+            out[:, :n_mics] = rows[n_played : n_played + n_mics, self._done : stop].T
+        else:
+            self._cancel(stop - self._size - self.lag, stop - self._size, out)
+        self._done = stop
+        return out
+
+    def _follow(self, count: int) -> None:
+        """Seek the lag: soon after playback begins, and then ever more seldom."""
+        self._unsought, self._unlearnt = self._unsought + count, self._unlearnt + count
+        if self._unsought >= self._hop * min(1.5 * 1.3**self._n_misses, 32):
+            self._unsought, self._n_misses = 0, min(self._n_misses + 1, 20)
+            self._align()
+        if self.lag is not None and self._unlearnt > 0.8 * self._hop:
+            self._unlearnt = 0
+            self._learn_up_to(self._end - self.wait)
+            if self._n_frames <= _YOUNG or self._n_frames % 4 == 0:
+                self._solve()
+            if self._n_frames <= _YOUNG or self._n_frames % 16 == 0:
+                self._speakers = None
+
+    def _align(self) -> None:
+        fs, (played, heard) = self._setup.fs, self._echo[3:5]
+        recent = slice(self._end - round(_HISTORY * fs), self._end)
+        played, heard = played[:, recent], heard[:, recent]
+        heard = heard[[np.ptp(heard[:, ::61], axis=1).argmax()]]
+        if not max(np.abs(played).max(), np.abs(heard).max()) < _LOUDEST:
+            raise InputError(f"playback needs samples under {_LOUDEST:g}; scale the audio down")
+        sizes, is_clear, lags = correlations(played, heard, fs)
+        if not is_clear.any():
+            return
+        lag = round((lags[sizes[is_clear].argmax(axis=1)].min() - _LEAD) * fs)
+        if self.lag is not None:  # An echo may outdo the direct sound for a moment.
+            is_near = np.abs(lags - self.lag / fs - _LEAD) < _LEAD / 2
+            if sizes[:, is_near].max(initial=0) > sizes.max() / 2:
+                return
+        self.lag, self.wait, self._n_frames = lag, max(self.wait, -lag), 0
+        self._echo.powers.fill(0.0)
+        self._echo.products.fill(0.0)
+        for back in range(3, 0, -1):
+            self._learn_up_to(self._end - self.wait - back * self._hop)
+        self._unlearnt, self._n_misses = self._hop, 3
+
+    def _learn_up_to(self, stop: int) -> None:
+        start, kept = stop - self._size, math.exp(-self._hop / (_MEMORY * self._setup.fs))
+        self._learn(start - (self.lag or 0), start, kept)
+        self._n_frames += 1
+
+    def _bind(self, echo: Echo) -> None:
+        self._learn, self._solve, self._cancel = (k.bind(echo) for k in (learn, solve, cancel))
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """A copy would cut the views loose from their rows."""
+        self.__dict__.update(state)
+        played, heard = np.split(self._rows, [len(self._setup.playback)])
+        self._echo = self._echo._replace(played=played, heard=heard)
+        self._bind(self._echo)
+
+
+def cancelled(audio: np.ndarray, columns: list[int], setup: Setup) -> tuple[np.ndarray, Canceller]:
+    """A whole recording, whose microphones and loopbacks are `columns`, as `push` gives it.
+
+    The filter is first learnt where the playback is loudest, so that it is ready from the start.
+    """
+    canceller, length = Canceller(setup, 2 * _FRAME), round(_PRIMER * setup.fs)
+    sizes = np.abs(np.diff(audio[::101, columns[setup.n_microphones :]].astype(float), axis=0))
+    sums = np.concatenate([[0.0], sizes.sum(axis=1).cumsum()])
+    start = (
+        101 * int(np.argmax(sums[length // 101 :] - sums[: -(length // 101)]))
+        if len(audio) > 2 * length
+        else 0
+    )
+    canceller.push(audio[start : start + length, columns])
+    canceller.rewind()
+    out, filled = np.empty((len(audio), setup.n_microphones + 1), np.float32), 0
+    for start in range(0, len(audio) + length, length):
+        block = audio[start : start + length, columns]
+        part = canceller.push(block if len(block) else np.zeros((canceller.wait + 1, len(columns))))
+        part = part[: len(out) - filled]
+        out[filled : filled + len(part)], filled = part, filled + len(part)
+    if (
+        canceller.lag and abs(canceller.lag) > 2 * _LEAD * setup.fs
+    ):  # At one end, the loopback of what was heard is missing.
+        end = (
+            slice(canceller.lag + round(4 * _LEAD * setup.fs))
+            if canceller.lag > 0
+            else slice(canceller.lag, None)
+        )
+        if (
+            np.ptp(audio[end, columns[setup.n_microphones :]].astype(float), axis=0).max()
+            > _PLAYING * sizes.max()
+        ):
+            out[end] = 0.0
+    return out, canceller
