@@ -11,7 +11,7 @@ from bindings_tests.support.scenes import ROOT
 PACKAGE = ROOT / "shamans_fast"
 LAYERS = [
     "errors", "_support", "kernels", "_geometry", "_io", "_arrays", "_methods", "_input",
-    "_tracking", "_plot", "_result", "_localizer", "_stream", "_warmup", "__init__", "sim",
+    "_tracking", "_plot", "_result", "_localizer", "_stream", "_warmup", "__init__", "separation", "sim",
     "steerer", "calibration", "_cli", "__main__",
 ]  # fmt: skip
 
@@ -34,7 +34,7 @@ def test_imports_point_down(layer):
 
 KERNEL_LAYERS = [
     "vectors", "compiler", "layout", "detections", "algebra", "spectra", "stft", "flaws", "paper",
-    "tracking", "default",
+    "tracking", "default", "separation",
 ]  # fmt: skip
 
 

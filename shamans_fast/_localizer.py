@@ -58,7 +58,7 @@ def result_of(
     )
 
 
-class _Plan:
+class Plan:
     """One frame length, and the method for it."""
 
     def __init__(self, setup: Setup, options: Options) -> None:
@@ -80,18 +80,19 @@ class Pipeline:
     def __init__(
         self, svs: SteeringVectors | ArrayLike, options: Options, noise: ArrayLike | None = None
     ) -> None:
-        def planned(longest_hop: float) -> _Plan:
-            return _Plan(with_noise(make_setup(svs, options, longest_hop), noise), options)
+        def planned(longest_hop: float) -> Plan:
+            return Plan(with_noise(make_setup(svs, options, longest_hop), noise), options)
 
-        self.options, self._for_audio = options, planned(math.inf)
-        if self._for_audio.setup.is_wide:
+        self.options, self.for_audio = options, planned(math.inf)
+        if self.for_audio.setup.is_wide:
             # An STFT, or a very short clip, comes in the frames that `svs` states. Only the
             # default method lengthens, and it refuses nothing, so either plan can wait.
             self._as_stated = planned(0.0)
         else:
-            self._as_stated = self._for_audio
+            self._as_stated = self.for_audio
             self._as_stated.prepared()
-        self.grid, self._widths = self._as_stated.setup.grid, [*self._as_stated.setup.channels]
+        self.setup = self._as_stated.setup
+        self._widths = [*self.setup.channels]
 
     def __call__(self, x: ArrayLike, n_src: int | None) -> Result:
         return self.located(x, n_src)[0]
@@ -105,8 +106,8 @@ class Pipeline:
     def examined(self, x: ArrayLike, n_src: int | None) -> tuple[Result, Recording, list[Flaw]]:
         """With the flaws, of which nothing has been said."""
         x, options = numeric_audio("x", x, self._widths, allow_complex=True), self.options
-        is_audio = x.dtype.kind != "c" and max(x.shape, default=0) >= self._for_audio.setup.n_fft
-        plan = self._for_audio if is_audio else self._as_stated
+        is_audio = x.dtype.kind != "c" and max(x.shape, default=0) >= self.for_audio.setup.n_fft
+        plan = self.for_audio if is_audio else self._as_stated
         setup, (method, whitening) = plan.setup, plan.prepared()
         n_src = setup.checked_count(n_src)
         with Workers(options.threads) as workers:
@@ -157,7 +158,7 @@ class Localizer:
         return self._pipeline(x, n_src)
 
     def __repr__(self) -> str:
-        method, count = self._pipeline.options.method, len(self._pipeline.grid)
+        method, count = self._pipeline.options.method, len(self._pipeline.setup.grid)
         return f"Localizer(method={method!r}, {count} directions)"
 
 
@@ -186,6 +187,12 @@ class _LastUsed:
 _last_used = _LastUsed()
 
 
+def kept_pipeline(
+    svs: SteeringVectors | ArrayLike, options: Options, noise: ArrayLike | None
+) -> Pipeline:
+    return Pipeline(svs, options, noise) if options.noise else _last_used.pipeline(svs, options)
+
+
 def localize(
     x: ArrayLike,
     svs: SteeringVectors | ArrayLike,
@@ -208,7 +215,4 @@ def localize(
     sources are counted. `Localizer` lists the options.
     """
     options |= {"method": method, "fs": fs, "band": band, "alpha": alpha}
-    checked = parse_options(options)
-    if checked.noise:
-        return Pipeline(svs, checked, options["noise"])(x, n_src)
-    return _last_used.pipeline(svs, checked)(x, n_src)
+    return kept_pipeline(svs, parse_options(options), options.get("noise"))(x, n_src)

@@ -34,12 +34,19 @@ def demo(arguments: argparse.Namespace) -> None:
         print("The first run on a machine compiles the kernels, which takes about a minute.")
     print(flush=True)
     with AudioFiles([_DEMO]) as audio:
-        result = localize(audio.read(), SteeringVectors.free_field(scene["mics"], audio.fs))
+        clip, svs = audio.read(), SteeringVectors.free_field(scene["mics"], audio.fs)
+    result = localize(clip, svs)
     print("found azimuth  true azimuth  error")
     for azimuth in result.azimuth:
         errors = np.abs((truth - azimuth + 180) % 360 - 180)
         print(f"{azimuth:13.1f}  {truth[errors.argmin()]:12.1f}  {errors.min():5.1f}")
     _draw(result, arguments.plot, as_text=True)
+    if arguments.audio is None:
+        print("\nTo hear each of them alone: shamans-fast demo --audio FOLDER")
+    else:
+        from .separating import write_demo
+
+        write_demo(clip, svs, arguments)
 
 
 def devices(_: argparse.Namespace) -> None:

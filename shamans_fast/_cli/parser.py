@@ -32,6 +32,8 @@ def make_parser() -> argparse.ArgumentParser:
 
     demo = command("demo", commands.demo, "locate three simulated talkers in a bundled clip")
     demo.add_argument("--plot", metavar="PNG", help="save a picture of the result")
+    demo.add_argument("--audio", "-o", metavar="FOLDER", help="write each talker's own audio")
+    _add_overwrite(demo)
     command("devices", commands.devices, "list the array presets")
 
     locate = command("locate", commands.locate, "locate the sources in a recording")
@@ -44,6 +46,7 @@ def make_parser() -> argparse.ArgumentParser:
     locate.add_argument("--json", action="store_true", help="print one JSON object")
 
     _add_track_arguments(command("track", _track, "follow sources; print a JSON line per step"))
+    _add_separate_arguments(command("separate", _separate, "write each source's own audio"))
     measuring.add_commands(command)
     command("compile", compile_kernels, "build the kernels now, so that later runs start faster")
     return parser
@@ -53,6 +56,43 @@ def _track(arguments: argparse.Namespace) -> None:
     from .track import track  # With its inputs and views, which would slow every other command.
 
     track(arguments)
+
+
+def _separate(arguments: argparse.Namespace) -> None:
+    from .separating import separate
+
+    separate(arguments)
+
+
+def _add_overwrite(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--overwrite", action="store_true", help="replace an earlier run's audio")
+
+
+def _add_dereverberate(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--no-dereverberate",
+        dest="dereverberate",
+        action="store_false",
+        help="keep the late echoes",
+    )
+
+
+def _add_separate_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("files", nargs="+", metavar="FILE", help="one multichannel file, or one per microphone")
+    add("-o", "--output", required=True, metavar="FOLDER", help="for the WAV files and turns.rttm")
+    _add_localizer_arguments(parser)
+    add(
+        "--seat",
+        action="append",
+        type=float,
+        nargs="+",
+        metavar="DEGREES",
+        help="a known azimuth, and perhaps elevation, in place of locating; repeat for each",
+    )
+    _add_overwrite(parser)
+    _add_dereverberate(parser)
+    add_raw_arguments(parser)
 
 
 def _add_localizer_arguments(parser: argparse.ArgumentParser) -> None:
@@ -105,4 +145,7 @@ def _add_track_arguments(parser: argparse.ArgumentParser) -> None:
         )
     add("--view", action="store_true", help="draw the sources live in the terminal")
     add("--summary", action="store_true", help="end with a row per track, on standard error")
+    add("--audio", metavar="FOLDER", help="write each track's own audio as it goes")
+    _add_overwrite(parser)
+    _add_dereverberate(parser)
     add_raw_arguments(parser, "raw PCM or a sound card")

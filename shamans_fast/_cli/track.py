@@ -18,6 +18,7 @@ from .._warmup import warmup
 from ..errors import InputError
 from . import inputs, recordings
 from .backlog import Blocks
+from .folders import TrackFolder
 from .options import localizer_options
 from .output import say, step_line
 from .pipe import StandardInput
@@ -42,6 +43,7 @@ def track(arguments: argparse.Namespace) -> None:
     if (arguments.device is None) == (not arguments.files):
         raise InputError("give one input: audio files, - for standard input, or --device")
     inputs.check_plot(arguments.plot)
+    folder = None if arguments.audio is None else TrackFolder(arguments.audio, arguments.overwrite)
     view = View() if arguments.view else None
     tracks: dict[int, list[tuple[float, float]]] = defaultdict(list)
     summary, lost, end = Summary(arguments.step), _LostAudio(), 0.0
@@ -57,7 +59,11 @@ def track(arguments: argparse.Namespace) -> None:
         last.callback(conclude)  # What was tracked is kept if the input fails.
         svs, selection, options, blocks, n_samples, is_recording = _open(arguments, stack)
         timing = {name: getattr(arguments, name) for name in ("window", "step", "birth", "death")}
-        stream = Stream(svs, arguments.n_src, **timing, **options)
+        if folder:
+            options["dereverberate"] = arguments.dereverberate
+            push = stack.enter_context(folder.recording(svs, arguments.n_src, timing | options))
+        else:
+            push = Stream(svs, arguments.n_src, **timing, **options).push
         # Lines, a bar and a picture on one terminal would garble each other.
         is_terminal = sys.stdout.isatty()
         show = None if n_samples and not (is_terminal or view) else False
@@ -67,7 +73,7 @@ def track(arguments: argparse.Namespace) -> None:
             stack.enter_context(view.opened())
         for block, dropped in blocks:
             lost.add(dropped / options["fs"])
-            for result in stream.push(selection(block)):
+            for result in push(selection(block)):
                 assert result.time is not None
                 end = round(result.time + lost.seconds, 6)
                 line = step_line(result, end)

@@ -24,8 +24,7 @@ def with_noise(setup: Setup, noise: ArrayLike | None) -> Setup:
     if noise is None:
         return setup
     try:
-        channels = {setup.n_microphones: np.arange(setup.n_microphones), **setup.channels}
-        recording = Recording(noise, replace(setup, playback=(), channels=channels), name="noise")
+        recording = Recording(noise, setup.without_playback(), name="noise")
     except InputError as error:
         raise InputError(f"noise cannot be used: {error}") from error
     for flaw in recording.plain_flaws:

@@ -60,10 +60,19 @@ class Canceller:
         self.lag: int | None = None  # Samples from the loopback to the filter's first tap.
         self._speakers: np.ndarray | None = None
         self.wait = self._n_frames = 0
-        self.rewind()
+        self._rewind()
 
-    def rewind(self) -> None:
-        """Start on other audio, with the filter that has been learnt."""
+    @classmethod
+    def offline(cls, setup: Setup) -> "Canceller":
+        """With a longer filter, which is slower to learn."""
+        return cls(setup, 2 * _FRAME)
+
+    def prime(self, audio: np.ndarray) -> None:
+        """Learn from some seconds of a recording, so as to be ready at its start."""
+        self.push(audio[: round(_PRIMER * self._setup.fs)])
+        self._rewind()
+
+    def _rewind(self) -> None:
         self._rows.fill(0.0)
         self._end = self._done = self._past  # Columns: of the input, and of the output.
         self._unlearnt = self._unsought = self._n_misses = 0
@@ -173,7 +182,7 @@ def cancelled(audio: np.ndarray, columns: list[int], setup: Setup) -> tuple[np.n
 
     The filter is first learnt where the playback is loudest, so that it is ready from the start.
     """
-    canceller, length = Canceller(setup, 2 * _FRAME), round(_PRIMER * setup.fs)
+    canceller, length = Canceller.offline(setup), round(_PRIMER * setup.fs)
     sizes = np.abs(np.diff(audio[::101, columns[setup.n_microphones :]].astype(float), axis=0))
     sums = np.concatenate([[0.0], sizes.sum(axis=1).cumsum()])
     start = (
@@ -181,8 +190,7 @@ def cancelled(audio: np.ndarray, columns: list[int], setup: Setup) -> tuple[np.n
         if len(audio) > 2 * length
         else 0
     )
-    canceller.push(audio[start : start + length, columns])
-    canceller.rewind()
+    canceller.prime(audio[start : start + length, columns])
     out, filled = np.empty((len(audio), setup.n_microphones + 1), np.float32), 0
     for start in range(0, len(audio) + length, length):
         block = audio[start : start + length, columns]

@@ -51,7 +51,7 @@ class Recording:
         self._signal = (
             oriented_audio(given, setup, name) if self._is_audio else _stft_view(given, setup)
         )
-        self.n_frames = len(self._signal)
+        self.n_frames = self.n_samples = len(self._signal)
         if self._is_audio:
             self.n_frames = count_frames(len(self._signal), setup.n_fft)
         if not self.n_frames:
@@ -66,7 +66,7 @@ class Recording:
         self._canceller: Canceller | None = None
         if setup.playback:
             self._cancel_playback(safe_shift(finite_peak(name, given, workers)))
-        self.microphones = [*range(len(wanted))]
+        self.microphones, self._places = [*range(len(wanted))], self._channels
         self._inspectors: dict[int, Inspector] = {}  # By their chunks' first frames.
         self._fills_the_band = False
         self._swings: list[float] = []
@@ -88,10 +88,9 @@ class Recording:
             self.microphones, self._only = [*health.live], None
             self._channels, self._names = self._channels[self.microphones], wanted[self.microphones]
 
-    @property
-    def audio(self) -> tuple[np.ndarray, np.ndarray]:
-        """(samples, width) audio without the playback, and the live microphones' places in it."""
-        return self._signal, self._channels
+    def rows(self, start: int, stop: int) -> np.ndarray:
+        """Of audio: all microphones' float32 samples, at the spectra's gain and without playback."""
+        return rescaled(self._signal[start:stop].T[self._places], self._shift).astype(np.float32)
 
     def whiten(self, factors: np.ndarray | None) -> None:
         """Take the factors of a known noise. Call it once, before `spectra`."""

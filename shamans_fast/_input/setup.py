@@ -1,6 +1,6 @@
 """What steering vectors and options say about the input: its bins, frames and channels."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -69,6 +69,11 @@ class Setup:
     @property
     def n_microphones(self) -> int:
         return self.steering.shape[1]
+
+    def without_playback(self) -> "Setup":
+        """For a recording of noise, which may have those channels or not."""
+        channels = {self.n_microphones: np.arange(self.n_microphones), **self.channels}
+        return replace(self, playback=(), channels=channels)
 
     def checked_count(self, n_src: int | None) -> int | None:
         return None if n_src is None else checks.integer("n_src", n_src, 1, len(self.grid))

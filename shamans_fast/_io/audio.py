@@ -47,7 +47,7 @@ class AudioFiles:
         self, paths: Sequence[FilePath], *, raw: Layout | None = None, is_ordered: bool = False
     ) -> None:
         with ExitStack() as stack:
-            self._files = []
+            self._files, self.raw = [], raw
             for path in paths:
                 with reading(path, _KIND, _CURE):
                     self._files.append(_open(path, raw, stack))

@@ -12,7 +12,7 @@ from ..kernels.tracking import records
 from ..kernels.tracking.step import TOO_SMALL, step_tracks
 
 _FIRST_CAPACITY = 48
-_HEADER = layout_of(records.Tracker)
+_HEADER, _TRACK = layout_of(records.Tracker), layout_of(records.Track)
 
 
 class Rules(NamedTuple):
@@ -50,6 +50,12 @@ class Tracker:
             self._plan(old.tracker, np.vstack([old.tracks, np.zeros_like(old.tracks)]), old.grid)
         vectors, indices, strength, uncertainty, ids = [part[:n].copy() for part in self._columns]
         return Sources(vectors, indices, strength, seen.spectrum, uncertainty), ids
+
+    def living_ids(self) -> list[int]:
+        """Of the tracks that have been reported, and may be again."""
+        count = self._tables.tracker.view(_HEADER)[0, 0].n_tracks
+        ids = self._tables.tracks[:count].view(_TRACK)["id"].ravel().tolist()
+        return [i for i in ids if i != records.NOBODY] + self._spare_ids
 
     def spare_ids(self, count: int) -> list[int]:
         """For directions that only make up a given number, where even faint tracks are too few."""

@@ -53,17 +53,16 @@ def _is_playing(audio: np.ndarray, setup: Setup) -> bool:
 
 
 def convention_flaw(
-    levels: np.ndarray,
-    omni: np.ndarray,
-    dipoles: np.ndarray,
+    means: np.ndarray,
     setup: Setup,
     microphones: tuple[int, ...],
     has_source: bool,
 ) -> Flaw | None:
     """From any direction, the channels of first order have a fixed share of W's power.
 
-    By bin, `levels` are the means of W's log₂ power, and the others those of powers.
+    `means` are by bin: of W's log₂ power, of its power, and of theirs.
     """
+    levels, omni, dipoles = means
     gains = setup.steering[0, :4, 0, setup.space.searched.vectors[:, 2].argmax()].astype(float) ** 2
     is_whole = microphones[:4] == (0, 1, 2, 3)
     if not (omni.all() and gains[0] and (is_whole or len(microphones) == 3)):

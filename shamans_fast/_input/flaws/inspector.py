@@ -98,7 +98,7 @@ class Inspector:
             yield _JOINED
         if len(setup.needed) == 3 and (count := sums[survey.COUNT, 0]) >= survey.FEWEST_FRAMES:
             low = sums[: survey.DIPOLES + 1, : min(survey.BALANCED, self._top)] / count
-            if flaw := convention_flaw(*low, setup, self._microphones, has_source):
+            if flaw := convention_flaw(low, setup, self._microphones, has_source):
                 yield flaw
 
     def doubts_clocks(self, has_source: bool) -> bool:

@@ -1,5 +1,6 @@
 """The default method: likelihoods of onsets, the Ψ fit of steady sound, and a classifier."""
 
+from functools import reduce
 from itertools import chain
 
 import numpy as np
@@ -38,14 +39,21 @@ class Shamans(Method):
         self._display = Display(space.shown)
 
     def locate(self, recording: Chunked, n_src: int | None, workers: Workers) -> Findings:
+        return self.concluded(self.heard(recording, n_src, workers), n_src)
+
+    def heard(
+        self, recording: Chunked, n_src: int | None, workers: Workers
+    ) -> list[tuple[Chunk, Summary]]:
         def detect(run: slice) -> list[tuple[Chunk, Summary]]:
             return [self._detect(recording, frames, n_src or 0) for frames in recording.chunks[run]]
 
-        (first, summary), *others = chain(*workers.over(detect, len(recording.chunks)))
-        chunks = [first]
-        for chunk, heard in others:
-            chunks.append(chunk)
-            summary = combined(summary, heard)
+        return [*chain(*workers.over(detect, len(recording.chunks)))]
+
+    def concluded(self, heard: list[tuple[Chunk, Summary]], n_src: int | None) -> Findings:
+        chunks, summary = (
+            [chunk for chunk, _ in heard],
+            reduce(combined, (part for _, part in heard)),
+        )
         alpha = self._start.alpha if self._start else self.options.alpha or _STEADY_ALPHA
         if not summary.heard:
             return Findings(silence(len(self.space.shown)), alpha)

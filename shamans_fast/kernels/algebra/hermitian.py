@@ -7,7 +7,8 @@ small dense algebra on them vectorises too.
 from ..compiler.decorators import helper, kernel
 from ..vectors.arrays import Complexes3, Floats2
 from ..vectors.primitives import Lanes, Vector, full, lanes, total
-from .complexes import multiply_add, real_dot, times_i
+from .complexes import conj, multiply_add, real_dot, times_i
+from .elementary import log2
 from .loops import register_pairs, splat, vectors
 
 
@@ -23,6 +24,24 @@ def outer_sums(x: Complexes3, sums: Complexes3) -> None:
                     by_imag += x[row, i, at] * x[row, j, at].imag
                 summed = by_real - times_i(by_imag)
                 sums[i, j, row] += complex(total(summed.real), total(summed.imag))
+
+
+@helper
+def add_outer_products(
+    x: Complexes3, count: int, kept: float, sums: Complexes3, bins: Lanes
+) -> None:
+    """sums ← kept sums + Σₖ x[k] x[k]ᴴ, in blocks of 2 x 2 that share what they load."""
+    at, last = bins - bins.start, len(sums) - 1
+    for i in range(0, len(sums), 2):
+        for j in range(0, i + 1, 2):
+            m, n = min(i + 1, last), min(j + 1, last)
+            ij, mj = sums[i, j, bins] * kept, sums[m, j, bins] * kept
+            in_, mn = sums[i, n, bins] * kept, sums[m, n, bins] * kept
+            for k in range(count):
+                x_i, x_m, x_j, x_n = x[k, i, at], x[k, m, at], conj(x[k, j, at]), conj(x[k, n, at])
+                ij, mj = multiply_add(ij, x_i, x_j), multiply_add(mj, x_m, x_j)
+                in_, mn = multiply_add(in_, x_i, x_n), multiply_add(mn, x_m, x_n)
+            sums[i, j, bins], sums[m, j, bins], sums[i, n, bins], sums[m, n, bins] = ij, mj, in_, mn
 
 
 @helper
@@ -61,10 +80,14 @@ def quadratic_forms(matrices: Complexes3, steering: Complexes3, out: Floats2) ->
 
 
 @helper
-def invert(matrices: Complexes3, bins: Lanes) -> None:
-    """In place, by Gauss-Jordan. They are whole and positive definite, so need no pivoting."""
-    size = len(matrices)
+def invert(matrices: Complexes3, bins: Lanes) -> Vector:
+    """In place, by Gauss-Jordan. Returns log₂ of the determinants that they had.
+
+    They are whole and positive definite, so need no pivoting.
+    """
+    size, volume = len(matrices), full(bins, 0.0)
     for k in range(size):
+        volume += log2(matrices[k, k, bins].real)
         scale = 1.0 / matrices[k, k, bins].real
         matrices[k, k, bins] = 1 + 0j
         for j in range(size):
@@ -77,3 +100,4 @@ def invert(matrices: Complexes3, bins: Lanes) -> None:
                     matrices[i, j, bins] = multiply_add(
                         matrices[i, j, bins], factor, matrices[k, j, bins]
                     )
+    return volume

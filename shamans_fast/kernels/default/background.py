@@ -1,8 +1,8 @@
 """Step 2: what is always there. Each bin's covariance, and the precision that discounts it."""
 
-from ..algebra.complexes import conj, multiply_add
+from ..algebra.complexes import conj
 from ..algebra.elementary import clip, inverse
-from ..algebra.hermitian import invert, trace_of_product
+from ..algebra.hermitian import add_outer_products, invert, trace_of_product
 from ..algebra.loops import registers, row_total, splat, vectors
 from ..compiler.decorators import helper, stage
 from ..vectors.arrays import Complexes3, Floats2
@@ -40,27 +40,9 @@ def add_to_background(
                 for i in range(n_channels):
                     rows[k, i, bins - bins.start] = spectra[frame, i, bins] * scale
                     prefetch(spectra, (frame, i, bins + LANES))
-            _add_outer_products(
+            add_outer_products(
                 rows, count, kept if first == skipped else 1.0, background.sums, bins
             )
-
-
-@helper
-def _add_outer_products(
-    x: Complexes3, count: int, kept: float, sums: Complexes3, bins: Lanes
-) -> None:
-    """sums ← kept sums + Σₖ x[k] x[k]ᴴ, in blocks of 2 x 2 that share what they load."""
-    at, last = bins - bins.start, len(sums) - 1
-    for i in range(0, len(sums), 2):
-        for j in range(0, i + 1, 2):
-            m, n = min(i + 1, last), min(j + 1, last)
-            ij, mj = sums[i, j, bins] * kept, sums[m, j, bins] * kept
-            in_, mn = sums[i, n, bins] * kept, sums[m, n, bins] * kept
-            for k in range(count):
-                x_i, x_m, x_j, x_n = x[k, i, at], x[k, m, at], conj(x[k, j, at]), conj(x[k, n, at])
-                ij, mj = multiply_add(ij, x_i, x_j), multiply_add(mj, x_m, x_j)
-                in_, mn = multiply_add(in_, x_i, x_n), multiply_add(mn, x_m, x_n)
-            sums[i, j, bins], sums[m, j, bins], sums[i, n, bins], sums[m, n, bins] = ij, mj, in_, mn
 
 
 @stage

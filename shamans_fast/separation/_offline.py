@@ -1,0 +1,151 @@
+"""`separate`, and what it returns."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays.steering import SteeringVectors
+from .._geometry.grid import Grid
+from .._input.layouts import numeric_audio
+from .._input.recording import Recording
+from .._input.setup import Setup
+from .._localizer import Pipeline, kept_pipeline, result_of
+from .._methods.options import parse_options
+from .._methods.picking import Sources, unknown
+from .._result import Result
+from .._support import checks
+from .._support.frozen import Frozen
+from ..errors import InputError
+from ._chunks import Separator
+from ._frames import Framing
+from ._priors import Priors
+
+MOST_SOURCES = 32
+_BLOCK = 1 << 16
+_SAME_SEAT = np.cos(np.radians(1.0))
+_LONGEST_NOISE = 8.0  # Seconds.
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Separation(Frozen):
+    """`audio` is float32 (samples, sources), aligned with the input and at its rate `fs`.
+
+    Its columns have the order of `sources`. `turns` are (source, start, stop) in seconds, by start.
+    """
+
+    audio: np.ndarray
+    fs: float
+    sources: Result
+    turns: tuple[tuple[int, float, float], ...]
+
+    def __repr__(self) -> str:
+        azimuth = self.sources.azimuth.round(1).tolist()
+        return f"Separation({len(self.audio) / self.fs:.2f} s, azimuth={azimuth})"
+
+
+def separate(
+    x: ArrayLike,
+    svs: SteeringVectors,
+    n_src: int | None = None,
+    *,
+    directions: Grid | None = None,
+    dereverberate: bool = True,
+    **options: Any,
+) -> Separation:
+    """Give each source its own audio, as the first microphone would hear it alone and near.
+
+    `x` is audio, and it, `n_src` and the options are as in `localize`. `directions` are known
+    seats, in place of localizing. Integer PCM comes back on a full scale of 1.
+    """
+    checked, dereverberate = parse_options(options), checks.flag("dereverberate", dereverberate)
+    pipeline = kept_pipeline(checked_array(svs), checked, options.get("noise"))
+    setup = pipeline.setup
+    x = audio_only("x", x, setup)
+    if directions is None:
+        sources, recording = pipeline.located(x, checked_count(n_src))
+    else:
+        sources, recording = seats(directions, n_src, setup), Recording(x, setup)
+        for flaw in recording.plain_flaws:
+            checks.warn(str(flaw))
+    n_samples, turns = recording.n_samples, tuple[tuple[int, float, float], ...]()
+    audio, filled = np.empty((n_samples, len(sources)), np.float32), 0
+    if len(sources):
+        separator = separator_for(svs, pipeline, sources, options.get("noise"), dereverberate)
+        for block in separator(
+            recording.rows(at, at + _BLOCK) for at in range(0, n_samples, _BLOCK)
+        ):
+            audio[filled : filled + len(block)], filled = block, filled + len(block)
+        if recording.log2_gain:
+            np.ldexp(audio, -recording.log2_gain, out=audio)
+        turns = separator.turns()
+    else:
+        checks.warn("no source was found, so there is no audio; give n_src, or a lower threshold")
+    audio.setflags(write=False)
+    return Separation(audio, setup.fs, sources, turns)
+
+
+def separator_for(
+    svs: SteeringVectors,
+    pipeline: Pipeline,
+    sources: Result,
+    noise: ArrayLike | None,
+    dereverberate: bool,
+) -> Separator:
+    framing = Framing(pipeline.setup.fs)
+    priors = Priors(svs, framing, pipeline.options.band)
+    spectra = noise_spectra(noise, pipeline.setup, framing, priors)
+    return Separator(framing, priors, sources.vectors, spectra, dereverberate)
+
+
+def checked_count(n_src: int | None) -> int | None:
+    return None if n_src is None else checks.integer("n_src", n_src, 1, MOST_SOURCES)
+
+
+def checked_array(svs: SteeringVectors) -> SteeringVectors:
+    if not isinstance(svs, SteeringVectors):
+        raise InputError(f"svs is {type(svs).__name__}; separation needs SteeringVectors")
+    return svs
+
+
+def audio_only(name: str, x: ArrayLike, setup: Setup) -> np.ndarray:
+    x = numeric_audio(name, x, [*setup.channels], allow_complex=True)
+    if x.dtype.kind == "c":
+        raise InputError(
+            f"{name} is an STFT, but separation needs longer frames of its own, and gives audio "
+            "that is aligned with the input; give the audio itself"
+        )
+    return x
+
+
+def noise_spectra(
+    noise: ArrayLike | None, setup: Setup, framing: Framing, priors: Priors
+) -> np.ndarray | None:
+    if noise is None:
+        return None
+    recording = Recording(audio_only("noise", noise, setup), setup.without_playback())
+    rows = recording.rows(0, round(_LONGEST_NOISE * setup.fs))[priors.used]
+    return framing.spectra(np.pad(rows, [(0, 0), (framing.lead, -rows.shape[1] % framing.hop)]))
+
+
+def seats(directions: Grid, n_src: int | None, setup: Setup) -> Result:
+    """The `Result` for known directions, in their order."""
+    if not isinstance(directions, Grid):
+        raise InputError(
+            f"directions is {type(directions).__name__}; give a Grid, such as "
+            "Grid.from_angles([30, 150])"
+        )
+    vectors, count = directions.vectors, len(directions)
+    checks.integer("the number of directions", count, 1, MOST_SOURCES)
+    if n_src not in (None, count):
+        raise InputError(f"n_src={n_src} does not match the {count} directions; leave it out")
+    for first, second in np.argwhere(np.triu(vectors @ vectors.T > _SAME_SEAT, 1)):
+        raise InputError(
+            f"directions {first} and {second} (counted from 0) are the same; name each seat once"
+        )
+    indices, spectrum = (vectors @ setup.grid.vectors.T).argmax(axis=1), np.zeros(len(setup.grid))
+    spectrum[indices] = 1.0
+    return result_of(
+        Sources(vectors, indices, np.ones(count), spectrum, unknown(count)), None, setup
+    )

@@ -1,0 +1,97 @@
+"""What an array's description says of each class's spatial covariance, as packed matrices."""
+
+import numpy as np
+
+from .._arrays.frames import bin_frequencies
+from .._arrays.steering import SteeringVectors
+from .._input.refining import with_longer_frames
+from ..kernels.layout import floats, padded
+from ._frames import OVERLAP, Framing
+
+MOST_CHANNELS = 16  # Of more, this many are spread over the array. The work grows with its square.
+_ECHOES, _SENSOR_NOISE = 0.5, 0.01  # Over the direct sound.
+_DIFFUSE_DIRECTIONS = 200
+_NEIGHBOURS = 3
+_EVEN = 1.12  # In amplitude. Levels that no direction changes more carry none.
+_DEAD = 1e-5  # Of the loudest channel's power.
+_SPEECH = 100.0, 4_000.0  # The bins that tell who speaks.
+
+
+def packed(matrices: np.ndarray) -> np.ndarray:
+    """(M², bins), from Hermitian (bins, M, M)."""
+    parts = np.tril(matrices.real) - np.triu(matrices.imag, 1)
+    return parts.reshape(len(parts), -1).T.astype(np.float32)
+
+
+class Priors:
+    """`used` are the microphones that separation takes."""
+
+    def __init__(
+        self, svs: SteeringVectors, framing: Framing, band: tuple[float, float] | None
+    ) -> None:
+        grid, table = svs._search or (svs.grid, svs.values)
+        count, factor = table.shape[2], 1
+        self.used = np.unique(np.linspace(0, count - 1, MOST_CHANNELS).round().astype(int))
+        if svs.mics is not None:
+            table, factor = with_longer_frames(table, grid, svs.mics, OVERLAP)
+        elif count > MOST_CHANNELS:  # The first orders of Ambisonics.
+            self.used = np.arange(MOST_CHANNELS)
+        self._table, self._directions = table, grid.vectors
+        self._place = np.interp(
+            framing.frequencies,
+            bin_frequencies(svs.fs, factor * svs.n_fft)[: len(table)],
+            range(len(table)),
+        )
+        some = self._vectors(slice(None, None, 1 + len(grid) // _DIFFUSE_DIRECTIONS))
+        self._diffuse = some.swapaxes(1, 2) @ some.conj() / some.shape[1]
+        sizes = np.abs(some[len(some) // 2])
+        self._is_even = bool((sizes.max(axis=0) < _EVEN * sizes.min(axis=0)).all())
+        low, high = band or _SPEECH
+        inside = (framing.frequencies >= low) & (framing.frequencies <= high)
+        self.band = floats(padded(len(inside)))
+        self.band[: len(inside)] = inside / max(inside.sum(), 1)
+        self._levels = self.band @ self._finer(np.einsum("fii->if", self._diffuse).real).T
+
+    def gains(self, spectra: np.ndarray) -> np.ndarray:
+        """Of the channels in planar spectra, beyond the description. A silent one has 0."""
+        powers = np.einsum("tmpf,tmpf->mf", spectra, spectra)
+        powers = (powers / (powers.sum(axis=0) + 1e-30)) @ self.band
+        is_live = powers > _DEAD * powers.max()
+        if not is_live.any():
+            return np.ones(len(powers))
+        return np.sqrt(powers / self._levels) * is_live if self._is_even else 1.0 * is_live
+
+    def source(self, direction: np.ndarray) -> np.ndarray:
+        """aaᴴ between the nearest directions, with some diffuse sound for the echoes."""
+        distances = 1.0 - self._directions @ direction
+        nearest = np.argsort(distances)[:_NEIGHBOURS]
+        weights = 1.0 / (distances[nearest] - 0.8 * distances[nearest[0]] + 1e-9)
+        vectors = self._vectors(nearest)
+        outer = vectors.swapaxes(1, 2) * (weights / weights.sum()) @ vectors.conj()
+        return self._loaded(outer + _ECHOES * self._diffuse)
+
+    def backgrounds(self, noise: np.ndarray | None) -> list[np.ndarray]:
+        """Diffuse sound, the sensors' own, and the planar spectra of a known `noise`."""
+        found = [self._loaded(self._diffuse), self._loaded(_SENSOR_NOISE * self._diffuse)]
+        if noise is not None:
+            x = (noise[:, :, 0] + 1j * noise[:, :, 1]).astype(complex).T
+            sums = x @ x.conj().swapaxes(1, 2)
+            sums /= np.einsum("fii->f", sums).real[:, None, None] + 1e-300
+            found.append(packed(sums + _SENSOR_NOISE**2 * np.eye(len(self.used))))
+        return found
+
+    def _vectors(self, directions: np.ndarray | slice) -> np.ndarray:
+        """With a mean power of 1 in the channels."""
+        vectors = self._table[:, directions][..., self.used].astype(complex)
+        vectors /= np.abs(vectors).max(axis=2, keepdims=True) + 1e-300
+        return vectors / np.sqrt((np.abs(vectors) ** 2).mean(axis=2, keepdims=True) + 1e-30)
+
+    def _loaded(self, matrices: np.ndarray) -> np.ndarray:
+        return self._finer(packed(matrices + _SENSOR_NOISE * np.eye(len(self.used))))
+
+    def _finer(self, rows: np.ndarray) -> np.ndarray:
+        """From the table's bins to the frames'. Unlike vectors, their products need no aligning."""
+        place = np.pad(self._place, (0, len(self.band) - len(self._place)), "edge")
+        below = np.minimum(place.astype(int), rows.shape[1] - 2)
+        share = (place - below).astype(np.float32)
+        return rows[:, below] * (1 - share) + rows[:, below + 1] * share
