@@ -2,13 +2,15 @@
 
 import json
 import re
+import runpy
 
 import numpy as np
 import pytest
 import soundfile
 
-from bindings_tests.support.scenes import FS, ROOT, assert_finds, python, talkers
+from bindings_tests.support.scenes import FS, ROOT, SVS, assert_finds, python, talkers
 from shamans_fast import Grid, SteeringVectors
+from shamans_fast.separation import separate
 
 PRESET = "respeaker-hat-4"
 
@@ -93,3 +95,13 @@ def test_the_readme_runs(tmp_path):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_transcribe_meeting_hands_each_turn_to_the_recogniser():
+    example = runpy.run_path(str(ROOT / "examples/transcribe_meeting.py"))
+    audio = np.r_[talkers([40], seconds=3, fs=48_000), talkers([200], fs=48_000, seed=1)]
+    found = separate(audio, SVS, fs=48_000)
+    assert [*example["lines"](found, lambda turn: f" {round(len(turn) / FS)} s")] == [
+        f"00:0{start:.1f}  talker {source} at {azimuth:3} degrees  {seconds} s"
+        for (source, start, _), azimuth, seconds in zip(found.turns, (40, 200), (3, 2), strict=True)
+    ]

@@ -11,8 +11,8 @@ from bindings_tests.support.scenes import ROOT
 PACKAGE = ROOT / "shamans_fast"
 LAYERS = [
     "errors", "_support", "kernels", "_geometry", "_io", "_arrays", "_methods", "_input",
-    "_tracking", "_plot", "_result", "_localizer", "_stream", "_warmup", "__init__", "separation", "sim",
-    "steerer", "calibration", "_cli", "__main__",
+    "_tracking", "_plot", "_result", "_localizer", "_stream", "_warmup", "__init__",
+    "separation", "sim", "steerer", "calibration", "_cli", "__main__",
 ]  # fmt: skip
 
 

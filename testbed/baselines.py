@@ -41,3 +41,15 @@ def pra_stft(audio: np.ndarray, n_fft: int) -> np.ndarray:
     return pra.transform.stft.analysis(audio, n_fft, n_fft // 2, win=pra.hann(n_fft)).transpose(
         2, 1, 0
     )
+
+
+def auxiva(audio: np.ndarray, n_src: int, n_fft: int = 2048) -> np.ndarray:
+    """(sources, samples), after 30 iterations."""
+    window, hop = pra.hann(n_fft), n_fft // 4
+    spectra = pra.transform.stft.analysis(
+        np.pad(audio, [(0, n_fft), (0, 0)]), n_fft, hop, win=window
+    )
+    spectra = pra.bss.auxiva(spectra, n_src=min(n_src, audio.shape[1]), n_iter=30)
+    window = pra.transform.stft.compute_synthesis_window(window, hop)
+    outputs = pra.transform.stft.synthesis(spectra, n_fft, hop, win=window)
+    return outputs.reshape(len(outputs), -1)[n_fft - hop :][: len(audio)].T

@@ -68,6 +68,14 @@ def _seats(room: str) -> tuple[list[np.ndarray], Grid]:
     return [soundfile.read(folder / row["file"])[0] for row in rows], Grid.from_angles(*angles)
 
 
+def measured_seats(place: str) -> tuple[SteeringVectors, list[np.ndarray], np.ndarray]:
+    """The array, (taps, channels) responses and directions: of the "head", "booth" or "church"."""
+    if place == "head":
+        svs, responses, directions = _surrey()
+        return svs, [response.T for response in responses], directions
+    return _FUMA, _seats(place)[0], _seats(place)[1].vectors
+
+
 def soundfield(room: str, n_src: int, index: int) -> _Case:
     """Talkers 25 degrees apart or more in the "booth" or the "church", with hiss 30 dB down."""
     (responses, seats), rng = _seats(room), np.random.default_rng([n_src, index, len(room)])

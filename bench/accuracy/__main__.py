@@ -14,12 +14,13 @@ from .others import others, uncertainty
 from .paper import paper
 from .recorded import devices, recorded
 from .runner import Runner
+from .separation import separation, words
 from .suite import real, suite, weak_spots
 from .tracking import tracking
 from .use import field, rooms
 
 _OF_METHODS = rooms, field, others, uncertainty, real, counting, tracking, suite, weak_spots
-_OF_METHODS += flawed, dense, paper
+_OF_METHODS += flawed, separation, words, dense, paper
 _OF_ARRAYS = faults, calibration, recorded, devices, interpolation
 EXPERIMENTS = {run.__name__: run for run in (*_OF_METHODS, *_OF_ARRAYS)}
 
@@ -28,7 +29,7 @@ if __name__ == "__main__":
         "python -m bench.accuracy", description="An interrupted run resumes."
     )
     parser.add_argument(
-        "experiments", nargs="*", help=f"of {', '.join(EXPERIMENTS)} (default: all)"
+        "experiments", nargs="*", help=f"of {', '.join(EXPERIMENTS)} (default: all but words)"
     )
     parser.add_argument(
         "--quick", action="store_true", help="a token run, whose figures mean nothing"
@@ -44,7 +45,7 @@ if __name__ == "__main__":
     folder = arguments.out / "quick" if arguments.quick else arguments.out
     folder.mkdir(parents=True, exist_ok=True)
     runner = Runner(folder, arguments.quick, 1 if arguments.quick else arguments.processes)
-    for name in arguments.experiments or EXPERIMENTS:
+    for name in arguments.experiments or [name for name in EXPERIMENTS if name != "words"]:
         started = time.monotonic()
         report = EXPERIMENTS[name](runner)
         (folder / f"{name}.md").write_text(report, encoding="utf-8")

@@ -8,6 +8,7 @@ from .calls import ablation, preset, reference, scale, threads
 from .growth import growth
 from .kernels import kernels
 from .lifetime import start_up, steerer, stream
+from .separation import separation
 from .stages import stages
 from .targets import targets
 
@@ -22,6 +23,7 @@ PARTS = {
         scale,
         threads,
         stream,
+        separation,
         start_up,
         steerer,
         ablation,

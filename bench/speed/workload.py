@@ -29,6 +29,17 @@ def audio(fs: int = 16_000, n_mics: int = 6) -> np.ndarray:
     return simulate(open_air(ring(n_mics, 0.046), fs), voices).audio.astype(float)
 
 
+@cache
+def preset_audio(preset: str, seconds: int) -> np.ndarray:
+    """The device's float32 stream of three simulated talkers, who never repeat themselves."""
+    rng, svs = np.random.default_rng(0), SteeringVectors.from_device(preset)
+    voices = [voice(rng, seconds) for _ in range(N_SRC)]
+    heard = simulate(open_air(svs.mics), voices, azimuth=[40, 150, 270], elevation=20).audio
+    stream = np.zeros((len(heard), svs.stream_channels), np.float32)
+    stream[:, svs.channel_map] = 0.05 * heard / heard.std()
+    return stream
+
+
 def steering(grid: Grid | None = None, fs: int = 16_000, n_mics: int = 6) -> SteeringVectors:
     return SteeringVectors.free_field(ring(n_mics, 0.046), fs, grid)
 

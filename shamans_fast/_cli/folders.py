@@ -16,6 +16,7 @@ from ..errors import InputError
 from ..separation import Piece, SeparationStream
 
 _HEADROOM = 0.99
+_AT_A_TIME = 4096  # Samples. A full disk costs the last write.
 
 
 def _name(kind: str, number: int, azimuth: float) -> str:
@@ -68,7 +69,7 @@ class SourceFolder(_Folder):
         recording: str,
         turns: Callable[[], Iterable[tuple[int, float, float]]],
     ) -> list[Path]:
-        """No file appears until all are whole. If any would pass full scale, all are turned down."""
+        """No file appears until all are whole. If one would clip, all are turned down."""
         names = [_name("source", *pair) for pair in enumerate(sources.azimuth.tolist())]
         paths, peak = (
             [*(self.path / f"{name}.wav" for name in names), self.path / "turns.rttm"],
@@ -84,7 +85,8 @@ class SourceFolder(_Folder):
                 wav.scale(file, _HEADROOM / peak)
             label = re.sub(r"[^\w.-]", "_", Path(recording).stem)  # RTTM has no way to quote.
             for source, start, stop in turns():
-                line = f"SPEAKER {label} 1 {start:.3f} {stop - start:.3f} <NA> <NA> {names[source]} <NA> <NA>\n"
+                times = f"{start:.3f} {stop - start:.3f}"
+                line = f"SPEAKER {label} 1 {times} <NA> <NA> {names[source]} <NA> <NA>\n"
                 rttm.write(line.encode())
             for file in *files, rttm:
                 file.flush()
@@ -119,8 +121,11 @@ class TrackFolder(_Folder):
                     wav.append(file, np.concatenate([piece.audio for piece in own]), fs)
 
         def push(block: np.ndarray) -> list[Result]:
-            results, pieces = stream._push(block)
-            write(pieces)
+            results = []
+            for start in range(0, len(block), _AT_A_TIME):
+                found, pieces = stream._push(block[start : start + _AT_A_TIME])
+                write(pieces)
+                results += found
             return results
 
         yield push

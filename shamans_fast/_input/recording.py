@@ -89,7 +89,7 @@ class Recording:
             self._channels, self._names = self._channels[self.microphones], wanted[self.microphones]
 
     def rows(self, start: int, stop: int) -> np.ndarray:
-        """Of audio: all microphones' float32 samples, at the spectra's gain and without playback."""
+        """All microphones' float32 samples, at the spectra's gain and without playback."""
         return rescaled(self._signal[start:stop].T[self._places], self._shift).astype(np.float32)
 
     def whiten(self, factors: np.ndarray | None) -> None:

@@ -5,7 +5,7 @@ libsndfile completes a header only when it closes the file.
 
 import os
 import struct
-from typing import BinaryIO
+from typing import IO
 
 import numpy as np
 
@@ -13,7 +13,7 @@ _HEADER_BYTES = 94
 _BLOCK_BYTES = 1 << 20
 
 
-def append(file: BinaryIO, samples: np.ndarray, fs: float) -> None:
+def append(file: IO[bytes], samples: np.ndarray, fs: float) -> None:
     """The header counts the samples only once they are written."""
     if not file.seek(0, os.SEEK_END):
         file.write(_header(0, round(fs)))
@@ -25,7 +25,7 @@ def append(file: BinaryIO, samples: np.ndarray, fs: float) -> None:
     file.flush()
 
 
-def scale(file: BinaryIO, gain: float) -> None:
+def scale(file: IO[bytes], gain: float) -> None:
     file.seek(_HEADER_BYTES)
     while data := file.read(_BLOCK_BYTES):
         file.seek(-len(data), os.SEEK_CUR)

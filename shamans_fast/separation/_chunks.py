@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ..kernels.layout import scratch
+from ..kernels.layout import floats
 from ._frames import OVERLAP, Framing
 from ._models import Classes, Dereverberator
 from ._priors import Priors
@@ -12,12 +12,12 @@ from ._turns import Turns
 
 _CHUNK = 500  # Frames: 8 s. The last may be half as long again.
 _FRAMES_PER_WEIGHT = 7  # With fewer, the prediction would take the speech itself away.
-_DEREVERBERATION_STEPS, _EM_STEPS = 2, 4
-_LOADING = 1e-4
+_TAPS, _HIGHEST, _LOADING = 6, 6_000.0, 1e-4  # Of the prediction.
+_EM_STEPS = 4
 
 
 class Separator:
-    """For sources at fixed `directions`. Chunks share their frames' overlap, and so join smoothly."""
+    """For sources at fixed `directions`. Chunks join smoothly, as their frames overlap."""
 
     def __init__(
         self,
@@ -35,9 +35,9 @@ class Separator:
 
     def __call__(self, blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
         """From blocks of (microphones, samples) to as many (samples, sources), in others."""
-        framing, hop, lead = self._framing, self._framing.hop, self._framing.lead
+        hop, lead = self._framing.hop, self._framing.lead
         held = np.zeros((len(self._priors.used), lead), np.float32)
-        self._earlier = np.zeros((0, len(held), 2, len(self._priors.band)), np.float32)
+        self._earlier: dict[str, np.ndarray] = {}  # The last frames that each prediction had.
         self._tail, skipped = np.zeros((self._classes.n_sources, lead), np.float32), lead
         for block in blocks:
             held = np.concatenate([held, block[self._priors.used]], axis=1)
@@ -54,7 +54,7 @@ class Separator:
     def _chunk(self, audio: np.ndarray) -> np.ndarray:
         classes, spectra = self._classes, self._framing.spectra(audio)
         classes.expect(self._expected, self._priors.gains(spectra))
-        dry = self._dereverberated(spectra) if self._dereverberate else spectra
+        dry = self._dereverberated("channels", spectra, spectra)
         masks = None
         classes.forget()
         classes.weigh_bins()
@@ -66,24 +66,23 @@ class Separator:
             classes.weigh_bins()
         assert masks
         classes.design()
-        outputs, powers = classes.outputs(dry, masks)
+        beams, gains, powers = classes.outputs(dry, masks)
+        outputs = self._dereverberated("sources", beams, beams * gains) * gains
         out, lead = self._framing.audio(outputs, self._turns.add(powers)), self._framing.lead
         out[:, :lead] += self._tail
         self._tail = out[:, -lead:]
         return out[:, :-lead].T
 
-    def _dereverberated(self, spectra: np.ndarray) -> np.ndarray:
-        n_frames, n_channels = spectra.shape[:2]
-        if (n_taps := (n_frames - OVERLAP) // (_FRAMES_PER_WEIGHT * n_channels)) < 2:
+    def _dereverberated(self, kind: str, spectra: np.ndarray, estimate: np.ndarray) -> np.ndarray:
+        """The `estimate` of the result weighs the frames."""
+        n_taps = min((len(spectra) - OVERLAP) // (_FRAMES_PER_WEIGHT * spectra.shape[1]), _TAPS)
+        if n_taps < 2 or not self._dereverberate:
             return spectra
-        model, dry = Dereverberator(self._framing, n_channels, n_taps), spectra
-        earlier = self._earlier[-model.lead :]
-        missing = np.zeros((model.lead - len(earlier), *spectra.shape[1:]), np.float32)
-        whole = scratch(model.lead + n_frames, *spectra.shape[1:])
-        np.concatenate([missing, earlier, spectra], out=whole)
-        for _ in range(_DEREVERBERATION_STEPS):
-            model.add(whole, dry, 0.0)
-            model.solve(_LOADING)
-            dry = model(whole)
-        self._earlier = spectra[-model.lead :].copy()
-        return dry
+        model = Dereverberator(self._framing, spectra.shape[1], n_taps, _HIGHEST)
+        whole = floats(model.lead + len(spectra), *spectra.shape[1:])
+        earlier = self._earlier.get(kind, whole)[-model.lead :]
+        whole[model.lead - len(earlier) : model.lead], whole[model.lead :] = earlier, spectra
+        self._earlier[kind] = spectra[-model.lead :].copy()
+        model.add(whole, estimate, 0.0)
+        model.solve(_LOADING)
+        return model(whole)

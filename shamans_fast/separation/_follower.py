@@ -16,9 +16,9 @@ from ._turns import AUDIBLE, QUIET
 
 BLOCK = 2  # Frames at a time. What follows counts such blocks.
 _HISTORY = 60  # That is heard again for a newcomer.
-_FIT_EVERY, _PREDICT_EVERY = 2, 8
+_FIT_EVERY, _PREDICT_EVERY = 3, 10
 _FADING = 0.01  # Of a class's sums, in a frame that is wholly its own.
-_TAPS, _KEPT, _LOADING = 4, 0.97, 3e-3  # Of the prediction.
+_TAPS, _HIGHEST, _KEPT, _LOADING = 4, 3_000.0, 0.97, 3e-3  # Of the prediction.
 _TURNED = np.cos(np.radians(3.0))
 _HOLD = 0.85  # Of a track's activity, from block to block.
 
@@ -39,7 +39,9 @@ class Follower:
     ) -> None:
         self._framing, self._priors, self._backgrounds = framing, priors, backgrounds
         n_channels = len(priors.used)
-        self._dereverberator = Dereverberator(framing, n_channels, _TAPS) if dereverberate else None
+        self._dereverberator = (
+            Dereverberator(framing, n_channels, _TAPS, _HIGHEST) if dereverberate else None
+        )
         lead = self._dereverberator.lead if self._dereverberator else 0
         self._wet = floats(lead + _PREDICT_EVERY * BLOCK, n_channels, 2, len(priors.band))
         self._history: deque[np.ndarray] = deque(maxlen=_HISTORY)
@@ -83,7 +85,7 @@ class Follower:
             classes.fit()
             classes.design()
             classes.weigh_bins()
-        spectra, powers = classes.outputs(dry, masks)
+        beams, gains, powers = classes.outputs(dry, masks)
         self._activity = np.maximum(
             _HOLD * self._activity, powers[-1, :-1] / (powers[-1, -1] + TINY)
         )
@@ -92,7 +94,7 @@ class Follower:
             (self._n_blocks - 1) * BLOCK * self._framing.hop - self._framing.lead,
             self._framing.lead,
         )
-        outputs = self._framing.audio(spectra, gates[None])
+        outputs = self._framing.audio(beams * gains, gates[None])
         for track, out in zip(self._served, outputs, strict=True):
             out[:lead] += track.tail
             track.tail = out[-lead:]
@@ -152,7 +154,8 @@ class Follower:
         framing, lead = self._framing, self._framing.lead
         outputs = np.zeros((len(newcomers), lead), np.float32)
         if past is not None and masks:
-            spectra = self._classes.outputs(past, masks)[0][:, -len(newcomers) :]
+            beams, gains, _ = self._classes.outputs(past, masks)
+            spectra = (beams * gains)[:, -len(newcomers) :]
             outputs = framing.audio(spectra, np.ones((1, 1), np.float32))
         for track, out in zip(newcomers, outputs, strict=True):
             track.tail = out[-lead:]

@@ -21,7 +21,7 @@ from ._priors import Priors
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Piece(Frozen):
-    """Float32 `audio` of one track, from the input's sample `start` on, and its latest direction."""
+    """Float32 `audio` of one track, from the input's sample `start` on, and its direction."""
 
     track_id: int
     start: int

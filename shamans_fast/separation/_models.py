@@ -1,5 +1,7 @@
 """The buffers of the kernels, and the order in which they are called."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..kernels.layout import LANES, floats, padded, scratch
@@ -7,9 +9,7 @@ from ..kernels.separation import beamformer, mixture, prediction
 from ._frames import Framing
 from ._priors import Priors
 
-_TAPS = 8
-_MOST_STACKED = 48  # Taps times channels. The work grows with its square.
-_ECHOING = 3_000.0  # Hertz. Dereverberating higher bins gains nothing.
+_MOST_STACKED = 36  # Taps times channels. The work grows with its square.
 _AT_A_TIME = 8
 _PRIOR_FRAMES = 4.0, 10.0  # What a prior counts for in a class's model, and in the beamformer.
 
@@ -17,10 +17,11 @@ _PRIOR_FRAMES = 4.0, 10.0  # What a prior counts for in a class's model, and in 
 class Dereverberator:
     """Its `lead` earlier frames come before the new ones in all that it is given."""
 
-    def __init__(self, framing: Framing, n_channels: int, most_taps: int = _TAPS) -> None:
-        n_taps = min(most_taps, _TAPS, max(_MOST_STACKED // n_channels, 2))
+    def __init__(self, framing: Framing, n_channels: int, most_taps: int, highest: float) -> None:
+        """Bins from `highest` hertz on pass as they are."""
+        n_taps = min(most_taps, max(_MOST_STACKED // n_channels, 2))
         self.size, self.lead = n_taps * n_channels, prediction.DELAY + n_taps - 1
-        width = padded(np.count_nonzero(framing.frequencies < _ECHOING))
+        width = padded(int(framing.frequencies.searchsorted(highest)))
         whole = self.size + n_channels
         predictor = prediction.Predictor(
             floats(whole, whole, 2, width),
@@ -38,13 +39,23 @@ class Dereverberator:
         return dry
 
 
+class Outputs(NamedTuple):
+    beams: np.ndarray  # The sources' planar spectra,
+    masks: np.ndarray  # which are to be multiplied by these.
+    powers: np.ndarray  # (frames, sources + 1): of those products, and last of a channel.
+
+
 class Classes:
     """The sources, and then the backgrounds. `sums` are what they have heard."""
 
     def __init__(self, priors: Priors, n_sources: int, n_classes: int) -> None:
         size, width = len(priors.used), len(priors.band)
+        priors_of, scatter, covariances, precisions = floats(4, n_classes, size * size, width)
         self.mixture = state = mixture.Mixture(
-            *(floats(n_classes, size * size, width) for _ in range(4)),
+            priors_of,
+            scatter,
+            covariances,
+            precisions,
             floats(n_classes, width),
             floats(n_classes, width),
             priors.band,
@@ -93,9 +104,8 @@ class Classes:
     def design(self) -> None:
         self._design(_PRIOR_FRAMES[1], self._reference, self._own, self._filters)
 
-    def outputs(self, spectra: np.ndarray, masks: mixture.Masks) -> tuple[np.ndarray, np.ndarray]:
-        """The sources' spectra; and (frames, sources + 1) powers, the last of them a channel's."""
+    def outputs(self, spectra: np.ndarray, masks: mixture.Masks) -> Outputs:
         out = scratch(len(spectra), self.n_sources, *spectra.shape[2:])
         powers = np.empty((len(spectra), self.n_sources + 1), np.float32)
         self._apply(spectra, masks.posteriors, out, powers)
-        return out, powers
+        return Outputs(out, masks.posteriors[:, : self.n_sources, None], powers)

@@ -14,7 +14,7 @@ _DIFFUSE_DIRECTIONS = 200
 _NEIGHBOURS = 3
 _EVEN = 1.12  # In amplitude. Levels that no direction changes more carry none.
 _DEAD = 1e-5  # Of the loudest channel's power.
-_SPEECH = 100.0, 4_000.0  # The bins that tell who speaks.
+_SPEECH = 100.0, 7_000.0  # The bins that tell who speaks.
 
 
 def packed(matrices: np.ndarray) -> np.ndarray:

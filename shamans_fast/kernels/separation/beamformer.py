@@ -58,7 +58,10 @@ def design_filters(
 def apply_filters(
     filters: Complexes3, x: Complexes3, posteriors: Floats3, out: Complexes3, powers: Floats2
 ) -> None:
-    """`out` is (T, sources, F'). `powers` has theirs in each frame, and last a channel's."""
+    """wᴴx, as (T, sources, F'). The sources' `posteriors` turn into the masks that are still due.
+
+    `powers` are each frame's: of the masked sources, and last of a channel.
+    """
     for frame in range(len(x)):
         heard = splat(0.0)
         for source in range(len(filters)):
@@ -68,7 +71,8 @@ def apply_filters(
                 for i in range(x.shape[1]):
                     y = multiply_add(y, filters[source, i, bins], x[frame, i, bins])
                     heard += abs2(x[frame, i, bins])
-                y *= maximum(posteriors[frame, source, bins], LEAST_MASK)
-                out[frame, source, bins], power = y, power + abs2(y)
+                mask = maximum(posteriors[frame, source, bins], LEAST_MASK)
+                out[frame, source, bins], posteriors[frame, source, bins] = y, mask
+                power += abs2(y * mask)
             powers[frame, source] = total(power)
         powers[frame, len(filters)] = total(heard) / (len(filters) * x.shape[1])
