@@ -8,6 +8,7 @@ from .calls import ablation, preset, reference, scale, threads
 from .growth import growth
 from .kernels import kernels
 from .lifetime import start_up, steerer, stream
+from .live import in_use
 from .separation import separation
 from .stages import stages
 from .targets import targets
@@ -16,6 +17,7 @@ OUT = Path("bench/out")
 PARTS = {
     part.__name__: part
     for part in (
+        in_use,
         reference,
         preset,
         stages,

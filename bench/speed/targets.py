@@ -56,12 +56,12 @@ def environment(target: Target) -> dict[str, str]:
 
 
 def targets() -> str:
-    """The kernel tests, the reference workload and the preset, on each of `TARGETS`."""
+    """The kernel tests, the speed in use and the reference workload, on each of `TARGETS`."""
     reports = []
     for name, target in TARGETS.items():
         settings = environment(target)
         tests = _python(settings, "-m", "pytest", "-q", *TESTS)
-        timings = _python(settings, "-m", "bench.speed", "reference", "preset")
+        timings = _python(settings, "-m", "bench.speed", "in_use", "reference")
         reports.append(f"## {name}: {tests.splitlines()[-1]}\n\n{timings}")
     return "\n".join(reports)
 

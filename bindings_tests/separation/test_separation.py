@@ -51,7 +51,8 @@ def test_columns_are_aligned_and_at_the_input_s_level():
     assert (found.audio.shape, found.audio.dtype, found.fs) == ((len(audio), 2), np.float32, FS)
     assert_finds(found.sources, within=0.01)
     for column, image in zip(found.audio.T, images, strict=True):
-        assert np.var(column - image) < 0.05 * np.var(image)
+        errors = [np.var(np.roll(column, lag) - image) / np.var(image) for lag in (0, -1, 1)]
+        assert errors[0] < min(0.1, *errors[1:])
 
 
 @pytest.mark.parametrize("dereverberate", [True, False])

@@ -1,0 +1,107 @@
+"""Speed as a device sees it: it waits for each block, and other work empties the caches."""
+
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import cycle
+
+import numpy as np
+
+from shamans_fast import Localizer, SteeringVectors, Stream
+from shamans_fast._input.setup import make_setup
+from shamans_fast._methods.options import Options
+from testbed.baselines import PRA_METHODS, Pyroomacoustics, pra_stft
+
+from ..report import table
+from .baselines import PairSrpPhat
+from .workload import N_SRC, preset_audio
+
+PRESETS = "respeaker-usb-4", "respeaker-hat-6"
+BLOCKS = 0.1, 0.032, 0.008  # Seconds.
+_SECONDS, _ROUNDS = 24, 4
+_Take = Callable[[np.ndarray], object]
+
+
+def peer_for(svs: SteeringVectors) -> _Take:
+    """NumPy SRP-PHAT by pairs, on the device's stream."""
+    peer, first = PairSrpPhat(svs, make_setup(svs, Options()).bins), svs.channel_map[0]
+    return lambda audio: peer(audio[:, first : first + len(svs.mics)])
+
+
+def blocks_of(preset: str, seconds: float) -> Iterator[np.ndarray]:
+    audio, length = preset_audio(preset, _SECONDS), round(seconds * 16_000)
+    return cycle(audio[: len(audio) // length * length].reshape(-1, length, audio.shape[1]))
+
+
+def _timed(take: _Take, block: np.ndarray, wait: Callable[[], object]) -> float:
+    wait()
+    block = block.copy()  # As a driver hands it over.
+    start = time.perf_counter()
+    take(block)
+    return time.perf_counter() - start
+
+
+def _streams(preset: str) -> list[list[object]]:
+    """Each has a second in turn, and sleeps for its blocks. The first is not counted."""
+    svs = SteeringVectors.from_device(preset)
+    takers = {("peer", 0.1): peer_for(svs)} | {("ours", s): Stream(svs).push for s in BLOCKS}
+    feeds = {key: blocks_of(preset, key[1]) for key in takers}
+    times: dict[tuple[str, float], list[float]] = {key: [] for key in takers}
+    for turn in range(1 + _ROUNDS):
+        for key, take in takers.items():
+            wait = partial(time.sleep, key[1] * bool(turn))
+            taken = [_timed(take, next(feeds[key]), wait) for _ in range(round(1 / key[1]))]
+            times[key] += taken * bool(turn)
+    costs = {key: 1e3 * np.mean(taken) * 0.1 / key[1] for key, taken in times.items()}
+    return [
+        [
+            preset,
+            f"{1e3 * key[1]:.0f}",
+            costs[key],
+            1e3 * np.quantile(times[key], 0.99),
+            costs["peer", 0.1] / costs[key],
+        ]
+        for key in [*takers][1:]
+    ]
+
+
+def call_takers(preset: str) -> dict[str, _Take]:
+    """From 2 s of audio, with the set-up done. pyroomacoustics gets 60 level directions."""
+    svs = SteeringVectors.from_device(preset)
+    level, bins = SteeringVectors.free_field(svs.mics, svs.fs), range(2, 128)
+
+    def pra(doa: Pyroomacoustics, audio: np.ndarray) -> object:
+        return doa(pra_stft(audio[:, svs.channel_map], svs.n_fft), N_SRC)
+
+    return {
+        "ours": partial(Localizer(svs), n_src=N_SRC),
+        "peer": peer_for(svs),
+        **{
+            n: partial(pra, Pyroomacoustics(n, level.values, level.grid, bins)) for n in PRA_METHODS
+        },
+    }
+
+
+def _calls(preset: str) -> list[object]:
+    takers, clips, ratios = call_takers(preset), blocks_of(preset, 2.0), []
+    for is_alone in False, True:
+        order = (
+            [name for _ in range(4) for name in takers for _ in range(12)]
+            if is_alone
+            else [*takers] * 48
+        )
+        times: dict[str, list[float]] = {name: [] for name in takers}
+        for name in order:
+            times[name].append(_timed(takers[name], next(clips), tuple))
+        ours, peer, *pra = map(np.median, times.values())
+        ratios += [1e3 * ours, min(pra) / ours, peer / ours]
+    return [preset, *ratios]
+
+
+def in_use() -> str:
+    header = "", "block (ms)", "ms for each 0.1 s", "slowest hundredth of pushes (ms)", "speed-up"
+    rows = [row for preset in PRESETS for row in _streams(preset)]
+    live = table("A live stream, over NumPy SRP-PHAT by pairs in blocks of 0.1 s", header, rows)
+    each = "ms", "over pyroomacoustics", "over NumPy by pairs"
+    columns = [f"{how}: {name}" for how in ("in turns", "in a loop") for name in each]
+    return f"{live}\n{table('A call on 2 s of new audio', ['', *columns], map(_calls, PRESETS))}"
