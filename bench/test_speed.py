@@ -1,14 +1,15 @@
 """`pytest bench`: each kernel and each whole call, beside plain NumPy and pyroomacoustics."""
 
+import time
 from functools import partial
-from itertools import cycle
 
 import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
-from bench.speed import kernels, stages, workload
-from shamans_fast import Stream
+from bench.speed import kernels, live, stages, workload
+from bench.speed.separation import separation_calls
+from shamans_fast import SteeringVectors, Stream
 from shamans_fast.kernels.default.driver import drive
 from testbed.twins import naive
 
@@ -34,9 +35,35 @@ def test_from_audio(benchmark, fs, name):
     benchmark(workload.audio_calls(fs)[name])
 
 
-def test_stream_step(benchmark):
-    stream, blocks = Stream(workload.steering()), cycle(np.split(workload.audio()[:32_000], 20))
-    assert len(benchmark(lambda: stream.push(next(blocks)))) == 1
+@pytest.mark.parametrize("preset", live.PRESETS)
+@pytest.mark.parametrize(("name", "seconds"), [("peer", 0.1), *(("ours", s) for s in live.BLOCKS)])
+def test_a_push_after_waiting_for_its_block(benchmark, preset, name, seconds):
+    svs, blocks = SteeringVectors.from_device(preset), live.blocks_of(preset, seconds)
+    take = live.peer_for(svs) if name == "peer" else Stream(svs).push
+    benchmark.group = f"live, {preset}"
+    benchmark.pedantic(
+        take, setup=lambda: (time.sleep(seconds) or (next(blocks),), {}), rounds=round(4 / seconds)
+    )
+
+
+@pytest.mark.parametrize("preset", live.PRESETS)
+@pytest.mark.parametrize("name", ["ours", "peer", "SRP", "MUSIC"])
+def test_a_call_after_the_others(benchmark, preset, name):
+    takers, clips = live.call_takers(preset), live.blocks_of(preset, 2.0)
+
+    def others():
+        for other in takers.keys() - {name}:
+            takers[other](next(clips))
+        return (next(clips),), {}
+
+    benchmark.group = f"in turns, {preset}"
+    benchmark.pedantic(takers[name], setup=others, rounds=30)
+
+
+@pytest.mark.parametrize("name", ["offline", "live", "AuxIVA, 1024"])
+def test_separation(benchmark, name):
+    benchmark.group = "separation"
+    benchmark(separation_calls()[name])
 
 
 @pytest.mark.parametrize("name", kernels.cases())

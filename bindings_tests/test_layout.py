@@ -34,7 +34,7 @@ def test_imports_point_down(layer):
 
 KERNEL_LAYERS = [
     "vectors", "compiler", "layout", "detections", "algebra", "spectra", "stft", "flaws", "paper",
-    "tracking", "default", "separation",
+    "tracking", "default", "live", "separation",
 ]  # fmt: skip
 
 

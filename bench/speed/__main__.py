@@ -8,7 +8,7 @@ from .calls import ablation, preset, reference, scale, threads
 from .growth import growth
 from .kernels import kernels
 from .lifetime import start_up, steerer, stream
-from .live import in_use
+from .live import in_use, playback
 from .separation import separation
 from .stages import stages
 from .targets import targets
@@ -25,6 +25,7 @@ PARTS = {
         scale,
         threads,
         stream,
+        playback,
         separation,
         start_up,
         steerer,

@@ -10,7 +10,10 @@ import numpy as np
 from shamans_fast import Localizer, SteeringVectors, Stream
 from shamans_fast._input.setup import make_setup
 from shamans_fast._methods.options import Options
+from shamans_fast.sim import simulate
 from testbed.baselines import PRA_METHODS, Pyroomacoustics, pra_stft
+from testbed.material import open_air
+from testbed.voices import voice
 
 from ..report import table
 from .baselines import PairSrpPhat
@@ -96,6 +99,32 @@ def _calls(preset: str) -> list[object]:
         ours, peer, *pra = map(np.median, times.values())
         ratios += [1e3 * ours, min(pra) / ours, peer / ours]
     return [preset, *ratios]
+
+
+def _playback(preset: str) -> list[object]:
+    """The device plays a voice 20 dB over the talkers."""
+    svs, audio = SteeringVectors.from_device(preset), preset_audio(preset, _SECONDS).copy()
+    rng, first = np.random.default_rng(1), svs.channel_map[0]
+    audio[:, -1] = played = 0.05 * voice(rng, _SECONDS)
+    echo = simulate(open_air(svs.mics), [played], distance=0.15, snr=None).audio
+    loud = audio.copy()
+    loud[:, first : first + len(svs.mics)] += 0.5 * echo[: len(loud)] / echo.std()
+    runs = (
+        (Stream(svs, playback=[audio.shape[1] - 1]), loud),
+        (Stream(svs), preset_audio(preset, _SECONDS)),
+    )
+    times = np.zeros((2, 2))  # From memory, and live.
+    for step in range(10 * _SECONDS):
+        is_live = step >= 10 * _SECONDS - 30
+        for i, (stream, heard) in enumerate(runs):
+            wait = partial(time.sleep, 0.1 * is_live)
+            times[int(is_live), i] += _timed(stream.push, heard[1600 * step :][:1600], wait)
+    return [preset, *(times[:, 0] / times[:, 1])]
+
+
+def playback() -> str:
+    title = "A stream's time with playback, over that without"
+    return table(title, ["", "from memory", "live"], map(_playback, PRESETS))
 
 
 def in_use() -> str:

@@ -13,7 +13,7 @@ from testbed.twins import naive
 
 
 def response(localizer):
-    return localizer._pipeline._for_audio.prepared()[0]._array.response
+    return localizer._pipeline.for_audio.prepared()[0].array.response
 
 
 @pytest.mark.parametrize("count", [1, 2, 15, 17, 18, 33, 48, 60, 61, 100])

@@ -52,7 +52,8 @@ def test_columns_are_aligned_and_at_the_input_s_level():
     assert_finds(found.sources, within=0.01)
     for column, image in zip(found.audio.T, images, strict=True):
         errors = [np.var(np.roll(column, lag) - image) / np.var(image) for lag in (0, -1, 1)]
-        assert errors[0] < min(0.1, *errors[1:])
+        assert errors[0] < 0.5 * min(errors[1:])
+        assert column @ image / (image @ image) == pytest.approx(1, abs=0.3)
 
 
 @pytest.mark.parametrize("dereverberate", [True, False])

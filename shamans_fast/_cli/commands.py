@@ -42,7 +42,8 @@ def demo(arguments: argparse.Namespace) -> None:
         print(f"{azimuth:13.1f}  {truth[errors.argmin()]:12.1f}  {errors.min():5.1f}")
     _draw(result, arguments.plot, as_text=True)
     if arguments.audio is None:
-        print("\nTo hear each of them alone: shamans-fast demo --audio FOLDER")
+        sys.stdout.flush()
+        say("to hear each of them alone, add --audio FOLDER")
     else:
         from .separating import write_demo
 

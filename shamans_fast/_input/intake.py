@@ -7,17 +7,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._support.notices import Flaw
-from ..kernels.layout import Planar
+from ..kernels.layout import Planar, padded, scratch
+from ..kernels.live.front import PLAIN_PEAKS, Front
 from .flaws.band import band_flaw, fills_a_frame, has_room_above
 from .flaws.channels import Health, check_channels
 from .flaws.inspector import Inspector
+from .inbox import Inbox
 from .planar import rescaled, safe_shift
 from .playback import Canceller
 from .precedence import Precedence
 from .setup import Setup
 from .stft import Stft
 
-_LEVEL_RANGE = (-24, 17)  # Binary exponents of the window's peak that need no rescaling.
 _SURVEY_SECONDS = 2.0  # Over which signs of a flaw fade.
 _CLOCK_SECONDS = 1.0, 3.0  # Of audio for judging the clocks, and between two such.
 _STEPS_OFF_BAND = 4
@@ -31,31 +32,62 @@ class Intake:
         self._setup, self._step, self._by_frame = setup, step, by_frame
         self.canceller = Canceller(setup) if setup.playback else None
         self.shift, self.health = 0, Health(tuple(range(setup.n_microphones)))
+        self.epoch: object = None  # What was heard in another is void. None while it may change.
+        self.next_check = 0  # The step from which flaws are sought again.
+        self.is_calm = False  # Whether the next step may do without this object.
         self._peaks: deque[float] = deque(maxlen=n_steps)
-        self._n_steps, self._until_check = n_steps, 0
+        self._n_steps, self._number, self._next_clocks = n_steps, 0, 0.0
+        self._gathered: list[np.ndarray] = []  # Audio, while the clocks are in doubt.
         self._is_checked = self._fills_the_band = False
         self._off_band = 0.0  # Rises with each step that is, and fades with the others.
-        self._gathered: list[np.ndarray] = []
-        self._until_clocks = 0.0
-        self._restart()
+        self.restart()
 
-    def follow(self, audio: np.ndarray, peak: float) -> bool:
-        """Adapt to the level and the channels' health. True if what has been heard is void."""
-        before = self.shift, self.health.live
+    def front(
+        self, inbox: Inbox, columns: np.ndarray, audio: np.ndarray, most: int
+    ) -> tuple[Front, np.ndarray]:
+        """For the kernel that takes its place while it `is_calm`; and room for spectra."""
+        setup, samples = self._setup, [np.zeros(0, "f4"), np.zeros(0)]
+        samples[inbox.flat.itemsize > 4] = inbox.flat
+        flat = audio.ravel() if audio.dtype == np.float32 else np.zeros(0, "f4")
+        plan, sums, kept, stride = self._inspector.live_survey()
+        front = Front(
+            samples[0],
+            samples[1],
+            inbox.width,
+            inbox.scale,
+            columns,
+            flat,
+            self._stft.plan,
+            plan,
+            sums,
+            kept,
+            stride,
+            setup.blanks_clicks,
+        )
+        return front, scratch(most, setup.n_microphones, 2, padded(len(setup.bins)))
+
+    @property
+    def checks_itself(self) -> bool:
+        """Whether the kernel's checks are too few for this set-up."""
+        return self._inspector.always_doubts or has_room_above(self._setup)
+
+    def follow(self, audio: np.ndarray, peak: float, number: int) -> None:
+        """Adapt to the level and the channels' health of the step with this number."""
+        before, epoch, self.epoch = (self.shift, self.health.live), self.epoch, None
+        self._peaks.extend([1.0] * min(number - self._number - 1, self._n_steps) * self.is_calm)
         self._peaks.append(peak)
-        highest = max(self._peaks)
-        if (
-            highest
-            and not _LEVEL_RANGE[0] <= math.frexp(highest)[1] + self.shift <= _LEVEL_RANGE[1]
-        ):
+        self._number, self.is_calm = number, False
+        if (highest := max(self._peaks)) and not PLAIN_PEAKS[0] <= math.ldexp(
+            highest, self.shift
+        ) < PLAIN_PEAKS[1]:
             self.shift = safe_shift(highest)
-        self._until_check -= 1
-        self._is_checked = bool(peak) and self._until_check <= 0
+        self._is_checked = bool(peak) and number >= self.next_check
         if self._is_checked:
             self._check_health(audio)
-        if is_changed := before != (self.shift, self.health.live):
-            self._restart()
-        return is_changed
+        if before != (self.shift, self.health.live):
+            self.restart()
+        else:
+            self.epoch = epoch
 
     def spectra(self, audio: np.ndarray, used: int) -> Planar:
         """The next step's audio begins `used` samples into this."""
@@ -76,7 +108,7 @@ class Intake:
     ) -> Iterator[Flaw]:
         """After `spectra`, for the audio that was used up. Most are sought once a window."""
         setup, live = self._setup, [*self.health.live]
-        self._until_clocks -= self._step
+        time = self._number * self._step
         if self._is_checked:
             yield from self.health.flaws(names, setup.mics)
         if len(live) < 2:
@@ -89,19 +121,27 @@ class Intake:
             flaw = band_flaw(audio[:, live[0]], setup, has_source)
             self._off_band += 1.0 if flaw else -0.1
             if flaw and self._off_band >= _STEPS_OFF_BAND:
-                self._off_band, self._gathered, self._until_clocks = 0.0, [], _CLOCK_SECONDS[1]
+                self._off_band, self._gathered, self._next_clocks = (
+                    0.0,
+                    [],
+                    time + _CLOCK_SECONDS[1],
+                )
                 yield flaw
         if self._gathered or (
-            self._until_clocks <= 0
+            time >= self._next_clocks
             and self._off_band <= 0
             and self._inspector.doubts_clocks(has_source)
         ):
             self._gathered.append(audio[:, live])
             if len(self._gathered) * self._step >= _CLOCK_SECONDS[0]:
                 second, self._gathered = np.concatenate(self._gathered), []
-                self._until_clocks = _CLOCK_SECONDS[1]
+                self._next_clocks = time + _CLOCK_SECONDS[1]
                 if flaw := self._inspector.clock_flaw(second, names[live]):
                     yield flaw
+        is_plain = not (self.shift or self.canceller or self._precedence or setup.noise is not None)
+        is_whole = len(live) == setup.n_microphones and not self.health.duplicates
+        is_watching = self._gathered or self._off_band > 0 or not self._inspector.is_calm
+        self.is_calm = is_plain and is_whole and not is_watching
 
     def _check_health(self, audio: np.ndarray) -> None:
         n_mics = self._setup.n_microphones
@@ -110,12 +150,13 @@ class Intake:
         if health.live and (is_whole or np.mean(audio[1:] != audio[:-1], axis=0).max() > _BUSY):
             self.health = health
         # Looked at again at once while something is wrong, so that recovery is quick.
-        self._until_check = 1 if self.health.dead else self._n_steps
+        self.next_check = self._number + (1 if self.health.dead else self._n_steps)
 
-    def _restart(self) -> None:
+    def restart(self) -> None:
         setup, live = self._setup, self.health.live
         width, channels = setup.n_microphones + bool(self.canceller), np.array(live, np.int64)
         self._stft = Stft(width, channels, setup.n_fft, setup.bins, self._by_frame)
         self._precedence = Precedence(setup) if setup.is_wide else None
         self._inspector = Inspector(setup, live, math.exp(-self._step / _SURVEY_SECONDS))
         self._gathered = []
+        self.epoch = object()

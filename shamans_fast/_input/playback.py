@@ -19,10 +19,10 @@ _FRAME = 0.25  # At least. The filter is three fifths as long.
 _LEAD = 0.004  # Of the filter, before the direct sound.
 _LONGEST_LAG = 0.3
 _HISTORY = 1.0  # In which the lag is sought.
-_MEMORY = 4.0
+_MEMORY = 3.0
 _PRIMER = 8.0
 
-_YOUNG = 8  # Frames. After so many, the filter is solved at every fourth.
+_YOUNG = 12  # Frames. After so many, they overlap less, and the filter is solved at every fourth.
 _PLAYING = 0.02  # Of the loopback's largest steps.
 _LOUDEST = 1e12
 
@@ -131,7 +131,10 @@ class Canceller:
         if self._unsought >= self._hop * min(1.5 * 1.3**self._n_misses, 32):
             self._unsought, self._n_misses = 0, min(self._n_misses + 1, 20)
             self._align()
-        if self.lag is not None and self._unlearnt > 0.8 * self._hop:
+        if (
+            self.lag is not None
+            and self._unlearnt > (0.8 if self._n_frames <= _YOUNG else 1.6) * self._hop
+        ):
             self._unlearnt = 0
             self._learn_up_to(self._end - self.wait)
             if self._n_frames <= _YOUNG or self._n_frames % 4 == 0:

@@ -61,7 +61,9 @@ class Recording:
             )
         self.chunks = self._split()
         self._channels = self._names = wanted = setup.channels[self._signal.shape[-1]]
-        self.plain_flaws = [*stream_flaws(self._signal, setup)] if self._is_audio else []
+        self.plain_flaws = (
+            [*stream_flaws(self._signal, setup, given.dtype)] if self._is_audio else []
+        )
         self.log2_gain = full_scale_bits(given.dtype)
         self._canceller: Canceller | None = None
         if setup.playback:
@@ -142,9 +144,11 @@ class Recording:
     def _plain_spectra(self) -> Planar | None:
         """A short input of ordinary level, checked as it is converted, so as to read it once."""
         signal, n_fft, bins = self._signal, self._setup.n_fft, self._setup.bins
-        if len(self.chunks) > 1 or len(self._channels) < signal.shape[-1] or self._setup.is_wide:
+        if len(self.chunks) > 1 or self._setup.is_wide or self._setup.playback:
             return None
         if not self._is_audio:
+            if len(self._channels) < signal.shape[-1]:
+                return None
             spectra, is_plain = to_planar(self._in_band(self.chunks[0]))
             unused = [signal[:, : bins.start], signal[:, bins.stop :]]
             if is_plain:

@@ -48,7 +48,9 @@ class Stft:
         window, fourier, row = _plan(n_fft)
         samples, (lines, spare) = floats(width + -width % GROUP, row), scratch(2, BATCH, 2, row)
         buffers = samples, lines, spare, scratch(len(channels)), scratch(3)
-        self._plan = StftPlan(channels, n_fft, bins.start, len(bins), window, fourier, *buffers)
+        self.plan = StftPlan(
+            width, channels, n_fft, bins.start, len(bins), window, fourier, *buffers
+        )
         self._reserve(0)
 
     def __call__(self, audio: np.ndarray) -> Transformed:
@@ -81,19 +83,19 @@ class Stft:
 
     def swings(self) -> list[float]:
         """How far each channel moved within a few samples, in the last call by frame."""
-        return self._plan.swings.tolist()
+        return self.plan.swings.tolist()
 
     def _transform(self, n_frames: int, flat: np.ndarray, step: int, pitch: int) -> Transformed:
         if len(self._block) < n_frames:
             self._reserve(n_frames)
         peak = self._kernels[flat.itemsize](n_frames, flat, step, pitch)
         return Transformed(
-            Planar(self._block[:n_frames], self._n_bins), peak, *self._plan.signs.tolist()
+            Planar(self._block[:n_frames], self._n_bins), peak, *self.plan.signs.tolist()
         )
 
     def _reserve(self, n_frames: int) -> None:
         self._block = scratch(n_frames, len(self.channels), 2, padded(self._n_bins))
-        buffers = self._plan, self._block
+        buffers = self.plan, self._block
         self._kernels = {4: stft_of_singles.bind(*buffers), 8: stft_of_doubles.bind(*buffers)}
 
 

@@ -39,7 +39,6 @@ class Observation(NamedTuple):
     peaks: np.ndarray
     spectrum: np.ndarray  # Goes into the `Result`, so it must never change again.
     alpha: float | None = None
-    doubt: Flaw | None = None
 
 
 NO_DETECTIONS, NO_PEAKS = table_of(Detection, 0), table_of(Peak, 0)
@@ -52,12 +51,6 @@ class Timing(NamedTuple):
     n_steps: int  # In a window.
     most: int  # In any one step.
     per_second: float
-
-
-class Live(Protocol):
-    """A method's running state over the window of a stream."""
-
-    def step(self, spectra: Planar, log2_gain: int, n_src: int | None) -> Observation: ...
 
 
 class Method(ABC):
@@ -80,9 +73,5 @@ class Method(ABC):
     def locate(self, recording: Chunked, n_src: int | None, workers: Workers) -> Findings: ...
 
     @abstractmethod
-    def live(self, timing: Timing) -> Live:
-        """Fresh state for a stream."""
-
-    @abstractmethod
     def live_bytes(self, timing: Timing) -> int:
-        """About how much memory that state takes."""
+        """About how much memory a stream's state takes."""

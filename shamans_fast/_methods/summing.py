@@ -10,7 +10,7 @@ import numpy as np
 
 from .._support.workers import SERIAL, Workers
 from ..kernels.layout import Planar
-from .base import NO_PEAKS, Chunked, Findings, Live, Method, Observation, Timing
+from .base import NO_PEAKS, Chunked, Findings, Method, Observation, Timing
 from .picking import Sources
 
 SPEECH_ALPHA = 1.5
@@ -65,14 +65,14 @@ class SummingMethod(Method):
         estimate = self.solve(summary, context, n_src, workers)
         return Findings(self.pick(estimate.scores, n_src), estimate.alpha)
 
-    def live(self, timing: Timing) -> Live:
-        return _RecentSummaries(self, timing)
+    def live(self, timing: Timing) -> "RecentSummaries":
+        return RecentSummaries(self, timing)
 
     def live_bytes(self, timing: Timing) -> int:
         return 8 * timing.n_steps * self.n_bins * max(2 * self.n_channels**2, 3 * len(self.grid))
 
 
-class _RecentSummaries:
+class RecentSummaries:
     def __init__(self, method: SummingMethod, timing: Timing) -> None:
         self._method, self._step, self._n_heard = method, timing.step, 0
         self._summaries: deque[np.ndarray] = deque(maxlen=timing.n_steps)

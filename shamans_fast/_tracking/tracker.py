@@ -7,6 +7,7 @@ import numpy as np
 from .._geometry.projection import Projection
 from .._methods.base import NO_DETECTIONS, Observation
 from .._methods.picking import Sources
+from ..kernels.compiler.decorators import Kernel
 from ..kernels.detections import layout_of, table_of
 from ..kernels.tracking import records
 from ..kernels.tracking.step import TOO_SMALL, step_tracks
@@ -31,6 +32,10 @@ class Rules(NamedTuple):
 class Tracker:
     """Owns the tables of `step_tracks`, and doubles them if a step needs more."""
 
+    tables: records.TrackTables
+    _step: Kernel
+    _columns: tuple[np.ndarray, ...]
+
     def __init__(self, rules: Rules, projection: Projection, grid: np.ndarray) -> None:
         header = table_of(records.Tracker, 1)
         settings = {**rules._asdict(), "hidden": projection.axis, "radius": projection.radius}
@@ -46,20 +51,28 @@ class Tracker:
         is_detected = seen.detections is not None
         detections = seen.detections if is_detected else NO_DETECTIONS
         while (n := self._step(time, n_frames, seen.peaks, detections, is_detected)) == TOO_SMALL:
-            old = self._tables
-            self._plan(old.tracker, np.vstack([old.tracks, np.zeros_like(old.tracks)]), old.grid)
-        vectors, indices, strength, uncertainty, ids = [part[:n].copy() for part in self._columns]
-        return Sources(vectors, indices, strength, seen.spectrum, uncertainty), ids
+            self.grow()
+        return self.reported(n, seen.spectrum)
+
+    def grow(self) -> None:
+        old = self.tables
+        self._plan(old.tracker, np.vstack([old.tracks, np.zeros_like(old.tracks)]), old.grid)
+
+    def reported(self, count: int, spectrum: np.ndarray) -> tuple[Sources, np.ndarray]:
+        vectors, indices, strength, uncertainty, ids = [
+            part[:count].copy() for part in self._columns
+        ]
+        return Sources(vectors, indices, strength, spectrum, uncertainty), ids
 
     def living_ids(self) -> list[int]:
         """Of the tracks that have been reported, and may be again."""
-        count = self._tables.tracker.view(_HEADER)[0, 0].n_tracks
-        ids = self._tables.tracks[:count].view(_TRACK)["id"].ravel().tolist()
+        count = self.tables.tracker.view(_HEADER)[0, 0].n_tracks
+        ids = self.tables.tracks[:count].view(_TRACK)["id"].ravel().tolist()
         return [i for i in ids if i != records.NOBODY] + self._spare_ids
 
     def spare_ids(self, count: int) -> list[int]:
         """For directions that only make up a given number, where even faint tracks are too few."""
-        header = self._tables.tracker.view(_HEADER)[0, 0]
+        header = self.tables.tracker.view(_HEADER)[0, 0]
         while len(self._spare_ids) < count:
             self._spare_ids.append(int(header.next_id))
             header.next_id += 1
@@ -70,17 +83,19 @@ class Tracker:
         kinds = records.Measurement, records.Slot, records.Report
         measurements, slots, reports = (table_of(kind, size) for kind in kinds)
         indices, gains = np.zeros(size, np.int64), np.zeros((size, size))
-        self._tables = records.TrackTables(
+        tables = records.TrackTables(
             header, tracks, measurements, slots, reports, indices, gains, grid
         )
-        self._step = step_tracks.bind(self._tables)
         rows = reports.view(layout_of(records.Report))[:, 0]
         vectors, uncertainty = rows["vector"].view((float, 3)), rows["uncertainty"].view((float, 2))
-        self._columns = vectors, indices, rows["strength"], uncertainty, rows["id"]
+        columns = vectors, indices, rows["strength"], uncertainty, rows["id"]
+        vars(self).update(
+            tables=tables, _step=step_tracks.bind(tables), _columns=columns
+        )  # At once.
 
     def __getstate__(self) -> tuple[Any, ...]:
         """The rest is scratch, and views of it, which a copy would cut loose."""
-        return self._spare_ids, self._tables.tracker, self._tables.tracks, self._tables.grid
+        return self._spare_ids, self.tables.tracker, self.tables.tracks, self.tables.grid
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         self._spare_ids, *tables = state

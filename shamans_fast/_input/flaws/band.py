@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._support import checks
 from ..._support.notices import Flaw
+from ...kernels.flaws.signs import CLEAR_BIN, fills_the_band
 from ..setup import Setup
 from ..stft import Transformed
 
@@ -16,8 +17,6 @@ _TAIL = 0.05  # The advised band leaves out this share of the power at each end.
 _PROBE_FRAMES = 8  # A piece this many frames long resolves what lies under the lowest bin.
 _MOST_PIECES = 32
 _LOWEST_BIN = 2  # Of those that a frame's mean does not disturb.
-_CLEAR_BIN = 4  # The lowest into which a rumble does not leak.
-_PLAINLY_INSIDE = 2 * _INSIDE  # No rounding, and no bin at an edge, could change that verdict.
 
 
 def band_flaw(channel: np.ndarray, setup: Setup, has_source: bool) -> Flaw | None:
@@ -59,8 +58,8 @@ def fills_a_frame(channel: np.ndarray, found: Transformed, setup: Setup) -> bool
     frame = min(
         max((stride * int(channel[::stride].argmax()) - hop // 2) // hop, 0), len(spectra) - 1
     )
-    inside = spectra[frame, :, max(_CLEAR_BIN - setup.bins.start, 0) :]
-    return float(np.vdot(inside, inside)) > _PLAINLY_INSIDE * 0.75 * (hop * peak) ** 2
+    inside = spectra[frame, :, max(CLEAR_BIN - setup.bins.start, 0) :]
+    return fills_the_band(float(np.vdot(inside, inside)), peak, setup.n_fft)
 
 
 def _power(channel: np.ndarray, starts: list[int], length: int) -> np.ndarray:

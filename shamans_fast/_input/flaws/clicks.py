@@ -3,7 +3,6 @@
 import numpy as np
 
 _PROBE = 48  # Samples of each channel.
-CREST = 70.0  # The peak over the usual size, from which a closer look is worth its time.
 _LONE = 6.0  # The peak over what most channels reach within a quarter of a frame of it.
 _SLACK = 2.0  # A sample over what most channels reach within a block or two.
 _BLOCKS_IN_A_FRAME = 16

@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...kernels.flaws.signs import LEAST_JOLT
 from ...kernels.stft.frames import JOLT, STILL
-from ..stft import Transformed, count_frames
+from ..stft import count_frames
 
-_LEAST_JOLT = 1 / 64  # Of the peak. A smaller step makes no click that matters.
 _FEWEST_LEVELS = 16  # With fewer, as in dither, most samples are extremes.
-_LOW_CREST = 3.0  # The peak over the usual size. Noise has 5, and speech more than 10.
 _CEILING, _MIDDLE = 0.85, 0.45  # Of the level that a hundredth of the samples pass.
 _PILED = 1.3  # Samples at the ceiling, over those in the middle. A tone has 1.
 _MOSTLY_FLAT = 0.95  # Such audio only steps between an offset and zero.
@@ -20,11 +19,6 @@ class Damage(NamedTuple):
 
     clipped: np.ndarray  # The share of its samples.
     is_broken: np.ndarray  # A dropout or a mute begins or ends in it.
-
-
-def may_be_damaged(found: Transformed) -> bool:
-    is_squashed = found.peak < min(_LOW_CREST * found.usual, found.swing)
-    return is_squashed or found.jolt > _LEAST_JOLT * found.peak
 
 
 def damage_of(audio: np.ndarray, n_fft: int) -> Damage:
@@ -39,7 +33,7 @@ def damage_of(audio: np.ndarray, n_fft: int) -> Damage:
 
     start, stop = audio[:, 1 : -STILL - 1], audio.shape[1] - STILL - 1
     moved = sum(np.abs(audio[:, 1 + lag : stop + lag] - start) for lag in range(1, STILL + 1))
-    least = np.maximum(JOLT * moved, _LEAST_JOLT * peak)
+    least = np.maximum(JOLT * moved, LEAST_JOLT * peak)
     is_free = ~is_clipped[:, 1:stop]
     is_edge = np.zeros(audio.shape[1])
     is_edge[1:stop] = ((np.abs(audio[:, : stop - 1] - start) > least) & is_free).any(axis=0)

@@ -15,14 +15,18 @@ _SLACK = 1.15
 _LIVELY = 1.5  # log₂ of the mean power over the geometric mean. Mere hiss has 0.8.
 
 
-def stream_flaws(audio: np.ndarray, setup: Setup) -> Iterator[Flaw]:
-    """Of (samples, width) audio, as it was given."""
-    if audio.itemsize == 1 and _is_undecoded(audio[:_PROBE]):
+def stream_flaws(audio: np.ndarray, setup: Setup, dtype: np.dtype) -> Iterator[Flaw]:
+    """Of (samples, width) audio that was given as `dtype`, and has not been scaled."""
+    if dtype.itemsize == 1 and _is_undecoded(audio[:_PROBE].astype(dtype)):
         cure = (
             f'give np.frombuffer(x, "<i2").reshape(-1, {audio.shape[1]}), or the type that it has'
         )
         yield Flaw("bytes", (), "this 8-bit audio looks like the bytes of 16-bit audio", cure)
-    if setup.loopback and audio.shape[1] == max(setup.channels) and _is_playing(audio, setup):
+    if (
+        setup.loopback
+        and audio.shape[1] == max(setup.channels)
+        and _is_playing(audio, setup, dtype)
+    ):
         yield Flaw(
             "loopback",
             tuple(setup.loopback),
@@ -40,13 +44,13 @@ def _is_undecoded(audio: np.ndarray) -> bool:
     return bool(wide_steps / 256 < 0.5 * steps or steps > _RANDOM_STEP)
 
 
-def _is_playing(audio: np.ndarray, setup: Setup) -> bool:
+def _is_playing(audio: np.ndarray, setup: Setup, dtype: np.dtype) -> bool:
     probe = audio[:: 1 + len(audio) // 64]
     loopback = probe[:, setup.loopback[0] : setup.loopback[-1] + 1]
     if not np.count_nonzero(loopback):
         return False
     swings = np.ptp(probe.astype(float), axis=0)
-    full_scale = 2.0 ** (8 * audio.itemsize - 1) if audio.dtype.kind in "iu" else 1.0
+    full_scale = 2.0 ** (8 * dtype.itemsize - 1) if dtype.kind in "iu" else 1.0
     heard = swings[setup.channels[audio.shape[1]][0]]
     least = max(_LOUD_LOOPBACK[0] * full_scale, _LOUD_LOOPBACK[1] * heard)
     return bool(swings[setup.loopback].max() > least)

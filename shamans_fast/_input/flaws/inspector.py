@@ -10,13 +10,14 @@ import numpy as np
 from ..._support.notices import Flaw
 from ...kernels.compiler.decorators import Kernel
 from ...kernels.flaws import survey
+from ...kernels.flaws.signs import has_clicks, may_be_damaged
 from ...kernels.layout import LANES, Planar, floats, padded
 from ..planar import by_frame_view, with_trust
 from ..setup import Setup
 from ..stft import Stft, Transformed
-from .clicks import CREST, without_clicks
+from .clicks import without_clicks
 from .clocks import clock_flaw
-from .damage import damage_of, may_be_damaged
+from .damage import damage_of
 from .formats import convention_flaw
 
 _SURVEYED = 24  # Frames of a chunk.
@@ -51,7 +52,7 @@ class Inspector:
         self._setup, self._microphones, self._kept = setup, microphones, kept
         if microphones not in setup.memo:
             setup.memo[microphones] = _planned(setup, [*microphones])
-        self._survey, self._is_spread, width = setup.memo[microphones]
+        self._plan, self._survey, self._is_spread, width = setup.memo[microphones]
         self._sums = np.zeros((survey.N_ROWS, width), np.float32)
         self._top, self._clipped = len(setup.bins), 0.0
 
@@ -61,11 +62,11 @@ class Inspector:
         """`raw` is the audio as it came, if it has been filtered since."""
         setup, found = self._setup, stft(audio)
         sound, self._clipped = found, self._clipped * 0.8
-        if setup.blanks_clicks and found.peak > CREST * found.usual:
+        if setup.blanks_clicks and has_clicks(found.peak, found.usual):
             mended = without_clicks(audio, stft.channels, setup.n_fft)
             audio, sound = (audio, found) if mended is None else (mended, stft(mended))
         spectra = sound.spectra
-        if raw is not None or may_be_damaged(sound):
+        if raw is not None or may_be_damaged(*sound[1:]):
             spectra = self._mended(spectra, audio if raw is None else raw, stft)
         self.examine(spectra, stft.by_frame)
         return found if spectra is found.spectra else found._replace(spectra=spectra)
@@ -75,10 +76,7 @@ class Inspector:
         if not self._survey:
             return
         data = by_frame_view(spectra, by_frame)
-        stride = _LIVE_STRIDE if self._kept else 1 + len(data) // _SURVEYED
-        stride = (
-            1 + stride // 3 if self._setup.has_nulls else stride
-        )  # Levels vary more than phases.
+        stride = self._stride(len(data))
         if by_frame:
             self._top = self._survey(data, min(stride, len(data)), self._kept, self._sums)
         else:
@@ -86,8 +84,24 @@ class Inspector:
             copy = floats(*some.shape[:3], padded(some.shape[3]))
             copy[..., : some.shape[3]] = some
             self._top = self._survey(copy, 1, self._kept, self._sums)
-        if self._top < len(self._setup.bins):
             data[..., self._top :] = 0.0
+
+    @property
+    def is_calm(self) -> bool:
+        return self._clipped < _CLIPPED_FRAME and self._survey is not None
+
+    @property
+    def always_doubts(self) -> bool:
+        """Whether the survey alone never clears this array."""
+        return self._is_spread or self._setup.has_nulls
+
+    def live_survey(self) -> tuple[survey.SurveyPlan, np.ndarray, float, int]:
+        """The arguments with which a stream's kernel surveys in its place."""
+        return self._plan, self._sums, self._kept, self._stride(0)
+
+    def _stride(self, n_frames: int) -> int:
+        stride = _LIVE_STRIDE if self._kept else 1 + n_frames // _SURVEYED
+        return 1 + stride // 3 if self._setup.has_nulls else stride  # Levels vary more than phases.
 
     def flaws(self, has_source: bool) -> Iterator[Flaw]:
         setup, sums = self._setup, self._sums
@@ -128,12 +142,14 @@ class Inspector:
         return with_trust(spectra, is_low | (clipped[:, None] <= _CLIPPED_FRAME), stft.by_frame)
 
 
-def _planned(setup: Setup, microphones: list[int]) -> tuple[Kernel | None, bool, int]:
-    """The survey, if it applies; whether neighbours lie far apart; and the width of its sums."""
+def _planned(
+    setup: Setup, microphones: list[int]
+) -> tuple[survey.SurveyPlan, Kernel | None, bool, int]:
+    """The survey, bound if it applies; whether neighbours lie far apart; and its sums' width."""
     n_bins, start = len(setup.bins), setup.bins.start
     width = padded(max(n_bins, len(microphones)))
     if not setup.fs or len(microphones) < 2:
-        return None, False, width
+        return survey.SurveyPlan(0, 0, 0, np.zeros(0, np.int64), floats(0)), None, False, width
     per_hertz = setup.n_fft / setup.fs
     mirrors = np.rint(_USUAL_RATES * per_hertz).astype(np.int64) - 2 * start
     room = LANES + survey.OFF_MIRROR
@@ -147,4 +163,4 @@ def _planned(setup: Setup, microphones: list[int]) -> tuple[Kernel | None, bool,
     kilohertz = max(round(500 * per_hertz), 2) * 2
     lowest_cliff = max(round(_LOWEST_CLIFF * per_hertz) - start, LANES)
     plan = survey.SurveyPlan(n_bins, kilohertz, lowest_cliff, mirrors, agreement)
-    return survey.survey.bind(plan), bool(is_apart.any()) and not is_deaf, width
+    return plan, survey.survey.bind(plan), bool(is_apart.any()) and not is_deaf, width

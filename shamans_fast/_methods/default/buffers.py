@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...kernels.compiler.arguments import members
+from ...kernels.default import tuning
 from ...kernels.default.records import (
     CONTEXT,
     LAGS,
@@ -15,6 +16,7 @@ from ...kernels.default.records import (
 )
 from ...kernels.layout import LANES, SILENT, floats, padded, scratch
 from ...kernels.vectors.arrays import array_of
+from ..base import Timing
 from .array import Array
 
 
@@ -40,6 +42,12 @@ def plan_for(array: Array, block: int, span: int, window: int) -> Plan:
     n_bins, n_channels, _, width = array.response.steering.shape
     n_bands, n_pairs = len(array.response.evenness), len(array.response.partners)
     return Plan(n_bins, n_bands, n_channels, n_pairs, width, block, span, window)
+
+
+def live_plan(array: Array, timing: Timing) -> Plan:
+    window = max(round(timing.step * timing.n_steps), timing.most)
+    shortest, longest = (round(seconds * timing.per_second) for seconds in tuning.FLOOR_SECONDS)
+    return plan_for(array, timing.most, min(max(window, shortest), longest), window)
 
 
 def new_state(plan: Plan) -> State:

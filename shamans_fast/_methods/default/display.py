@@ -13,16 +13,15 @@ class Display:
     """The grid on which results are shown."""
 
     def __init__(self, grid: Grid) -> None:
-        self._grid, vectors = grid, scratch(3, padded(len(grid)))
+        self._grid = grid
+        self.vectors = vectors = scratch(3, padded(len(grid)))
         vectors[:] = grid.vectors[-1, :, None]
         vectors[:, : len(grid)] = grid.vectors.T
         self._rows = np.array(grid.vectors, order="C")
         self._draw, self._choose = draw_peaks.bind(vectors), choose_indices.bind(self._rows)
 
     def spectrum(self, detections: np.ndarray) -> np.ndarray:
-        if not len(detections):
-            return np.zeros(len(self._rows))
-        spectrum = np.empty(padded(len(self._rows)))
+        spectrum = np.zeros(padded(len(self._rows)))
         self._draw(detections, spectrum)
         return spectrum[: len(self._rows)]
 

@@ -2,7 +2,7 @@
 
 from ..._support.notices import Flaw
 from ...kernels.default import tuning
-from ...kernels.default.report import Summary
+from ...kernels.default.report import Summary, is_misfit
 
 FITS_NOTHING = Flaw(
     "misfit",
@@ -24,11 +24,7 @@ def combined(first: Summary, second: Summary) -> Summary:
     return Summary(*sums, *map(max, first[len(sums) :], second[len(sums) :]))
 
 
-def misfit(clear: float, fitting: float, has_source: bool) -> Flaw | None:
-    """Some zones fit somewhere by chance. Without a source to show for them, more may."""
-    least = (tuning.LEAST_FIT if has_source else tuning.LEAST_LONE_FIT) * clear - tuning.FIT_SLACK
-    return FITS_NOTHING if clear > tuning.LEAST_CLEAR and fitting < least else None
-
-
-def wiring(summary: Summary, has_source: bool) -> Flaw | None:
+def doubt_of(summary: Summary, has_source: bool) -> Flaw | None:
+    if is_misfit(summary.clear, summary.fitting, has_source):
+        return FITS_NOTHING
     return MAY_BE_WIRED if has_source and summary.wired > tuning.LEAST_WIRED else None

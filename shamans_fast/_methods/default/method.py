@@ -11,15 +11,15 @@ from ...kernels.default import tuning
 from ...kernels.default.driver import CHUNK
 from ...kernels.default.report import Summary
 from ...kernels.detections import LOG_ODDS
-from ..base import Chunked, Findings, Live, Method, Timing
+from ..base import Chunked, Findings, Method, Timing
 from ..options import Options
 from ..picking import silence
 from .array import prepare_array
+from .buffers import live_plan
 from .chunks import Chunk, merged, with_light_ones_doubted
 from .display import Display
-from .doubts import combined, misfit, wiring
+from .doubts import combined, doubt_of
 from .engine import borrow, give_back
-from .live import LiveShamans, live_plan
 from .networks import networks
 from .start import Start, wants_start
 
@@ -34,9 +34,9 @@ class Shamans(Method):
 
     def __init__(self, steering: np.ndarray, space: Space, options: Options) -> None:
         super().__init__(steering, space, options)
-        self._array = prepare_array(steering, space, not options.noise)
+        self.array = prepare_array(steering, space, not options.noise)
         self._start = Start(steering, len(self.grid), options) if wants_start(options) else None
-        self._display = Display(space.shown)
+        self.display = Display(space.shown)
 
     def locate(self, recording: Chunked, n_src: int | None, workers: Workers) -> Findings:
         return self.concluded(self.heard(recording, n_src, workers), n_src)
@@ -59,12 +59,11 @@ class Shamans(Method):
             return Findings(silence(len(self.space.shown)), alpha)
         detections = merged(chunks, self.space.projection)
         has_source = len(detections) > 0 and detections[0, LOG_ODDS] > 0.0
-        sources = self._display.sources(detections, n_src, self.threshold)
-        doubt = misfit(summary.clear, summary.fitting, has_source) or wiring(summary, has_source)
-        return Findings(sources, alpha, doubt)
+        sources = self.display.sources(detections, n_src, self.threshold)
+        return Findings(sources, alpha, doubt_of(summary, has_source))
 
     def _detect(self, recording: Chunked, frames: range, wanted: int) -> tuple[Chunk, Summary]:
-        spectra, engine = recording.spectra(frames), borrow(self._array, networks(), len(frames))
+        spectra, engine = recording.spectra(frames), borrow(self.array, networks(), len(frames))
         if self._start:
             engine.start_from(self._start.measure(spectra, recording.log2_gain))
         engine.hear(spectra, CHUNK, 0.0, len(frames), wanted)
@@ -72,8 +71,5 @@ class Shamans(Method):
         give_back(engine)
         return Chunk(detections, frames.start, summary.level), summary
 
-    def live(self, timing: Timing) -> Live:
-        return LiveShamans(self._array, self._display, timing)
-
     def live_bytes(self, timing: Timing) -> int:
-        return live_plan(self._array, timing).n_bytes
+        return live_plan(self.array, timing).n_bytes

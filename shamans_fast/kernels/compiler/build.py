@@ -10,6 +10,7 @@ import os
 import pkgutil
 import re
 import sys
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from functools import partial
@@ -32,6 +33,7 @@ from .targets import Target, host_target
 
 # Full fastmath would assume away NaN, and reorder the rounding trick of `nearest`.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
+_DRIVING = "drive", "step_stream"
 _OF_PYTHON = "Py", "_Py", "numba_", "NRT_"
 
 
@@ -48,9 +50,7 @@ def llvm_module(unit: str, target: Target) -> Any:
         names = function.__globals__  # Here, one kernel calls another as a plain function.
         names |= {name: x.function for name, x in names.items() if isinstance(x, Kernel)}
     kernels = [kernel for kernel in KERNELS if kernel.unit == unit]
-    module, *others = map(llvm.parse_bitcode, _in_parallel(partial(_code, target), kernels))
-    for other in others:
-        module.link_in(other)
+    module = _linked(map(llvm.parse_bitcode, _in_parallel(partial(_code, target), kernels)))
     if needed := [f.name for f in module.functions if f.name.startswith(_OF_PYTHON)]:
         raise RuntimeError(f"the machine code would need {', '.join(needed)}")
     return module
@@ -64,12 +64,20 @@ def machine_for(target: Target) -> Any:
     return llvm.Target.from_default_triple().create_target_machine(target.cpu, opt=3, **placement)
 
 
+def _linked(modules: Iterator[Any]) -> Any:
+    first = next(modules)
+    for other in modules:
+        first.link_in(other)
+    return first
+
+
 def _in_parallel(function: Any, kernels: list[Kernel]) -> list[bytes]:
-    """The default method's driver takes about as long as all other kernels together."""
-    if sys.platform == "linux":
+    """Those that share the default method's driver take about as long as all the others."""
+    halves = [[k for k in kernels if (k.function.__name__ in _DRIVING) == half] for half in (1, 0)]
+    if sys.platform == "linux" and all(halves):
         with suppress(OSError), ProcessPoolExecutor(2, get_context("fork"), _bind_life) as pool:
-            return [*pool.map(function, kernels)]
-    return [*map(function, kernels)]
+            return [*pool.map(function, halves)]
+    return [function(kernels)]
 
 
 def _bind_life() -> None:
@@ -78,8 +86,18 @@ def _bind_life() -> None:
     Thread(target=lambda: parent.join() or os._exit(1), daemon=True).start()
 
 
-def _code(target: Target, kernel: Kernel) -> bytes:
-    """Of a C function that takes the address of the arguments' words."""
+def _code(target: Target, kernels: list[Kernel]) -> bytes:
+    """They are linked before they are optimised, so that a stage which they share is there once."""
+    module, exported = _linked(map(_entry, kernels)), {kernel.symbol for kernel in kernels}
+    for value in *module.functions, *module.global_variables:
+        if not value.is_declaration and value.name not in exported:
+            value.linkage = "internal"
+    _optimise(module, machine_for(target))
+    return module.as_bitcode()
+
+
+def _entry(kernel: Kernel) -> Any:
+    """The module of a C function that takes the address of the arguments' words."""
     function, unpack = kernel.function, _unpacker(kernel.annotations)
     has_result = kernel.returns is not None
 
@@ -97,10 +115,9 @@ def _code(target: Target, kernel: Kernel) -> bytes:
     for value in *module.functions, *module.global_variables:
         if value.name == compiled.native_name:
             value.name = kernel.symbol
-        elif not value.is_declaration:
-            value.linkage = "internal"
-    _optimise(module, machine_for(target))
-    return module.as_bitcode()
+        elif value.linkage == llvm.Linkage.external and not value.is_declaration:
+            value.linkage = "linkonce_odr"
+    return module
 
 
 def _type_of(annotation: Any) -> Any:
@@ -130,7 +147,8 @@ def _unpacker(annotations: list[Any]) -> Any:
 
 def _with_inlining(header: re.Match[str]) -> str:
     """A mangled name holds each part after its length. A stage that is missed is only inlined."""
-    names = ((f.__module__.rpartition(".")[2], f.__name__) for f in STAGES)
+    whole = *STAGES, *(kernel.function for kernel in KERNELS)
+    names = ((f.__module__.rpartition(".")[2], f.__name__) for f in whole)
     is_stage = any(f"{module}{len(name)}{name}" in header[1] for module, name in names)
     return f"{header[1]} {'noinline' if is_stage else 'alwaysinline'}{header[2]}"
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from struct import Struct
 from typing import Any, TypeVar
 
 from . import library
@@ -26,21 +27,31 @@ class Kernel:
         # The package's kernels are compiled together, and any others with their module.
         self.unit = library.PACKAGE if module.startswith(f"{library.PACKAGE}.") else module
         self.bound: tuple[Any, ...] = ()
-        self._words, self._packers = b"", [*map(packer, self.annotations)]  # Of the rest.
+        self._take(b"", self.annotations)
+
+    def _take(self, words: bytes, rest: list[Any]) -> None:
+        self._words, self._packers = words, [*map(packer, rest)]
+        self._entry: Callable[[bytes], float] | None = None
+        # A call with numbers alone is common, and a stream makes it with cold caches.
+        codes = [{int: "q", bool: "q", float: "d"}.get(annotation) for annotation in rest]
+        self._numbers = Struct("".join(filter(None, codes))).pack if all(codes) else None
 
     def bind(self, *leading: Any) -> "Kernel":
         """A cheaper call, for leading arguments that stay. A copy is bound to copies of them."""
-        new = Kernel(self.function, self.module)
-        new.bound, new._words = self.bound + leading, self._packed(leading)
-        new._packers = self._packers[len(leading) :]
+        new = object.__new__(Kernel)
+        vars(new).update(vars(self), bound=self.bound + leading)
+        new._take(self._packed(leading), self.annotations[len(new.bound) :])
         return new
 
     def __call__(self, *rest: Any) -> Any:
         if len(rest) != len(self._packers):
             raise TypeError(f"{self.function.__name__} takes {len(self._packers)} more arguments")
-        if IS_JIT_OFF:
-            return self.function(*map(interpreted, self.annotations, self.bound + rest))
-        if (result := library.entry(self.unit, self.symbol)(self._packed(rest))) == FAILED:
+        if self._entry is None:
+            if IS_JIT_OFF:
+                return self.function(*map(interpreted, self.annotations, self.bound + rest))
+            self._entry = library.entry(self.unit, self.symbol)
+        words = self._words + self._numbers(*rest) if self._numbers else self._packed(rest)
+        if (result := self._entry(words)) == FAILED:
             raise RuntimeError(f"the kernel {self.function.__name__} raised an exception")
         return int(result) if self.returns is int else result
 

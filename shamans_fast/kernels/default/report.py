@@ -33,7 +33,9 @@ class Summary(NamedTuple):
     wired: float = 0.0  # The highest probability that a source is only electrical noise.
 
 
-_WIRED = Summary._fields.index("wired")
+CLEAR, FITTING, LOUDEST, WIRED = map(
+    Summary._fields.index, ("clear", "fitting", "loudest", "wired")
+)
 
 
 @stage
@@ -140,17 +142,24 @@ def summarise(zones: Zones, window: Window, n_channels: int, levels: Levels, out
     out[3], out[4] = largest(loudest), total(summed) / (total(sounding) + 1e-9)
 
 
+@helper
+def is_misfit(clear: float, fitting: float, has_source: bool) -> bool:
+    """Some zones fit somewhere by chance. Without a source to show for them, more may."""
+    least = (tuning.LEAST_FIT if has_source else tuning.LEAST_LONE_FIT) * clear - tuning.FIT_SLACK
+    return clear > tuning.LEAST_CLEAR and fitting < least
+
+
 @stage
 def note_wiring(count: int, candidates: Candidates, summary: Doubles1) -> None:
-    summary[_WIRED] = 0.0
+    summary[WIRED] = 0.0
     for k in range(count):
         if candidates.outputs[k, IS_SOURCE] > 0.0:
-            summary[_WIRED] = max(probability(candidates.outputs[k, IS_WIRED]), summary[_WIRED])
+            summary[WIRED] = max(probability(candidates.outputs[k, IS_WIRED]), summary[WIRED])
 
 
 @kernel
 def draw_peaks(shown: Floats2, detections: Detections, out: Doubles1) -> None:
-    """A narrow bell for each of at least one detection, as high as it is likely; 1 at the highest.
+    """A narrow bell for each detection, as high as it is likely; 1 at the highest.
 
     `shown` is (3, S') unit vectors, with the last repeated as padding, and `out` is (S',).
     """
@@ -167,7 +176,7 @@ def draw_peaks(shown: Floats2, detections: Detections, out: Doubles1) -> None:
             level = (_cosines(shown, at, vector) - best) * sharpness + height
             out[at] = maximum(out[at], level) if k else level
     for at in vectors(0, len(out)):
-        out[at] = exp2(out[at] - highest, _DEEPEST_BELL)
+        out[at] = exp2(out[at] - highest, _DEEPEST_BELL) if len(detections) else splat(0.0)
 
 
 @stage

@@ -39,7 +39,10 @@ class SurveyPlan(NamedTuple):
 
 @kernel
 def survey(plan: SurveyPlan, spectra: Complexes3, stride: int, kept: float, sums: Floats2) -> int:
-    """Add every `stride`th frame to the fading sums. Returns how many bins hold directions."""
+    """Add every `stride`th frame to the fading sums.
+
+    Returns how many bins hold directions, and silences the others.
+    """
     for row in range(N_ROWS):
         for at in vectors(0, sums.shape[1]):
             sums[row, at] *= kept
@@ -59,6 +62,10 @@ def survey(plan: SurveyPlan, spectra: Complexes3, stride: int, kept: float, sums
     top = min(top, _cliff(plan, sums))
     joined = _joined_from(plan, top, sums)
     sums[COUNT, IS_JOINED] = 1.0 * (joined < top)
+    for frame in range(len(spectra) if joined < plan.n_bins else 0):
+        for i in range(spectra.shape[1]):
+            for bins in vectors(joined & -LANES, plan.n_bins):
+                spectra[frame, i, bins] *= bins < joined
     return joined
 
 

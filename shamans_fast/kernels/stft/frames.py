@@ -26,6 +26,7 @@ JOLT = 32.0  # if they are together this much smaller than the step into or out 
 
 
 class StftPlan(NamedTuple):
+    width: int
     channels: Ints1
     n_fft: int
     first_bin: int
@@ -71,6 +72,9 @@ def _stft(
         count = (n_lines - 1) * hop + len(plan.window)
         deinterleave(audio, step, pitch, first * hop, count, plan.samples)
         peak, sizes = _measure(plan, n_lines, count, peak, sizes)
+        for row in range(plan.width if plan.width > n_channels else 0):
+            for at in vectors(0, count):  # The channels that are not used must be finite too.
+                poison += plan.samples[row, at] * 0.0
         row = plan.channels[first // BATCH % n_channels]  # Most damage is in all, or lasts.
         jolt = _jolts(plan.samples, row, (n_lines - 1) * hop + plan.n_fft, jolt)
         for m in range(0, n_channels, 2):  # Two channels share each complex transform.

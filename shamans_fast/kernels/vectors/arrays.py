@@ -44,6 +44,7 @@ class PlanarView:
 
     def __init__(self, parts: np.ndarray) -> None:
         self.shape, self.real, self.imag = parts.shape, parts[..., 0, :], parts[..., 1, :]
+        self.parts = parts
 
     def __len__(self) -> int:
         return self.shape[0]

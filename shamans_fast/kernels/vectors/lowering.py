@@ -207,6 +207,11 @@ def _set(e: _Emitter, array: Any, index: Any, value: Any) -> None:
         e.b.store(e.cast(part, address.type.pointee), address, align=4)
 
 
+def _leading(e: _Emitter, array: Any, count: Any) -> Any:
+    data, shape = e.members(array)
+    return e.joined(data, e.b.insert_value(shape, count, 0))
+
+
 def _prefetch(e: _Emitter, array: Any, index: Any) -> None:
     for address in e.addresses(array, index, False):  # To read, into the first cache, as data.
         line = e.b.bitcast(address, ir.IntType(8).as_pointer())
@@ -246,6 +251,7 @@ def register(register_lanes: int) -> None:
     _define(p.full, _widest, lambda e, _, value: e.joined(*e.parts(value)))
     _define(p.as_vector, lambda values: VectorType(LANES), _as_vector)
     _define(p.as_complex, lambda a, b: ComplexType(_width(a, b)), _on_vectors(_Emitter.joined))
+    _define(p.leading, lambda array, count: array, _leading)
     _define(p.prefetch, lambda array, index: types.none, _prefetch)
 
 

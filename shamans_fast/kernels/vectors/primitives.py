@@ -79,5 +79,10 @@ def ldexp(a: Vector, power: Vector) -> Vector:
     return np.ldexp(a, np.rint(power).astype("i4"))
 
 
+def leading(array: Any, count: int) -> Any:
+    """The first `count` along an array's first axis, without a copy."""
+    return array[:count] if isinstance(array, np.ndarray) else type(array)(array.parts[:count])
+
+
 def prefetch(array: np.ndarray, index: tuple[Any, ...]) -> None:
     """Ask the cache for array[index], which may lie past the array's end."""

@@ -1,0 +1,24 @@
+"""What the STFT's own measurements give away. Python asks these too."""
+
+from ..compiler.decorators import helper
+
+LEAST_JOLT = 1 / 64  # Of the peak. A smaller step makes no click that matters.
+CLEAR_BIN = 4  # The lowest into which a rumble does not leak.
+_HIGH_CREST, _LOW_CREST = 70.0, 3.0  # The peak over the usual size. Noise has 5, and speech 15.
+_PLAINLY_INSIDE = 0.02  # Twice the share under which the band has missed the sound.
+
+
+@helper
+def has_clicks(peak: float, usual: float) -> bool:
+    return peak > _HIGH_CREST * usual
+
+
+@helper
+def may_be_damaged(peak: float, usual: float, swing: float, jolt: float) -> bool:
+    return peak < min(_LOW_CREST * usual, swing) or jolt > LEAST_JOLT * peak
+
+
+@helper
+def fills_the_band(power: float, peak: float, n_fft: int) -> bool:
+    """Whether a frame's power, from `CLEAR_BIN` on, is plenty of the most that the peak allows."""
+    return power > _PLAINLY_INSIDE * 0.75 * (n_fft // 2 * peak) ** 2

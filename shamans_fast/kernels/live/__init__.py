@@ -1,0 +1,1 @@
+"""A stream's whole step with the default method, in one call. Start at `step`."""
