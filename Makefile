@@ -7,7 +7,7 @@ TORCH ?= torch==2.13.0
 # Two test processes, or a timed one, are only slowed by BLAS threads of their own.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: demo test test-bench lint speed accuracy train
+.PHONY: demo test test-bench lint speed accuracy train wheel
 
 demo: $(VENV)/.core
 	$(BIN)/shamans-fast demo
@@ -34,6 +34,13 @@ accuracy: $(VENV)/.dev
 train: $(VENV)/.dev
 	MALLOC_MMAP_THRESHOLD_=1000000000 MALLOC_TRIM_THRESHOLD_=1000000000 \
 		$(ONE_THREAD) $(BIN)/python -m training $(ARGS)
+
+# For Linux. The second needs aarch64-linux-gnu-gcc, unless it is built on that machine.
+MACHINES ?= x86_64 aarch64
+wheel: | $(BIN)/pip
+	for machine in $(MACHINES); do \
+		SHAMANS_FAST_MACHINE=$$machine $(BIN)/pip wheel --quiet --no-deps --wheel-dir dist . || exit; \
+	done
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Install the project into a clean environment outside the checkout, and use it as a user would.
-#   wheel   from a wheel built here
+#   wheel   from a wheel built here, or the one in $WHEEL: as for a board, and then frozen
 #   git     from this repository's last commit, by its URL
 #   lowest  with the oldest dependencies that pyproject.toml admits; also runs the core tests
 #   extras  with the oldest extras that it admits, beside the newest NumPy; also runs their tests
@@ -8,15 +8,19 @@ set -euo pipefail
 root="$(cd "$(dirname "$0")/.." && pwd)"
 work="$(mktemp -d)"
 trap 'rm -rf "$work"' EXIT
-unset PYTHONPATH
+unset PYTHONPATH SHAMANS_FAST_NATIVE NUMBA_CACHE_DIR
+export SHAMANS_FAST_CACHE="$work/cache"
 cd "$work"
 "${PYTHON:-python3}" -m venv env
 
 case "${1:-}" in
     wheel)
-        git -C "$root" ls-files -z | tar -C "$root" --null -T - -c --transform 's,^,source/,' | tar -x
-        env/bin/pip wheel --quiet --no-deps ./source
-        env/bin/pip install --quiet --no-compile shamans_fast-*.whl
+        if [ -z "${WHEEL:-}" ]; then
+            git -C "$root" ls-files -z | tar -C "$root" --null -T - -c --transform 's,^,source/,' | tar -x
+            env/bin/pip wheel --quiet --no-deps ./source
+        fi
+        env/bin/pip install --quiet numpy soundfile
+        env/bin/pip install --quiet --no-deps "${WHEEL:-$(echo shamans_fast-*.whl)}"
         ;;
     git)
         env/bin/pip install --quiet "git+file://$root"
@@ -42,7 +46,17 @@ case "${1:-}" in
         ;;
 esac
 
-env/bin/shamans-fast demo
+env/bin/shamans-fast demo --audio talkers 2> said
+test ! -s said || { cat said; exit 1; }  # Nothing was compiled.
 sed -n '/^```python$/,/^```$/{/^```/!p}' "$root/README.md" > readme.py
 env/bin/python readme.py | tee printed
 test "$(grep -o '[0-9][0-9.]*' printed | wc -l)" -eq 3
+
+if [ "$1" = wheel ]; then
+    env/bin/pip install --quiet pyinstaller
+    env/bin/pyinstaller --log-level ERROR readme.py
+    for _ in 1 2; do
+        dist/readme/readme 2>&1 | diff printed -
+    done
+    test ! -e "$SHAMANS_FAST_CACHE"
+fi

@@ -1,5 +1,6 @@
 """Tell where sounds come from, given a microphone array's recording."""
 
+from . import errors as errors
 from ._arrays.steering import SteeringVectors
 from ._geometry.grid import Grid
 from ._localizer import Localizer, localize
@@ -7,5 +8,5 @@ from ._result import Result
 from ._stream import Stream
 from ._warmup import warmup
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["Grid", "Localizer", "Result", "SteeringVectors", "Stream", "localize", "warmup"]

@@ -1,7 +1,6 @@
 """`localize`, and the `Localizer` that does its set-up once."""
 
 import math
-from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -20,6 +19,7 @@ from ._support import checks
 from ._support.notices import Flaw
 from ._support.snapshot import Snapshot
 from ._support.workers import Workers
+from ._typing import LocalizerOptions, OtherOptions, Unpack
 
 _MOST_KEPT_BYTES = 16 << 20  # Of a bare array. Its copy and its set-up outlive the call.
 
@@ -150,7 +150,9 @@ class Localizer:
     gives each frequency an equal vote.
     """
 
-    def __init__(self, svs: SteeringVectors | ArrayLike, **options: Any) -> None:
+    def __init__(
+        self, svs: SteeringVectors | ArrayLike, **options: Unpack[LocalizerOptions]
+    ) -> None:
         self._pipeline = Pipeline(svs, parse_options(options), options.get("noise"))
 
     def __call__(self, x: ArrayLike, n_src: int | None = None) -> Result:
@@ -202,7 +204,7 @@ def localize(
     fs: float | None = None,
     band: tuple[float, float] | None = None,
     alpha: float | None = None,
-    **options: Any,
+    **options: Unpack[OtherOptions],
 ) -> Result:
     """Tell where the sounds in one recording come from.
 
@@ -214,5 +216,5 @@ def localize(
     With `n_src`, that many distinct directions come back, unless `x` is silent. With None, the
     sources are counted. `Localizer` lists the options.
     """
-    options |= {"method": method, "fs": fs, "band": band, "alpha": alpha}
-    return kept_pipeline(svs, parse_options(options), options.get("noise"))(x, n_src)
+    given = {**options, "method": method, "fs": fs, "band": band, "alpha": alpha}
+    return kept_pipeline(svs, parse_options(given), options.get("noise"))(x, n_src)

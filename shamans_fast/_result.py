@@ -9,6 +9,7 @@ import numpy as np
 
 from ._geometry.directions import azimuth_of, elevation_of
 from ._geometry.grid import Grid
+from ._support.forks import no_fork
 from ._support.frozen import Frozen
 
 if TYPE_CHECKING:
@@ -86,7 +87,8 @@ class Result(Frozen):
         hemisphere on an `ax` that is not polar, gets an azimuth-elevation map. Needs the `plot`
         extra.
         """
-        from ._plot.figures import plot_spectrum
+        with no_fork:
+            from ._plot.figures import plot_spectrum
 
         sources = np.column_stack([self.azimuth, self.elevation, self.uncertainty])
         return plot_spectrum(self.grid, self.spectrum, sources, self.mics, path, ax)

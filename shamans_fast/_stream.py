@@ -1,7 +1,6 @@
 """Localization of audio as it arrives."""
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,11 +18,11 @@ from ._localizer import prepare, result_of
 from ._methods.base import Timing
 from ._methods.options import parse_options
 from ._methods.picking import filled
-from ._result import Result
 from ._support import checks
 from ._support.notices import Notices
 from ._tracking.followers import Step, follower_for
 from ._tracking.tracker import Rules, Tracker
+from ._typing import LocalizerOptions, StreamResult, Unpack
 from .errors import InputError
 
 _MAX_WINDOW = 60.0
@@ -56,7 +55,7 @@ class Stream:
         step: float = 0.1,
         birth: float = 0.2,
         death: float = 1.0,
-        **options: Any,
+        **options: Unpack[LocalizerOptions],
     ) -> None:
         if not isinstance(svs, SteeringVectors):
             raise InputError(f"svs is {type(svs).__name__}; a stream needs SteeringVectors")
@@ -112,13 +111,15 @@ class Stream:
         self._held = self._waiting = 0
         self._missing = self._samples_in_step()
         self._cancelled = np.zeros((0, self._setup.n_microphones + 1), np.float32)
+        if self._intake.canceller:
+            self._intake.canceller.catch_up()
         if self._epoch is not self._intake.epoch or self._intake.epoch is None:
             self._intake.restart()
             self._restart_method()
         self._follower.open(self._inbox, self._columns[self._inbox.width], self._audio)
         self._intake.is_calm, self._is_whole = False, True
 
-    def push(self, block: ArrayLike) -> list[Result]:
+    def push(self, block: ArrayLike) -> list[StreamResult]:
         """Take (samples, channels) audio of any length, and return the results that came due.
 
         A block that is refused leaves the stream as it was. After any other exception, such as
@@ -152,7 +153,7 @@ class Stream:
             )
         return samples
 
-    def _take(self, samples: np.ndarray) -> list[Result]:
+    def _take(self, samples: np.ndarray) -> list[StreamResult]:
         inbox, results, first = self._inbox, [], self._missing
         is_alike = samples.dtype == inbox.dtype and samples.shape[1] == inbox.width
         # Of the step that it completes, the kernel sees a NaN before anything has changed.
@@ -180,7 +181,7 @@ class Stream:
         length = self._step * self._setup.fs
         return round((self._steps_done + 1) * length) - round(self._steps_done * length)
 
-    def _finish_step(self, block: np.ndarray) -> Result:
+    def _finish_step(self, block: np.ndarray) -> StreamResult:
         """The inbox has all of its samples. `block` is what gave the last of them."""
         intake, setup, n_new = self._intake, self._setup, self._waiting + self._missing
         self._is_whole, number = False, self._steps_done + 1
@@ -217,7 +218,7 @@ class Stream:
         if 0 < len(ids) < self._rules.n_src:
             sources = filled(sources, setup.grid, self._n_src)
             ids = np.append(ids, self._tracker.spare_ids(len(sources.indices) - len(ids)))
-        return result_of(sources, alpha, setup, time, ids)
+        return result_of(sources, alpha, setup, time, ids)  # type: ignore[return-value]
 
     def _empty_inbox(self) -> None:
         inbox = self._inbox

@@ -133,7 +133,7 @@ import shamans_fast.steerer
 """
     done = python("-c", script, tmp_path / "array.npz", SPHERE_MICS.tolist(), check=False)
     assert abs(int(done.stdout) - 132) <= 1
-    assert 'pip install "shamans-fast[steerer]"' in done.stderr
+    assert "pip install torch" in done.stderr
 
 
 @pytest.mark.parametrize(

@@ -215,7 +215,7 @@ def test_a_warning_is_one_line(capsys):
         ("locate take.wav --array mics.txt --channels 1-6", "count from 0"),
         ("locate take.wav --array mics.txt --channels 0,0", "repeats"),
         ("locate take.wav --array mics.txt --grid cube", "no grid"),
-        ("locate take.wav --array mics.txt --plot a.png", "shamans-fast[plot]"),
+        ("locate take.wav --array mics.txt --plot a.png", "pip install matplotlib"),
         ("track --array mics.txt", "one input"),
         ("track short.wav --array mics.txt", "before the first step"),
         ("fit mics.txt -o a.npz", "azimuth"),

@@ -32,7 +32,6 @@ def seen(tmp_path, monkeypatch):
     monkeypatch.setattr("shamans_fast._cli.commands.localize", spy("locate", localize))
     monkeypatch.setattr("shamans_fast._cli.near_miss.localize", spy("advice", localize))
     monkeypatch.setattr("shamans_fast._cli.track.Stream", spy("track", Stream))
-    monkeypatch.setattr("shamans_fast._cli.track.warmup", spy("warmup", lambda method: None))
     return given
 
 
@@ -58,11 +57,10 @@ def test_the_best_candidate_is_sought_with_it(seen):
     assert seen["advice"] is seen["locate"]
 
 
-def test_live_input_warms_up_for_it(seen, monkeypatch):
+def test_live_input_takes_it(seen, monkeypatch):
     with open("take.wav") as pipe:
         monkeypatch.setattr("sys.stdin", pipe)
         assert main(["track", "-", *WIDE[1:], "--noise", "fan.wav"]) == 0
-    assert seen["warmup"] is True
     assert seen["track"].shape == (FS, 6)
 
 

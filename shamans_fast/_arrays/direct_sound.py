@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._support.extras import needing
+
 TINY = 1e-30
 _MEMORY = 0.2  # Seconds for which a sound counts as the cause of what follows.
 _FADE = 40.0  # Decibels a second by which it is forgotten: slower than most rooms.
@@ -21,7 +23,8 @@ class Tiles(NamedTuple):
 
 def spectra_of(audio: np.ndarray, n_fft: int, hop: int) -> np.ndarray:
     """(frames, bins, channels) spectra of (samples, channels) audio. Frames lose their mean."""
-    from scipy.fft import rfft  # Slow to import.
+    with needing("scipy"):
+        from scipy.fft import rfft
 
     frames = np.lib.stride_tricks.sliding_window_view(audio, n_fft, axis=0)[::hop]
     window = np.hanning(n_fft + 1)[:-1].astype(np.float32)
@@ -31,7 +34,8 @@ def spectra_of(audio: np.ndarray, n_fft: int, hop: int) -> np.ndarray:
 
 def sort_tiles(power: np.ndarray, hop_seconds: float, overlap: int = 2) -> Tiles:
     """Judge (frames, bins) `power` by its past. `overlap` frames share each sample."""
-    from scipy.ndimage import uniform_filter, uniform_filter1d
+    with needing("scipy"):
+        from scipy.ndimage import uniform_filter, uniform_filter1d
 
     power = uniform_filter1d(power.astype(float), 3, axis=1).clip(0)
     around = uniform_filter(power, (2 * overlap + 1, 3)).clip(0)

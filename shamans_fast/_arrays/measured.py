@@ -10,6 +10,7 @@ from .._io.files import FilePath, reading
 from .._io.measurements import Measurements
 from .._io.response_table import read_response_table
 from .._support import checks
+from .._support.forks import no_fork
 from ..errors import InputError
 from .measurements import DIRECT_WINDOW, steering_values
 from .table import SteeringTable, checked_grid
@@ -71,7 +72,8 @@ class FromMeasurements(SteeringTable):
         `fs` defaults to the file's. `window` is as in `from_impulse_responses`. Needs the `sofa`
         extra.
         """
-        from .._io.sofa import read_sofa  # A reader is imported by the run that needs it.
+        with no_fork:  # A reader is imported by the run that needs it.
+            from .._io.sofa import read_sofa
 
         return cls._measured(read_sofa, path, fs, n_fft, window)
 
@@ -80,7 +82,8 @@ class FromMeasurements(SteeringTable):
         cls, path: FilePath, fs: float | None = None, n_fft: int | None = None
     ) -> "Self":
         """The SPEAR or EasyCom glasses' Device_ATFs.h5. Needs the `sofa` extra."""
-        from .._io.spear import read_spear
+        with no_fork:
+            from .._io.spear import read_spear
 
         return cls._measured(read_spear, path, fs, n_fft, None)
 
@@ -92,7 +95,8 @@ class FromMeasurements(SteeringTable):
 
         `mics` is None where the file's positions are placeholders.
         """
-        from .._io.hark import read_transfer_functions
+        with no_fork:
+            from .._io.hark import read_transfer_functions
 
         return cls._measured(read_transfer_functions, path, fs, n_fft, None)
 

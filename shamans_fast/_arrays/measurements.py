@@ -5,6 +5,7 @@ import numpy as np
 from .._geometry.grid import Grid
 from .._io.measurements import Measurements
 from .._support import checks
+from .._support.extras import needing
 from .frames import bin_frequencies, frame_length
 
 DIRECT_WINDOW = 0.003  # Seconds. Reflections that travel a metre further come later.
@@ -75,7 +76,8 @@ def _transformed(responses: np.ndarray, fs: float, frequencies: np.ndarray) -> n
 
 
 def _resampled(transfer: np.ndarray, known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    from scipy.interpolate import make_interp_spline  # Slow to import.
+    with needing("scipy"):
+        from scipy.interpolate import make_interp_spline
 
     order = np.argsort(known)
     known, transfer = known[order], transfer[..., order].transpose(2, 0, 1)

@@ -13,6 +13,7 @@ from .._geometry.grid import Grid
 from .._geometry.search import search_grid
 from .._io.files import FilePath, reading
 from .._support import checks
+from .._support.forks import no_fork
 from ..errors import InputError
 from .acoustics import SPEED_OF_SOUND, free_field_response, rigid_sphere_response
 from .ambisonics import AMBISONIC_RATE, CONVENTIONS, MAX_ORDER, ambisonic_gains
@@ -229,7 +230,8 @@ class FromModels(SteeringTable):
         16 kHz and 343 m/s. Without a `grid`, an ODAS file's facing and spatial filters bound
         the directions.
         """
-        from .._io.geometry import read_geometry  # Its parsers are slow to import.
+        with no_fork:  # Its parsers are slow to import.
+            from .._io.geometry import read_geometry
 
         geometry = read_geometry(path)
         with reading(path, "microphone positions", "give one row of x, y, z per microphone"):

@@ -3,7 +3,7 @@
 import argparse
 import json
 import sys
-from pathlib import Path
+from importlib.resources import as_file
 
 import numpy as np
 
@@ -13,27 +13,22 @@ from .._arrays.steering import SteeringVectors
 from .._io.audio import AudioFiles
 from .._localizer import localize
 from .._result import Result
-from ..kernels.compiler.decorators import IS_JIT_OFF
-from ..kernels.compiler.library import is_compiled
+from .._support.resources import data_folder
 from . import inputs, recordings
 from .options import localizer_options
 from .output import say, source_table, text_spectrum
 from .selection import selection_for
 
-_DEMO = Path(__file__).parents[1] / "_data" / "demo.flac"
-
 
 def demo(arguments: argparse.Namespace) -> None:
     inputs.check_plot(arguments.plot)
-    scene = json.loads(_DEMO.with_suffix(".json").read_text())
+    scene = json.loads((data_folder() / "demo.json").read_text())
     truth = np.array(scene["azimuth"])
     print(
         f"{len(truth)} simulated talkers, {len(scene['mics'])} microphones, RT60 {scene['rt60']} s."
     )
-    if not (IS_JIT_OFF or is_compiled()):
-        print("The first run on a machine compiles the kernels, which takes about a minute.")
     print(flush=True)
-    with AudioFiles([_DEMO]) as audio:
+    with as_file(data_folder() / "demo.flac") as path, AudioFiles([path]) as audio:
         clip, svs = audio.read(), SteeringVectors.free_field(scene["mics"], audio.fs)
     result = localize(clip, svs)
     print("found azimuth  true azimuth  error")

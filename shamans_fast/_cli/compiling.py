@@ -12,8 +12,6 @@ def compile_kernels(_: argparse.Namespace) -> None:
 
     if decorators.IS_JIT_OFF:
         raise InputError("nothing can be compiled while NUMBA_DISABLE_JIT is set; unset it")
-    if not library.is_compiled():
-        print("Compiling the kernels, which takes about a minute.", flush=True)
     path = build_library()
     if not library.is_native_wanted():
         say("warning: the library is not used while SHAMANS_FAST_NATIVE is 0")

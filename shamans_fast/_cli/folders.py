@@ -12,6 +12,7 @@ from .._arrays.steering import SteeringVectors
 from .._io import wav
 from .._io.atomic import atomic_write
 from .._result import Result
+from .._typing import StreamResult
 from ..errors import InputError
 from ..separation import Piece, SeparationStream
 
@@ -100,7 +101,7 @@ class TrackFolder(_Folder):
     @contextmanager
     def recording(
         self, svs: SteeringVectors, n_src: int | None, options: dict[str, Any]
-    ) -> Iterator[Callable[[np.ndarray], list[Result]]]:
+    ) -> Iterator[Callable[[np.ndarray], list[StreamResult]]]:
         """Gives a `push` like that of `Stream`, which also writes."""
         stream, fs, paths = (
             SeparationStream(svs, n_src, **options),
@@ -120,7 +121,7 @@ class TrackFolder(_Folder):
                 with _writing(path), open(path, mode) as file:
                     wav.append(file, np.concatenate([piece.audio for piece in own]), fs)
 
-        def push(block: np.ndarray) -> list[Result]:
+        def push(block: np.ndarray) -> list[StreamResult]:
             results = []
             for start in range(0, len(block), _AT_A_TIME):
                 found, pieces = stream._push(block[start : start + _AT_A_TIME])

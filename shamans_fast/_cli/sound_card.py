@@ -25,7 +25,7 @@ def sound_card_blocks(device: str, layout: Layout, advice: str = "") -> Blocks:
     be opened.
     """
     try:
-        sounddevice = require("sounddevice", "live")
+        sounddevice = require("sounddevice")
     except OSError as error:
         raise InputError(
             f"sound cards cannot be opened ({error}); install PortAudio (Debian: libportaudio2)"

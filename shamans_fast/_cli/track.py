@@ -74,7 +74,6 @@ def track(arguments: argparse.Namespace) -> None:
         for block, dropped in blocks:
             lost.add(dropped / options["fs"])
             for result in push(selection(block)):
-                assert result.time is not None
                 end = round(result.time + lost.seconds, 6)
                 line = step_line(result, end)
                 if view:
@@ -112,7 +111,7 @@ def _open(arguments: argparse.Namespace, stack: ExitStack) -> _Input:
         svs, layout = recordings.array_and_layout(arguments)
     chosen = settings(layout.fs, layout.n_channels)
     # Before the first block, or live input would start behind.
-    warmup(arguments.method, **({"noise": True} if arguments.noise else {}))
+    warmup(arguments.method)
     if pipe:
         return _Input(*chosen, pipe.blocks(layout), 0, pipe.is_recording)
     advice = firmware_advice(svs.mics, svs.stream_channels)

@@ -1,12 +1,12 @@
 """The directions that are searched."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import checks
+from .._support.forks import lazy
 from .._support.frozen import Frozen
 from ..errors import InputError
 from .directions import azimuth_of, elevation_of, unit_vectors
@@ -118,7 +118,7 @@ class Grid(Frozen):
         starts, indices = self._graph
         return indices[starts[index] : starts[index + 1]].copy()
 
-    @cached_property
+    @lazy
     def _graph(self) -> Neighbours:
         return find_neighbours(self.vectors)
 

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._support.extras import needing
+
 _SAME_DIRECTION_DECIMALS = 6
 _FLATNESS = 1e-3  # Thickness over width below which directions lie on one circle.
 _ARC_GAP = 1.5  # A gap this many times the next largest opens a circle into an arc.
@@ -49,7 +51,8 @@ def _ring_edges(angles: np.ndarray) -> np.ndarray:
 
 
 def _surface_edges(vectors: np.ndarray) -> np.ndarray:
-    from scipy.spatial import ConvexHull  # Slow to import, and circles do not need it.
+    with needing("scipy"):
+        from scipy.spatial import ConvexHull
 
     hull = ConvexHull(vectors, qhull_options="QJ")
     size = np.arccos(np.clip(-hull.equations[:, 3], -1.0, 1.0))

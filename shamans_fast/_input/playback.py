@@ -33,6 +33,8 @@ class Canceller:
     Until then the audio passes as it is. A late loopback makes the output wait for it.
     """
 
+    _end: int
+
     def __init__(self, setup: Setup, frame: float = _FRAME) -> None:
         self._setup, fs, self._n_mics = setup, setup.fs, setup.n_microphones
         n_played, n_pairs = len(setup.playback), (setup.n_microphones + 1) // 2
@@ -71,6 +73,10 @@ class Canceller:
         """Learn from some seconds of a recording, so as to be ready at its start."""
         self.push(audio[: round(_PRIMER * self._setup.fs)])
         self._rewind()
+
+    def catch_up(self) -> None:
+        """After an exception in `push`, drop the output that it owes."""
+        self._done = self._end - self.wait
 
     def _rewind(self) -> None:
         self._rows.fill(0.0)

@@ -1,7 +1,7 @@
 """What steering vectors and options say about the input: its bins, frames and channels."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from .._geometry.search import TOP_FREQUENCY
 from .._geometry.thinning import thinned
 from .._methods.options import Options
 from .._support import checks
+from .._support.forks import lazy
 from ..errors import InputError
 from ..kernels.spectra.scaling import normalize
 from .layouts import microphone_places
@@ -52,7 +53,7 @@ class Setup:
     # What others work out from it once, by their own keys.
     memo: dict[Any, Any] = field(default_factory=dict, init=False)
 
-    @cached_property
+    @lazy
     def loopback(self) -> list[int]:
         """The loopback channels of a preset's stream, unless `playback` is given."""
         return [] if self.playback else loopback_channels(self.mics, max(self.channels))

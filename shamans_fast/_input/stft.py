@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kernels.compiler.decorators import Kernel
 from ..kernels.layout import LANES, Planar, floats, padded, scratch
 from ..kernels.spectra.transposition import transpose
 from ..kernels.stft.deinterleave import GROUP
@@ -38,6 +39,9 @@ class Stft:
 
     It keeps its buffers, so it serves one thread, and each call overwrites the last one's spectra.
     """
+
+    _block: np.ndarray
+    _kernels: dict[int, Kernel]
 
     def __init__(
         self, width: int, channels: np.ndarray, n_fft: int, bins: range, by_frame: bool = True
@@ -94,9 +98,12 @@ class Stft:
         )
 
     def _reserve(self, n_frames: int) -> None:
-        self._block = scratch(n_frames, len(self.channels), 2, padded(self._n_bins))
-        buffers = self.plan, self._block
-        self._kernels = {4: stft_of_singles.bind(*buffers), 8: stft_of_doubles.bind(*buffers)}
+        block = scratch(n_frames, len(self.channels), 2, padded(self._n_bins))
+        kernels = {
+            4: stft_of_singles.bind(self.plan, block),
+            8: stft_of_doubles.bind(self.plan, block),
+        }
+        vars(self).update(_block=block, _kernels=kernels)  # At once, whatever interrupts.
 
 
 # Popping and appending are atomic, so threads may share it.

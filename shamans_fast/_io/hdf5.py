@@ -16,7 +16,7 @@ _UNWRITTEN = 9.9e36  # netCDF fills what was never written with 9.97e36.
 @contextmanager
 def open_hdf5(path: FilePath, kind: str, cure: str) -> Iterator[Any]:
     """Yield the open file. Whatever goes wrong while it is used counts as damage to it."""
-    h5py, file = require("h5py", "sofa"), existing_file(path, MAX_DATA_BYTES)
+    h5py, file = require("h5py"), existing_file(path, MAX_DATA_BYTES)
     with reading(path, kind, cure), h5py.File(file, "r") as content:
         yield content
 

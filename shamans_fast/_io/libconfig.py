@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 from typing import Any
 
+from .._support.extras import needing
 from ..errors import InputError
 from .files import MAX_TEXT_BYTES, read_text
 
@@ -21,7 +22,8 @@ _PIECES = re.compile(
 
 def parse_libconfig(text: str, path: Path) -> dict[str, Any]:
     """Groups become dicts. Included files are looked for beside the one that names them."""
-    import libconf
+    with needing("libconf"):
+        import libconf
 
     try:
         return libconf.loads(_expanded(text, path, 0, []), filename=path.name)

@@ -1,10 +1,11 @@
 """The options of `localize`, `Localizer` and `Stream`, and their validation."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
 from .._support import checks
+from .._support.forks import no_fork
 from ..errors import InputError
 
 _MEASURE_OPTIONS = {"alpha", "beta", "sparsity", "n_iter", "p"}
@@ -91,10 +92,11 @@ _VALIDATORS: dict[str, Callable[[Any], Any]] = {
 }
 
 
-def parse_options(given: dict[str, Any]) -> Options:
+def parse_options(given: Mapping[str, Any]) -> Options:
     """Check keyword options. None stands for the default."""
     for name in given.keys() - _DEFAULTS.keys():
-        import difflib  # Only a mistake pays for it.
+        with no_fork:  # Only a mistake pays for it.
+            import difflib
 
         close = difflib.get_close_matches(name, [*_DEFAULTS, "n_src"], n=1)
         cure = f"did you mean {close[0]}?" if close else f"choose from {', '.join(_DEFAULTS)}"

@@ -22,7 +22,7 @@ _BAR = np.linspace(-2, 2, 41)  # In deviations. On polar axes it bends.
 
 def picture_format(path: FilePath) -> str:
     """The format that `path` asks for, if it can be drawn."""
-    known = require("matplotlib.backend_bases", "plot").FigureCanvasBase.get_supported_filetypes()
+    known = require("matplotlib.backend_bases").FigureCanvasBase.get_supported_filetypes()
     suffix = Path(path).suffix.lower().lstrip(".") or "png"
     if suffix not in known:
         raise InputError(
@@ -86,9 +86,9 @@ def _is_hemisphere(grid: Grid) -> bool:
 def _new_axes(path: FilePath | None, size: tuple[float, float], polar: bool) -> Any:
     # For a file, pyplot and its global list of windows stay out of it.
     if path is None:
-        figure = require("matplotlib.pyplot", "plot").figure(figsize=size, layout="constrained")
+        figure = require("matplotlib.pyplot").figure(figsize=size, layout="constrained")
     else:
-        figure = require("matplotlib.figure", "plot").Figure(figsize=size, layout="constrained")
+        figure = require("matplotlib.figure").Figure(figsize=size, layout="constrained")
     return figure.add_subplot(polar=polar)
 
 

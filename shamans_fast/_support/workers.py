@@ -4,6 +4,8 @@ from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
+from .forks import no_fork
+
 
 class Workers:
     """Context manager that shares work over `count` threads; with one, it starts none."""
@@ -12,7 +14,8 @@ class Workers:
         self.count = count
         self._pool = None
         if count > 1:
-            from concurrent.futures import ThreadPoolExecutor  # Slow to import.
+            with no_fork:  # Slow to import.
+                from concurrent.futures import ThreadPoolExecutor
 
             self._pool = ThreadPoolExecutor(count)
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._arrays.acoustics import SPEED_OF_SOUND
 from .._arrays.wavefronts import pair_mean
+from .._support.extras import needing
 from ._array import Array, Guess, minority_negative
 from ._evidence import Evidence, Field
 
@@ -137,7 +138,8 @@ def _audibility(levels: np.ndarray) -> np.ndarray:
 
 def _smooth_coherence(field: Field) -> np.ndarray:
     """Without the fine structure, which belongs to the room and not to the array."""
-    from scipy.ndimage import gaussian_filter1d  # Slow to import.
+    with needing("scipy"):
+        from scipy.ndimage import gaussian_filter1d
 
     total = gaussian_filter1d(field.total, _SMOOTHING, axis=0, mode="nearest")
     coherence = field._replace(total=total).coherence

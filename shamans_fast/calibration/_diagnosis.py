@@ -1,12 +1,12 @@
 """From a sound and a description to the broken channels, and the best guess at the others."""
 
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 
 from .._arrays.steering import SteeringVectors
 from .._arrays.wavefronts import free_delays
+from .._support.forks import lazy
 from ._array import Array, Guess, open_air_filters
 from ._channels import broken_channels
 from ._cost import Cost
@@ -36,16 +36,16 @@ class Diagnosis:
         telling = whole.onsets.weights[:, whole.frequencies > _TELLING].sum()
         self.has_speech = len(self.usable) > 1 and telling >= _LEAST_ONSETS
 
-    @cached_property
+    @lazy
     def cost(self) -> Cost:
         few = self.evidence._replace(onsets=self.evidence.onsets.strongest(_SEGMENTS))
         return Cost(Array(self._svs, self.usable), few)
 
-    @cached_property
+    @lazy
     def search(self) -> Search:
         return Search(self.cost).run()
 
-    @cached_property
+    @lazy
     def fits(self) -> tuple[float, float]:
         """The fit of the best guess, and the most that any array could reach."""
         cost, best = self.cost, self.search.best

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._arrays.acoustics import SPEED_OF_SOUND
 from .._arrays.wavefronts import turned
+from .._support.extras import needing
 from ._array import Guess
 from ._cost import Cost
 from ._search import SAMPLE
@@ -18,7 +19,8 @@ _OFF_RIM = 0.1  # A direction in the array's own plane would have no slope out o
 
 def fitted(cost: Cost, start: Guess, *, with_positions: bool) -> Guess:
     """The nearest guess of least cost. Its order, signs and scale stay those of `start`."""
-    from scipy.optimize import minimize  # Slow to import.
+    with needing("scipy"):
+        from scipy.optimize import minimize
 
     guess = start
     for top in _TOPS:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._result import Result
+from .._typing import StreamResult
 from ..kernels.layout import TINY, floats
 from ..kernels.separation.mixture import Masks
 from ._frames import Framing
@@ -35,8 +35,15 @@ class Track:
 
 class Follower:
     def __init__(
-        self, framing: Framing, priors: Priors, backgrounds: list[np.ndarray], dereverberate: bool
+        self,
+        framing: Framing,
+        priors: Priors,
+        backgrounds: list[np.ndarray],
+        dereverberate: bool,
+        first: int,
     ) -> None:
+        """`first` counts the blocks that have gone before."""
+        self._first = first
         self._framing, self._priors, self._backgrounds = framing, priors, backgrounds
         n_channels = len(priors.used)
         self._dereverberator = (
@@ -51,9 +58,8 @@ class Follower:
         self._gains, self._activity = np.ones(n_channels), np.zeros(0, np.float32)
         self._n_blocks, self._has_changed = 0, True
 
-    def report(self, result: Result, living: list[int]) -> None:
+    def report(self, result: StreamResult, living: list[int]) -> None:
         """Take a step of the stream, and the ids of all its tracks, reported or pausing."""
-        assert result.track_ids is not None
         columns = (
             result.track_ids.tolist(),
             result.vectors,
@@ -91,7 +97,7 @@ class Follower:
         )
         gates = np.clip(self._activity / AUDIBLE, QUIET, 1.0)
         start, lead = (
-            (self._n_blocks - 1) * BLOCK * self._framing.hop - self._framing.lead,
+            (self._first + self._n_blocks - 1) * BLOCK * self._framing.hop - self._framing.lead,
             self._framing.lead,
         )
         outputs = self._framing.audio(beams * gains, gates[None])
@@ -159,4 +165,8 @@ class Follower:
             outputs = framing.audio(spectra, np.ones((1, 1), np.float32))
         for track, out in zip(newcomers, outputs, strict=True):
             track.tail = out[-lead:]
-            yield track, (self._n_blocks - 1) * BLOCK * framing.hop - len(out), out[:-lead]
+            yield (
+                track,
+                (self._first + self._n_blocks - 1) * BLOCK * framing.hop - len(out),
+                out[:-lead],
+            )

@@ -1,7 +1,6 @@
 """`SeparationStream`: the same models, with sums that fade, for the tracks of a `Stream`."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,10 +8,10 @@ from numpy.typing import ArrayLike
 from .._arrays.steering import SteeringVectors
 from .._input.playback import Canceller
 from .._input.recording import full_scale_bits
-from .._result import Result
 from .._stream import Stream
 from .._support import checks
 from .._support.frozen import Frozen
+from .._typing import StreamOptions, StreamResult, Unpack
 from ._follower import BLOCK, Follower
 from ._frames import Framing
 from ._offline import audio_only, checked_array, checked_count, noise_spectra
@@ -50,7 +49,7 @@ class SeparationStream:
         n_src: int | None = None,
         *,
         dereverberate: bool = True,
-        **options: Any,
+        **options: Unpack[StreamOptions],
     ) -> None:
         self._stream = Stream(checked_array(svs), checked_count(n_src), **options)
         self._setup = setup = self._stream._setup
@@ -64,13 +63,19 @@ class SeparationStream:
     def reset(self) -> None:
         """Forget all audio and tracks. Samples and ids count from 0 again."""
         self._stream.reset()
-        self._follower = Follower(
-            self._framing, self._priors, self._backgrounds, self._dereverberate
-        )
-        self._canceller = Canceller(self._setup) if self._setup.playback else None
-        self._waiting = np.zeros((len(self._priors.used), self._framing.lead), np.float32)
-        self._raw = np.zeros((0, self._setup.n_microphones + len(self._setup.playback)), np.float32)
         self._received = 0
+        self._mend()
+
+    def _mend(self) -> None:
+        """Start the models afresh, on the same clock. An exception may have left them half done."""
+        setup, (n_blocks, n_raw) = self._setup, divmod(self._received, BLOCK * self._framing.hop)
+        self._follower = Follower(
+            self._framing, self._priors, self._backgrounds, self._dereverberate, n_blocks
+        )
+        self._canceller = Canceller(setup) if setup.playback else None
+        self._waiting = np.zeros((len(self._priors.used), self._framing.lead), np.float32)
+        self._raw = np.zeros((n_raw, setup.n_microphones + len(setup.playback)), np.float32)
+        self._is_whole = True
 
     def push(self, block: ArrayLike) -> list[Piece]:
         """Take (samples, channels) audio of any length. One that is refused changes nothing."""
@@ -78,6 +83,9 @@ class SeparationStream:
 
     def flush(self) -> list[Piece]:
         """The rest, up to the end of the input. The stream then starts again, as after `reset`."""
+        if not self._is_whole:
+            self._mend()
+        self._is_whole = False
         end, size = self._received, BLOCK * self._framing.hop
         late = self._canceller.wait if self._canceller else 0
         silence = np.zeros((self._framing.lead + late + 2 * size, self._raw.shape[1]), np.float32)
@@ -90,10 +98,13 @@ class SeparationStream:
         self.reset()
         return pieces
 
-    def _push(self, block: ArrayLike) -> tuple[list[Result], list[Piece]]:
+    def _push(self, block: ArrayLike) -> tuple[list[StreamResult], list[Piece]]:
         samples = self._stream._checked(audio_only("the block", block, self._setup))
         checks.finite_array("the block", samples)
         columns, bits = self._stream._columns[samples.shape[1]], full_scale_bits(samples.dtype)
+        if not self._is_whole:
+            self._mend()
+        self._is_whole = False
         results, pieces, start, size = [], [], 0, BLOCK * self._framing.hop
         while start < len(samples):  # Tracks and frames take turns at fixed samples.
             part = samples[start : start + size - self._received % size]
@@ -102,6 +113,7 @@ class SeparationStream:
                 self._follower.report(result, self._stream._tracker.living_ids())
                 results.append(result)
             pieces += self._hear(part[:, columns] * np.float32(2.0**-bits))
+        self._is_whole = True
         return results, pieces
 
     def _hear(self, part: np.ndarray) -> list[Piece]:

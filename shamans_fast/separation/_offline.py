@@ -1,7 +1,6 @@
 """`separate`, and what it returns."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +16,7 @@ from .._methods.picking import Sources, unknown
 from .._result import Result
 from .._support import checks
 from .._support.frozen import Frozen
+from .._typing import LocalizerOptions, Unpack
 from ..errors import InputError
 from ._chunks import Separator
 from ._frames import Framing
@@ -52,7 +52,7 @@ def separate(
     *,
     directions: Grid | None = None,
     dereverberate: bool = True,
-    **options: Any,
+    **options: Unpack[LocalizerOptions],
 ) -> Separation:
     """Give each source its own audio, as the first microphone would hear it alone and near.
 

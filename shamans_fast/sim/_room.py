@@ -71,7 +71,7 @@ def _image_sources(
     size: np.ndarray, rt60: float, centre: np.ndarray, source: np.ndarray, share: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Offsets from `centre` and wall losses of the images that arrive within `share` of `rt60`."""
-    pra = require("pyroomacoustics", "sim")
+    pra = require("pyroomacoustics")
     if rt60 == 0:
         return (source - centre)[None], np.ones(1)
     try:

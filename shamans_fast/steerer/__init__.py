@@ -2,7 +2,7 @@
 
 from .._support.extras import require
 
-require("torch", "steerer")
+require("torch")
 
 from ._steerer import NeuralSteerer  # noqa: E402
 

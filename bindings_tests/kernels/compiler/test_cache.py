@@ -31,7 +31,7 @@ def builds(tmp_path, monkeypatch):
 
     def run(target=TARGET):
         calls = []
-        monkeypatch.setattr(library, "_built", lambda *job: calls.append(job) or CODE)
+        monkeypatch.setattr(library, "built", lambda *job: calls.append(job) or CODE)
         assert library.object_code(PACKAGE, target) == CODE
         return len(calls)
 
@@ -99,8 +99,8 @@ def test_processes_and_threads_that_compile_at_once(install, tmp_path):
 from concurrent.futures import ThreadPoolExecutor
 from sample import twice
 from shamans_fast.kernels.compiler import library
-builds, built = [], library._built
-library._built = lambda *job: builds.append(job) or built(*job)
+builds, built = [], library.built
+library.built = lambda *job: builds.append(job) or built(*job)
 assert [*ThreadPoolExecutor(4).map(twice, range(4))] == [0, 2, 4, 6]
 print(len(builds))
 """
@@ -143,7 +143,8 @@ twice(1)
 def test_a_numba_that_cannot_compile_us(install, tmp_path, numba, cause):
     (tmp_path / "numba.py").write_text(numba)
     done = python("-m", "shamans_fast", "demo", check=False, **install)
-    [line] = done.stderr.splitlines()
+    notice, line = done.stderr.splitlines()
+    assert "compiling the kernels" in notice
     assert done.returncode == 2
     for part in (
         cause,

@@ -8,6 +8,7 @@ import subprocess
 
 import pytest
 
+import shamans_fast.separation  # noqa: F401 (for its kernels)
 from bindings_tests.support.scenes import python
 from shamans_fast._cli import main
 from shamans_fast.kernels.compiler import native, targets
@@ -18,12 +19,13 @@ pytestmark = pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compil
 USE = "import sys, shamans_fast; shamans_fast.warmup(); print('llvmlite' not in sys.modules)"
 # The others loop over a few candidates, or multiply next to nothing.
 VECTORISED = """
-whiten_frames normalize inverse_norms characteristic_sums gram multiplicative_updates curvature
+whiten_frames normalize inverse_norms characteristic_sums gram curvature
 linearised_updates tangent_error correct_tangent outer_sums quadratic_forms whiten prepare
 draw_peaks _transform _window add_magnitudes fit_gains record_levels find_floors add_to_background
 fit_precision steer rate_bins filter_spectra multiply_misfits describe_zones
 normalise_likelihoods choose_atoms fit_measure gather_candidates assign_zones place_candidates
-describe_assigned embed_zones classify_candidates _dense
+describe_assigned embed_zones classify_candidates _dense evaluate_terms apply_update add_frames solve_filters
+subtract_prediction fit_classes assign_bins add_to_classes design_filters apply_filters learn solve
 """.split()  # noqa: SIM905
 if platform.machine().lower() in ("aarch64", "arm64"):
     PACKED, SCALAR = r"\bf(?:mla|mls|mul)(?:\.4s|\s+v\d+\.4s)", r"\bf(?:n?madd|n?msub|mul)\s+s\d+"
@@ -138,7 +140,7 @@ from shamans_fast import *
 from shamans_fast.kernels.compiler import library
 assert not library._loaded.cache_info().currsize
 warmup("srp-phat")
-library.find = library._built = None
+library.find = library.built = None
 svs = SteeringVectors.from_device("respeaker-usb-4", 44100)
 x = np.random.default_rng(0).standard_normal((9000, 6))
 frozen = x.astype("f4"); frozen.setflags(write=False)

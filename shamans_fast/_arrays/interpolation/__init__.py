@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._support.extras import needing
 from .alignment import estimate_delays, in_phase_with, unit
 from .harmonics import default_order, fit_harmonics, harmonics
 
@@ -11,7 +12,8 @@ MAX_ORDER = 40
 
 def nearest(measured: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """For each of the `wanted` unit vectors, the index of the nearest `measured` one."""
-    from scipy.spatial import KDTree  # Slow to import.
+    with needing("scipy"):
+        from scipy.spatial import KDTree
 
     return KDTree(measured).query(wanted)[1]
 

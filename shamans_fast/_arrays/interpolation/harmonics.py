@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from ..._support.extras import needing
+
 _REACHES = (1.0, 3.0, 8.0)  # Degrees of harmonic from which a fit's spectrum is assumed to fall.
 _SMOOTHINGS = np.geomspace(1e-4, 30.0, 12)
 _POOLED_BINS = 15  # Neighbouring frequencies share their held-out errors, which are noisy.
@@ -11,7 +13,8 @@ _POOLED_BINS = 15  # Neighbouring frequencies share their held-out errors, which
 
 def harmonics(vectors: np.ndarray, order: int) -> np.ndarray:
     """(directions, (order + 1)²) values, each harmonic with a mean square of 1 on the sphere."""
-    from scipy.special import lpmv  # Slow to import.
+    with needing("scipy"):
+        from scipy.special import lpmv
 
     azimuth, height = np.arctan2(vectors[:, 1], vectors[:, 0]), vectors[:, 2].clip(-1, 1)
     columns = []

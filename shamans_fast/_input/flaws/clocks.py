@@ -1,6 +1,7 @@
 """Lags between channels that are longer than sound takes across the array."""
 
 import numpy as np
+import numpy.fft  # Now: a fork during a later import would leave it locked.
 
 from ..._arrays.acoustics import SPEED_OF_SOUND
 from ..._arrays.frames import fast_length

@@ -1,14 +1,16 @@
 """The fitted weights of the default method. `make train` writes them."""
 
+import io
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 
+from ..._support.forks import no_fork
+from ..._support.resources import data_folder
 from ...kernels.default.records import Classifier, Networks
 from ...kernels.layout import scratch
 
-WEIGHTS = Path(__file__).parents[2] / "_data" / "networks.npz"
+WEIGHTS = data_folder() / "networks.npz"
 
 
 def networks_from(weights: dict[str, np.ndarray]) -> Networks:
@@ -24,5 +26,5 @@ def networks_from(weights: dict[str, np.ndarray]) -> Networks:
 
 @cache
 def networks() -> Networks:
-    with np.load(WEIGHTS) as file:
+    with no_fork, np.load(io.BytesIO(WEIGHTS.read_bytes())) as file:
         return networks_from(dict(file))

@@ -57,11 +57,12 @@ def llvm_module(unit: str, target: Target) -> Any:
 
 
 def machine_for(target: Target) -> Any:
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
+    llvm.initialize_all_targets()
+    llvm.initialize_all_asmprinters()
     # Windows has no native library, and llvmlite's loader needs its own code model there.
     placement = {} if sys.platform == "win32" else {"reloc": "pic", "codemodel": "default"}
-    return llvm.Target.from_default_triple().create_target_machine(target.cpu, opt=3, **placement)
+    triple = target.triple or llvm.get_default_triple()
+    return llvm.Target.from_triple(triple).create_target_machine(target.cpu, opt=3, **placement)
 
 
 def _linked(modules: Iterator[Any]) -> Any:
@@ -92,7 +93,10 @@ def _code(target: Target, kernels: list[Kernel]) -> bytes:
     for value in *module.functions, *module.global_variables:
         if not value.is_declaration and value.name not in exported:
             value.linkage = "internal"
-    _optimise(module, machine_for(target))
+    machine = machine_for(target)
+    if target.triple:  # Both machines lay out our words and vectors alike.
+        module.triple, module.data_layout = target.triple, str(machine.target_data)
+    _optimise(module, machine)
     return module.as_bitcode()
 
 

@@ -7,12 +7,17 @@ import os
 import sys
 import zlib
 from contextlib import suppress
+from fnmatch import fnmatchcase
 from functools import cache
+from importlib.resources import files
 from pathlib import Path
+from typing import Any
 
+from ..._support.resources import data_folder
 from .targets import Target
 
-PACKAGE, _FOLDER = __name__.rsplit(".", 2)[0], Path(__file__).parents[1]
+PACKAGE = __name__.rsplit(".", 2)[0]
+_FOLDER = files(PACKAGE)
 
 
 def _checksum(data: bytes) -> str:
@@ -26,8 +31,17 @@ def source_digest(unit: str) -> str:
     if unit != PACKAGE:
         own = Path(str(sys.modules[unit].__file__)).read_bytes()
         return _checksum(source_digest(PACKAGE).encode() + own)
-    paths = sorted(_FOLDER.rglob("*.py"))
-    return _checksum(b"".join(path.read_bytes() for path in paths)) if paths else ""
+    sources = _sources(_FOLDER)
+    return _checksum(sources) if sources else ""
+
+
+def _sources(folder: Any) -> bytes:
+    entries = sorted(folder.iterdir(), key=lambda entry: entry.name) if folder.is_dir() else []
+    return b"".join(
+        entry.read_bytes() if entry.name.endswith(".py") else _sources(entry)
+        for entry in entries
+        if entry.name != "__pycache__"
+    )
 
 
 source_digest(PACKAGE)  # Now, while the files are those being imported. An upgrade may follow.
@@ -45,28 +59,43 @@ def folders() -> list[Path]:
     """For object code, which goes to the first that can be written. A user may have no home."""
     chosen = os.environ.get("NUMBA_CACHE_DIR")
     first = [Path(chosen).absolute()] if chosen else []
-    return [path for path in (*first, user_folder(), _FOLDER / "__pycache__") if path.is_absolute()]
+    return [
+        path
+        for path in (*first, user_folder(), Path(str(_FOLDER), "__pycache__"))
+        if path.is_absolute()
+    ]
 
 
-def _stem(unit: str, target: Target) -> str:
-    return f"kernels-{source_digest(unit)}-{sys.platform}-{target.name}"
+def _stem(digest: str, target: Target) -> str:
+    return f"kernels-{digest}-{sys.platform}-{target.name}"
 
 
 def _name(stem: str, content: bytes, suffix: str) -> str:
     return f"{stem}-{_checksum(stem.encode() + content)}{suffix}"
 
 
-def find(folder: Path, unit: str, target: Target, suffix: str) -> Path | None:
-    stem = _stem(unit, target)
+def find(folder: Any, unit: str, target: Target, suffix: str) -> Any:
+    """In a Path or a Traversable; None if no whole file for this source and target is there."""
+    return _find(folder, source_digest(unit), target, suffix) if source_digest(unit) else None
+
+
+def find_installed(target: Target, suffix: str) -> Any:
+    """Among the package's own files. A frozen program has no source that could have changed."""
+    return _find(data_folder(), source_digest(PACKAGE) or "*", target, suffix)
+
+
+def _find(folder: Any, digest: str, target: Target, suffix: str) -> Any:
     with suppress(OSError):
-        for path in folder.glob(f"{stem}-*{suffix}") if source_digest(unit) else []:
-            if path.name == _name(stem, path.read_bytes(), path.suffix):
-                return path
+        for path in folder.iterdir():
+            if fnmatchcase(path.name, f"{_stem(digest, target)}-*{suffix}"):
+                stem = path.name.rpartition("-")[0]
+                if path.name == _name(stem, path.read_bytes(), suffix):
+                    return path
     return None
 
 
 def save(content: bytes, folder: Path, unit: str, target: Target, suffix: str) -> Path:
-    path = folder / _name(_stem(unit, target), content, suffix)
+    path = folder / _name(_stem(source_digest(unit), target), content, suffix)
     partial = folder / f".partial-{os.urandom(8).hex()}"
     folder.mkdir(parents=True, exist_ok=True)
     try:

@@ -1,21 +1,24 @@
-"""Getting at machine code: from the native library, the cache, or else a new build.
+"""Getting at machine code: from a native library, the cache, or else a new build.
 
-The native library is the cached object code, linked. Without it, llvmlite loads that code.
+An install or `compile` links object code into a library. Without one, llvmlite loads that code.
 """
 
 import ctypes
 import os
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
+from importlib.resources import as_file
 from pathlib import Path
 from typing import Any
 
+from ..._support.extras import needing
+from ..._support.forks import no_fork
 from ...errors import CompilerError
-from .cache import PACKAGE, find, folders, save, source_digest, user_folder
-from .targets import Target, host_target
+from .cache import PACKAGE, find, find_installed, folders, save, source_digest, user_folder
+from .targets import Target, host_target, usable_targets
 
 _ENTRY = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_char_p)
 _BUILD = f"""
@@ -25,6 +28,7 @@ sys.excepthook = lambda _, error, __: print(repr(error), file=sys.stderr)  # On 
 from {__package__}.build import main
 main()
 """
+_NOTICE = "shamans-fast: compiling the kernels, once; that takes about a minute"
 _locks: dict[int, Any] = {}  # By process, since a fork may copy one that is held.
 
 
@@ -32,36 +36,49 @@ def is_native_wanted() -> bool:
     return os.environ.get("SHAMANS_FAST_NATIVE") != "0"
 
 
-def is_compiled() -> bool:
-    return any(find(folder, PACKAGE, host_target(), ".*") for folder in folders())
-
-
 @cache
 def entry(unit: str, symbol: str) -> Callable[[bytes], float]:
     with _locks.setdefault(os.getpid(), threading.Lock()):
-        return _ENTRY(_loaded(unit)(symbol))
+        address_of = _loaded(unit)
+    with no_fork:
+        return _ENTRY(address_of(symbol))
 
 
 @cache
 def _loaded(unit: str) -> Callable[[str], Any]:
     """What gives a symbol's address. The code stays for as long as the process."""
-    if is_native_wanted() and (path := find(user_folder(), unit, host_target(), ".so")):
-        with suppress(OSError):  # As on a disk from which nothing may run.
-            native = ctypes.CDLL(str(path))
-            return lambda symbol: ctypes.cast(native[symbol], ctypes.c_void_p).value
-    from llvmlite import binding as llvm
+    for path in _libraries(unit) if is_native_wanted() else []:
+        with suppress(OSError), no_fork, as_file(path) as file:  # It fails where nothing may run.
+            return partial(_address, ctypes.CDLL(str(file)))
+    content = object_code(unit, host_target())
+    with needing("llvmlite"):
+        from llvmlite import binding as llvm
 
-    code = llvm.ObjectFileRef.from_data(object_code(unit, host_target()))
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    machine = llvm.Target.from_default_triple().create_target_machine()
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine, use_lmm=True)
-    engine.add_object_file(code)
-    engine.finalize_object()
+        llvm.initialize_native_target()
+        llvm.initialize_native_asmprinter()
+        machine = llvm.Target.from_default_triple().create_target_machine()
+        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine, use_lmm=True)
+        engine.add_object_file(llvm.ObjectFileRef.from_data(content))
+        engine.finalize_object()
     return engine.get_function_address
 
 
+def _libraries(unit: str) -> Iterator[Any]:
+    """The best first. An install may have been built for a narrower processor."""
+    for target in usable_targets():
+        if unit == PACKAGE and (path := find_installed(target, ".so")):
+            yield path
+        if target == host_target() and (path := find(user_folder(), unit, target, ".so")):
+            yield path
+
+
+def _address(library: ctypes.CDLL, symbol: str) -> int | None:
+    return ctypes.cast(library[symbol], ctypes.c_void_p).value
+
+
 def object_code(unit: str, target: Target) -> bytes:
+    if unit == PACKAGE and (path := find_installed(target, ".o")):
+        return path.read_bytes()
     for folder in folders():
         if path := find(folder, unit, target, ".o"):
             return path.read_bytes()
@@ -69,7 +86,7 @@ def object_code(unit: str, target: Target) -> bytes:
             folder.mkdir(parents=True, exist_ok=True)
             if os.access(folder, os.W_OK):
                 break
-    code = _built(unit, target)
+    code = built(unit, target)
     for folder in folders():
         with suppress(OSError):  # A full disk costs the next process a build, and no more.
             save(code, folder, unit, target, ".o")
@@ -77,19 +94,37 @@ def object_code(unit: str, target: Target) -> bytes:
     return code
 
 
-def _built(unit: str, target: Target) -> bytes:
+def built(unit: str, target: Target) -> bytes:
     """Numba gets a process of its own: it needs settings, takes memory, and might crash."""
-    import json
-    import subprocess
+    with no_fork:
+        import json
+        import subprocess
+        from importlib.util import find_spec
 
+    if not (source_digest(unit) and find_spec("numba")):
+        raise CompilerError(
+            f"this install has no whole library of kernels for this processor ({target.name}), and "
+            "cannot compile one; install shamans-fast again from a wheel for this machine"
+            + (", or run: pip install numba" if source_digest(unit) else "")
+        )
     job = [unit, source_digest(unit), json.dumps(target), *map(str, sys.path)]
     # Numba would optimise each function over and over. `build` does it once.
     settings = os.environ | {"NUMBA_OPT": "0", "NUMBA_DISABLE_JIT": "0"}
     command = [_interpreter(), "-c", _BUILD, *job]
-    done = subprocess.run(command, env=settings, stdin=subprocess.DEVNULL, capture_output=True)
-    if done.returncode:
-        raise CompilerError(_failure(done.stderr.decode(errors="replace"), done.returncode))
-    return done.stdout
+    if unit == PACKAGE and sys.stderr:
+        with suppress(OSError, ValueError):
+            print(_NOTICE, file=sys.stderr, flush=True)
+    pipes: Any = dict.fromkeys(["stdout", "stderr"], subprocess.PIPE)
+    with no_fork:  # A child would hold the pipes open.
+        process = subprocess.Popen(command, env=settings, stdin=subprocess.DEVNULL, **pipes)
+    with process:
+        try:
+            code, said = process.communicate()
+        finally:
+            process.kill()
+    if process.returncode:
+        raise CompilerError(_failure(said.decode(errors="replace"), process.returncode))
+    return code
 
 
 def _interpreter() -> str:

@@ -2,9 +2,12 @@
 
 import os
 import platform
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache
 from typing import NamedTuple
+
+from ..._support.forks import no_fork
 
 
 class Target(NamedTuple):
@@ -12,6 +15,7 @@ class Target(NamedTuple):
     cpu: str  # In LLVM's words.
     register_lanes: int
     needs: str = ""  # Of the processor's flags.
+    triple: str = ""  # If it is built on another kind of machine.
 
 
 _X86 = (
@@ -19,6 +23,18 @@ _X86 = (
     Target("avx2", "x86-64-v3", 8, "avx2 fma f16c bmi2 movbe"),
     Target("sse2", "x86-64", 4),
 )
+
+
+def linux_targets(machine: str) -> list[Target]:
+    """All that a wheel for every processor of this kind holds."""
+    triple = "" if machine == platform.machine() else f"{machine}-unknown-linux-gnu"
+    targets = _X86 if machine == "x86_64" else [Target(machine, "", 4)]
+    return [target._replace(triple=triple) for target in targets]
+
+
+def usable_targets() -> Sequence[Target]:
+    """The host's, and then the narrower ones."""
+    return _X86[_X86.index(host_target()) :] if host_target() in _X86 else [host_target()]
 
 
 @cache
@@ -37,6 +53,8 @@ def host_target() -> Target:
 def _flags() -> set[str]:
     with suppress(OSError, StopIteration), open("/proc/cpuinfo", errors="replace") as lines:
         return set(next(line for line in lines if line.startswith("flags")).split())
-    from llvmlite import binding  # It takes time and memory.
+    with suppress(ImportError), no_fork:
+        from llvmlite import binding  # It takes time and memory.
 
-    return {name for name, is_there in binding.get_host_cpu_features().items() if is_there}
+        return {name for name, is_there in binding.get_host_cpu_features().items() if is_there}
+    return set()

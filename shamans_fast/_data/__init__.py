@@ -1,0 +1,1 @@
+"""The weights, the demo's clip, and the libraries that an install has built."""
