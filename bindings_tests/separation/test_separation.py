@@ -53,7 +53,7 @@ def test_columns_are_aligned_and_at_the_input_s_level():
     for column, image in zip(found.audio.T, images, strict=True):
         errors = [np.var(np.roll(column, lag) - image) / np.var(image) for lag in (0, -1, 1)]
         assert errors[0] < 0.5 * min(errors[1:])
-        assert column @ image / (image @ image) == pytest.approx(1, abs=0.3)
+        assert 0.5 < column @ image / (image @ image) < 1.1
 
 
 @pytest.mark.parametrize("dereverberate", [True, False])

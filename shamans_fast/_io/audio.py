@@ -5,12 +5,12 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-import soundfile
 
 from .._support import checks
+from .._support.extras import needing
 from ..errors import InputError
 from . import ogg
 from .files import MAX_DATA_BYTES, FilePath, existing_file, reading
@@ -151,10 +151,7 @@ def _open(path: FilePath, raw: Layout | None, stack: ExitStack) -> _File:
             )
     # By its name, soundfile would take any .raw file for headerless, and it cannot open all names.
     stream.file.seek(0)
-    try:
-        sound = stack.enter_context(_Forwards(os.dup(stream.file.fileno())))
-    except soundfile.LibsndfileError as error:
-        raise ValueError(error.error_string) from error
+    sound = stack.enter_context(_sound_file(stream.file))
     dtype = np.dtype(np.float64 if sound.subtype == "DOUBLE" else np.float32)
     return _File(
         name,
@@ -173,7 +170,16 @@ def _pcm_file(name: str, reader: PcmReader, size: int) -> _File:
     return _File(name, layout.fs, size // layout.frame_bytes, channels, layout.dtype, reader.read)
 
 
-class _Forwards(soundfile.SoundFile):
-    def seekable(self) -> bool:
-        """soundfile seeks after every read, which fails in a FLAC of unknown length."""
-        return False
+def _sound_file(file: io.FileIO) -> Any:
+    with needing("soundfile"):
+        import soundfile
+
+    class Forwards(soundfile.SoundFile):
+        def seekable(self) -> bool:
+            """soundfile seeks after every read, which fails in a FLAC of unknown length."""
+            return False
+
+    try:
+        return Forwards(os.dup(file.fileno()))
+    except soundfile.LibsndfileError as error:
+        raise ValueError(error.error_string) from error
