@@ -143,7 +143,7 @@ def _edits(found: list[str], true: list[str]) -> int:
         last, row = row, [count]
         for i, right in enumerate(true):
             row.append(min(row[i] + 1, last[i + 1] + 1, last[i] + (word != right)))
-    return row[-1]
+    return min(row[-1], len(true))  # Whisper may repeat itself for ever.
 
 
 def _errors(place: str, index: int) -> list[Row]:

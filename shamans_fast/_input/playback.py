@@ -19,11 +19,13 @@ _FRAME = 0.25  # At least. The filter is three fifths as long.
 _LEAD = 0.004  # Of the filter, before the direct sound.
 _LONGEST_LAG = 0.3
 _HISTORY = 1.0  # In which the lag is sought.
-_MEMORY = 3.0
+_MEMORY = 4.0
 _PRIMER = 8.0
 
-_YOUNG = 12  # Frames. After so many, they overlap less, and the filter is solved at every fourth.
+_YOUNG = 12  # Frames. After so many, the filter is solved at every fourth.
+_PATIENCE = 64, 8  # The most frames between searches for the lag: once it is known, and before.
 _PLAYING = 0.02  # Of the loopback's largest steps.
+_SPARSE = 101  # Samples between those that tell how loud it is.
 _LOUDEST = 1e12
 
 
@@ -97,12 +99,9 @@ class Canceller:
             return spectra
         setup = self._setup
         if self._speakers is None or self._speakers.shape[1] != len(mics):
-            taps = self._echo.responses.reshape(
-                len(setup.playback), -1, self._echo.responses.shape[2]
-            )
-            vectors = np.fft.rfft(taps[:, mics], setup.n_fft)[
-                ..., setup.bins.start : setup.bins.stop
-            ]
+            responses, bins = self._echo.responses, slice(setup.bins.start, setup.bins.stop)
+            taps = responses.reshape(len(setup.playback), -1, responses.shape[2])
+            vectors = np.fft.rfft(taps[:, mics], setup.n_fft)[..., bins]
             speakers = floats(len(vectors), len(mics), 2, padded(len(setup.bins)))
             speakers[..., : len(setup.bins)] = np.stack([vectors.real, vectors.imag], axis=2)
             normalize(speakers, len(mics))
@@ -134,13 +133,12 @@ class Canceller:
     def _follow(self, count: int) -> None:
         """Seek the lag: soon after playback begins, and then ever more seldom."""
         self._unsought, self._unlearnt = self._unsought + count, self._unlearnt + count
-        if self._unsought >= self._hop * min(1.5 * 1.3**self._n_misses, 32):
+        if self._unsought >= self._hop * min(
+            1.5 * 1.3**self._n_misses, _PATIENCE[self.lag is None]
+        ):
             self._unsought, self._n_misses = 0, min(self._n_misses + 1, 20)
             self._align()
-        if (
-            self.lag is not None
-            and self._unlearnt > (0.8 if self._n_frames <= _YOUNG else 1.6) * self._hop
-        ):
+        if self.lag is not None and self._unlearnt > 0.8 * self._hop:
             self._unlearnt = 0
             self._learn_up_to(self._end - self.wait)
             if self._n_frames <= _YOUNG or self._n_frames % 4 == 0:
@@ -192,31 +190,23 @@ def cancelled(audio: np.ndarray, columns: list[int], setup: Setup) -> tuple[np.n
     The filter is first learnt where the playback is loudest, so that it is ready from the start.
     """
     canceller, length = Canceller.offline(setup), round(_PRIMER * setup.fs)
-    sizes = np.abs(np.diff(audio[::101, columns[setup.n_microphones :]].astype(float), axis=0))
-    sums = np.concatenate([[0.0], sizes.sum(axis=1).cumsum()])
-    start = (
-        101 * int(np.argmax(sums[length // 101 :] - sums[: -(length // 101)]))
-        if len(audio) > 2 * length
-        else 0
-    )
+    loopbacks, start = columns[setup.n_microphones :], 0
+    steps = np.abs(np.diff(audio[::_SPARSE, loopbacks].astype(float), axis=0)).sum(axis=1)
+    if len(audio) > 2 * length:
+        sums, count = steps.cumsum(), length // _SPARSE
+        start = _SPARSE * int(np.argmax(sums[count:] - sums[:-count]))
     canceller.prime(audio[start : start + length, columns])
+
     out, filled = np.empty((len(audio), setup.n_microphones + 1), np.float32), 0
     for start in range(0, len(audio) + length, length):
         block = audio[start : start + length, columns]
         part = canceller.push(block if len(block) else np.zeros((canceller.wait + 1, len(columns))))
         part = part[: len(out) - filled]
         out[filled : filled + len(part)], filled = part, filled + len(part)
-    if (
-        canceller.lag and abs(canceller.lag) > 2 * _LEAD * setup.fs
-    ):  # At one end, the loopback of what was heard is missing.
-        end = (
-            slice(canceller.lag + round(4 * _LEAD * setup.fs))
-            if canceller.lag > 0
-            else slice(canceller.lag, None)
-        )
-        if (
-            np.ptp(audio[end, columns[setup.n_microphones :]].astype(float), axis=0).max()
-            > _PLAYING * sizes.max()
-        ):
+
+    lag, margin = canceller.lag or 0, round(2 * _LEAD * setup.fs)
+    if abs(lag) > margin:  # At one end, the loopback of what was heard is missing.
+        end = slice(lag + 2 * margin) if lag > 0 else slice(lag, None)
+        if np.ptp(audio[end, loopbacks].astype(float), axis=0).max() > _PLAYING * steps.max():
             out[end] = 0.0
     return out, canceller
