@@ -11,8 +11,8 @@ from bindings_tests.support.scenes import ROOT
 PACKAGE = ROOT / "shamans_fast"
 LAYERS = [
     "errors", "_data", "_support", "kernels", "_geometry", "_io", "_arrays", "_methods", "_input",
-    "_tracking", "_plot", "_result", "_typing", "_localizer", "_stream", "_warmup", "__init__",
-    "separation", "sim", "steerer", "calibration", "_cli", "_pyinstaller", "__main__",
+    "_tracking", "_plot", "_result", "_typing", "_localizer", "_stepper", "_stream", "_warmup",
+    "__init__", "separation", "sim", "steerer", "calibration", "_cli", "_pyinstaller", "__main__",
 ]  # fmt: skip
 
 

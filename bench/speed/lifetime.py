@@ -50,7 +50,7 @@ def _locate() -> str:
         programs = {
             bare: partial(run, ["-c", "import numpy, soundfile" + _PRINT_PEAK]),
             "`locate`, from the cache": partial(run, locate, SHAMANS_FAST_NATIVE="0"),
-            "`locate` after `compile`": partial(run, locate, SHAMANS_FAST_NATIVE="1"),
+            "`locate`, with the library": partial(run, locate, SHAMANS_FAST_NATIVE="1"),
         }
         times = interleaved({**programs}, 9, 1)
         rows = [

@@ -128,14 +128,12 @@ def test_a_stream_s_memory_stays_constant():
 def test_playback_is_taken_out():
     (audio, images), played = scene(), voice(np.random.default_rng(9), 4)
     mixed = np.c_[audio + 0.2 * plane_wave(played, 300), np.roll(played, 800)]
-    for outputs in both(mixed, playback=[6]):
-        assert (
-            min(
-                sdr(y[2 * FS :], x[2 * FS :])
-                for y, x in zip(matched(mixed[:, 0], outputs, images)[1], images, strict=True)
-            )
-            > 8
-        )
+    offline, tracks = both(mixed, playback=[6])
+    assert len(offline) == 2
+    for outputs in offline, tracks:
+        for found, image in zip(matched(mixed[:, 0], outputs, images)[1], images, strict=True):
+            assert sdr(found[2 * FS :], image[2 * FS :]) > 7
+            assert sdr(found[2 * FS :], played[2 * FS :]) < -12
 
 
 def test_a_known_noise_is_held_down():

@@ -41,6 +41,8 @@ class Intake:
         self._is_checked = self._fills_the_band = False
         self._off_band = 0.0  # Rises with each step that is, and fades with the others.
         self.restart()
+        # For some set-ups, the kernel's checks are too few.
+        self.checks_itself = self._inspector.always_doubts or has_room_above(setup)
 
     def front(
         self, inbox: Inbox, columns: np.ndarray, audio: np.ndarray, most: int
@@ -65,11 +67,6 @@ class Intake:
             setup.blanks_clicks,
         )
         return front, scratch(most, setup.n_microphones, 2, padded(len(setup.bins)))
-
-    @property
-    def checks_itself(self) -> bool:
-        """Whether the kernel's checks are too few for this set-up."""
-        return self._inspector.always_doubts or has_room_above(self._setup)
 
     def follow(self, audio: np.ndarray, peak: float, number: int) -> None:
         """Adapt to the level and the channels' health of the step with this number."""
@@ -108,40 +105,42 @@ class Intake:
     ) -> Iterator[Flaw]:
         """After `spectra`, for the audio that was used up. Most are sought once a window."""
         setup, live = self._setup, [*self.health.live]
-        time = self._number * self._step
         if self._is_checked:
             yield from self.health.flaws(names, setup.mics)
         if len(live) < 2:
             return
         if self._is_checked:
             yield from self._inspector.flaws(has_source)
-        if not is_band_meant and (
-            self._off_band > 0 or (self._is_checked and not self._fills_the_band)
-        ):
-            flaw = band_flaw(audio[:, live[0]], setup, has_source)
-            self._off_band += 1.0 if flaw else -0.1
-            if flaw and self._off_band >= _STEPS_OFF_BAND:
-                self._off_band, self._gathered, self._next_clocks = (
-                    0.0,
-                    [],
-                    time + _CLOCK_SECONDS[1],
-                )
-                yield flaw
-        if self._gathered or (
-            time >= self._next_clocks
-            and self._off_band <= 0
-            and self._inspector.doubts_clocks(has_source)
-        ):
-            self._gathered.append(audio[:, live])
-            if len(self._gathered) * self._step >= _CLOCK_SECONDS[0]:
-                second, self._gathered = np.concatenate(self._gathered), []
-                self._next_clocks = time + _CLOCK_SECONDS[1]
-                if flaw := self._inspector.clock_flaw(second, names[live]):
-                    yield flaw
+        if not is_band_meant:
+            yield from self._band_flaws(audio[:, live[0]], has_source)
+        yield from self._clock_flaws(audio, live, names, has_source)
         is_plain = not (self.shift or self.canceller or self._precedence or setup.noise is not None)
         is_whole = len(live) == setup.n_microphones and not self.health.duplicates
         is_watching = self._gathered or self._off_band > 0 or not self._inspector.is_calm
         self.is_calm = is_plain and is_whole and not is_watching
+
+    def _band_flaws(self, channel: np.ndarray, has_source: bool) -> Iterator[Flaw]:
+        if self._off_band > 0 or (self._is_checked and not self._fills_the_band):
+            flaw = band_flaw(channel, self._setup, has_source)
+            self._off_band += 1.0 if flaw else -0.1
+            if flaw and self._off_band >= _STEPS_OFF_BAND:
+                self._off_band = 0.0
+                self._put_off_clocks()
+                yield flaw
+
+    def _clock_flaws(
+        self, audio: np.ndarray, live: list[int], names: np.ndarray, has_source: bool
+    ) -> Iterator[Flaw]:
+        is_due = self._number >= self._next_clocks and self._off_band <= 0
+        if self._gathered or (is_due and self._inspector.doubts_clocks(has_source)):
+            self._gathered.append(audio[:, live])
+        if len(self._gathered) * self._step >= _CLOCK_SECONDS[0]:
+            flaw = self._inspector.clock_flaw(np.concatenate(self._gathered), names[live])
+            self._put_off_clocks()
+            yield from [flaw] if flaw else []
+
+    def _put_off_clocks(self) -> None:
+        self._gathered, self._next_clocks = [], self._number + _CLOCK_SECONDS[1] / self._step
 
     def _check_health(self, audio: np.ndarray) -> None:
         n_mics = self._setup.n_microphones

@@ -71,6 +71,10 @@ class Setup:
     def n_microphones(self) -> int:
         return self.steering.shape[1]
 
+    def columns(self, width: int) -> np.ndarray:
+        """Of an input this wide: the microphones', and then the playback's."""
+        return np.array([*self.channels[width], *self.playback], np.int64)
+
     def without_playback(self) -> "Setup":
         """For a recording of noise, which may have those channels or not."""
         channels = {self.n_microphones: np.arange(self.n_microphones), **self.channels}

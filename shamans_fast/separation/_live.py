@@ -101,7 +101,7 @@ class SeparationStream:
     def _push(self, block: ArrayLike) -> tuple[list[StreamResult], list[Piece]]:
         samples = self._stream._checked(audio_only("the block", block, self._setup))
         checks.finite_array("the block", samples)
-        columns, bits = self._stream._columns[samples.shape[1]], full_scale_bits(samples.dtype)
+        columns, bits = self._setup.columns(samples.shape[1]), full_scale_bits(samples.dtype)
         if not self._is_whole:
             self._mend()
         self._is_whole = False
@@ -110,7 +110,7 @@ class SeparationStream:
             part = samples[start : start + size - self._received % size]
             start, self._received = start + len(part), self._received + len(part)
             for result in self._stream.push(part):
-                self._follower.report(result, self._stream._tracker.living_ids())
+                self._follower.report(result, self._stream._stepper.tracker.living_ids())
                 results.append(result)
             pieces += self._hear(part[:, columns] * np.float32(2.0**-bits))
         self._is_whole = True

@@ -51,9 +51,7 @@ def microphone_rows(sections: Iterable[np.ndarray], setup: Setup) -> Iterator[np
     """Float32 (microphones, samples), without the playback."""
     canceller, width = Canceller.offline(setup) if setup.playback else None, 0
     for section in sections:
-        audio = checks.finite_array("x", section)[
-            :, [*setup.channels[section.shape[1]], *setup.playback]
-        ]
+        audio = checks.finite_array("x", section)[:, setup.columns(section.shape[1])]
         if canceller and not width:
             canceller.prime(audio)
         width = audio.shape[1]

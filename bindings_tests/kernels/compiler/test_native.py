@@ -24,8 +24,9 @@ linearised_updates tangent_error correct_tangent outer_sums quadratic_forms whit
 draw_peaks _transform _window add_magnitudes fit_gains record_levels find_floors add_to_background
 fit_precision steer rate_bins filter_spectra multiply_misfits describe_zones
 normalise_likelihoods choose_atoms fit_measure gather_candidates assign_zones place_candidates
-describe_assigned embed_zones classify_candidates _dense evaluate_terms apply_update add_frames solve_filters
-subtract_prediction fit_classes assign_bins add_to_classes design_filters apply_filters learn solve
+describe_assigned embed_zones classify_candidates _dense evaluate_terms apply_update add_frames
+solve_filters subtract_prediction fit_classes assign_bins add_to_classes design_filters
+apply_filters learn solve
 """.split()  # noqa: SIM905
 if platform.machine().lower() in ("aarch64", "arm64"):
     PACKED, SCALAR = r"\bf(?:mla|mls|mul)(?:\.4s|\s+v\d+\.4s)", r"\bf(?:n?madd|n?msub|mul)\s+s\d+"
