@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Run the kernel tests on aarch64 under qemu-user.
+# Run the aarch64 wheel of `make wheel` through the kernel tests and the demo, under qemu-user.
 # For Debian 12, whose Python is 3.11. Needs qemu-user and pip. Emulation says nothing of speed.
 set -euo pipefail
 root="$(cd "$(dirname "$0")/.." && pwd)"
@@ -17,12 +17,15 @@ for package in "$work"/cache/archives/*.deb; do
 done
 python3 -m pip install --quiet --upgrade --target "$work/site" --python-version 3.11 --only-binary :all: \
     --platform manylinux2014_aarch64 --platform manylinux_2_27_aarch64 --platform manylinux_2_28_aarch64 \
-    numpy scipy numba soundfile pytest
+    numpy scipy soundfile pytest
 
-cd "$root"
+mkdir -p "$work/run"
+cd "$work/run"
+python3 -m zipfile --extract "$root"/dist/*-linux_aarch64.whl .
+cp -r "$root"/{bindings_tests,testbed,pyproject.toml} .
 export PYTHONPATH="$work/site" OPENBLAS_NUM_THREADS=1 QEMU_LD_PREFIX="$work/system" QEMU_CPU=cortex-a72
-export NUMBA_CACHE_DIR="$work/kernels"
-# The kernels are built by a further Python, which must be emulated too.
-printf '#!/bin/sh\nexec qemu-aarch64 -0 "$0" "%s" "$@"\n' "$work/system/usr/bin/python3.11" > "$work/system/usr/bin/python"
-chmod +x "$work/system/usr/bin/python"
-"$work/system/usr/bin/python" -m pytest -q -p no:cacheprovider bindings_tests/kernels -k "not compiler and not jit_off"
+unset SHAMANS_FAST_NATIVE
+python=(qemu-aarch64 "$work/system/usr/bin/python3.11")
+"${python[@]}" -m shamans_fast demo --audio talkers --overwrite
+"${python[@]}" -m pytest -q -p no:cacheprovider bindings_tests/kernels \
+    --ignore bindings_tests/kernels/compiler --ignore bindings_tests/kernels/vectors -k "not jit_off"

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from .calls import ablation, preset, reference, scale, threads
+from .calls import ablation, reference, scale, threads
 from .growth import growth
 from .kernels import kernels
 from .lifetime import start_up, steerer, stream
@@ -19,7 +19,6 @@ PARTS = {
     for part in (
         in_use,
         reference,
-        preset,
         stages,
         kernels,
         scale,

@@ -18,7 +18,6 @@ from .workload import (
     audio,
     audio_calls,
     bare,
-    preset_calls,
     steering,
     stft_calls,
 )
@@ -59,23 +58,6 @@ def reference() -> str:
         table("Reference workload", ["call", "ms"], times.items())
         + "\n"
         + table("Speed-ups", ["", "measured"], ratios)
-    )
-
-
-def preset() -> str:
-    times = interleaved(preset_calls(), 10, 5)
-    stream = times["stream, step=0.1"]
-    ratios = [
-        ("prepared, over NumPy SRP-PHAT", times["NumPy SRP-PHAT"] / times["prepared"]),
-        ("prepared, over the same by pairs", times["the same by pairs"] / times["prepared"]),
-        ("stream, over NumPy SRP-PHAT", times["NumPy SRP-PHAT on each block"] / stream),
-        ("stream, over the same by pairs", times["the same by pairs, on each block"] / stream),
-        ("time with step=0.02 / time with step=0.1", times["stream, step=0.02"] / stream),
-    ]
-    return (
-        table("`respeaker-hat-6`, 2 s of audio", ["call", "ms"], times.items())
-        + "\n"
-        + table("Its ratios", ["", "measured"], ratios)
     )
 
 

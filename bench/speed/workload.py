@@ -6,9 +6,7 @@ from functools import cache, partial
 import numpy as np
 import pyroomacoustics as pra
 
-from shamans_fast import Grid, Localizer, SteeringVectors, Stream, _localizer, localize
-from shamans_fast._input.setup import make_setup
-from shamans_fast._methods.options import Options
+from shamans_fast import Grid, Localizer, SteeringVectors, _localizer, localize
 from shamans_fast.sim import simulate
 from testbed.baselines import PRA_METHODS, Pyroomacoustics, pra_stft
 from testbed.material import open_air, ring
@@ -83,30 +81,6 @@ def audio_calls(fs: int) -> Calls:
         doa = Pyroomacoustics(name, svs.values, svs.grid, range(2, 128))
         calls[f"pra {name}"] = lambda doa=doa: doa(pra_stft(signal, svs.n_fft), N_SRC)
     return calls
-
-
-def preset_calls() -> Calls:
-    """Two seconds of float32 audio on `respeaker-hat-6`: whole, and in blocks of 0.1 s."""
-    svs, rng = SteeringVectors.from_device("respeaker-hat-6"), np.random.default_rng(0)
-    voices = [voice(rng, 2.0, svs.fs) for _ in range(N_SRC)]
-    signal = simulate(open_air(svs.mics, svs.fs), voices).audio[: 2 * svs.fs]
-    signal = np.ascontiguousarray(signal, np.float32)
-    bins = make_setup(svs, Options()).bins
-    steered, by_pairs = baselines.SrpPhat(svs, bins), baselines.PairSrpPhat(svs, bins)
-
-    def in_blocks(take: Callable[[np.ndarray], object]) -> Callable[[], object]:
-        blocks = np.split(signal, 20)
-        return lambda: [take(block) for block in blocks]
-
-    return {
-        "prepared": partial(Localizer(svs), signal, N_SRC),
-        "NumPy SRP-PHAT": partial(steered, signal),
-        "the same by pairs": partial(by_pairs, signal),
-        "stream, step=0.1": in_blocks(Stream(svs, step=0.1).push),
-        "stream, step=0.02": in_blocks(Stream(svs, step=0.02).push),
-        "NumPy SRP-PHAT on each block": in_blocks(steered),
-        "the same by pairs, on each block": in_blocks(by_pairs),
-    }
 
 
 def as_shipped() -> Callable[[], object]:
