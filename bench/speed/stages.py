@@ -8,17 +8,22 @@ from unittest.mock import patch
 
 import numpy as np
 
+from shamans_fast import Localizer, SteeringVectors
 from shamans_fast.kernels.compiler.decorators import STAGES, kernel
 from shamans_fast.kernels.default import driver
 
 from ..report import table
 from .kernels import kernel_calls
 from .timing import interleaved
-from .workload import preset_calls, stft_calls
+from .workload import N_SRC, preset_audio, stft_calls
 
 WORKLOADS = {
     "reference": lambda: stft_calls()["default, prepared"],
-    "respeaker-hat-6": lambda: preset_calls()["prepared"],
+    "respeaker-hat-6": lambda: partial(
+        Localizer(SteeringVectors.from_device("respeaker-hat-6")),
+        preset_audio("respeaker-hat-6", 2),
+        N_SRC,
+    ),
 }
 _STAGES = {
     name: kernel(value, __name__)

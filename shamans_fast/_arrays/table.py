@@ -90,8 +90,12 @@ class SteeringTable(Frozen):
         return self
 
     def _replaced(self, **changes: Any) -> "Self":
-        """`dataclasses.replace` that keeps the search, for changes that leave `values` alone."""
-        return replace(self, **changes)._searching(self._search)
+        """`dataclasses.replace` that shares `values` and the search, for changes to the rest."""
+        new = self._of(**vars(self))
+        new._set(**changes)
+        places, width = _checked_map(new.channel_map, new.stream_channels, self.values.shape[2])
+        new._set(channel_map=places, stream_channels=width)
+        return new
 
     def _turned(self, rotation: float) -> "Self":
         """The same array turned counter-clockwise by `rotation` degrees, with its grids."""
@@ -100,7 +104,7 @@ class SteeringTable(Frozen):
             search = search._replace(grid=Grid(placing.turn(search.grid.vectors, rotation)))
         mics = None if self.mics is None else placing.turn(self.mics, rotation)
         grid = Grid(placing.turn(self.grid.vectors, rotation))
-        return replace(self, grid=grid, mics=mics)._searching(search)
+        return self._replaced(grid=grid, mics=mics)._searching(search)
 
     def _mapped(self, change: Callable[[np.ndarray], np.ndarray], **changes: Any) -> "Self":
         """A copy whose `values`, and those of its search, have gone through `change`."""
