@@ -17,6 +17,7 @@ _COLUMNS, _ROWS = 72, 6
 _FLAGS = {
     r"give band=\(([^,()]+), ([^,()]+)\)": r"give --band \1 \2",
     r"steering vectors of n_fft=(\d+)": r"--n-fft \1",
+    r"give np\.frombuffer\(x, .*, or the": "give --format s16_le, or the",
     r'convention="(\w+)"': r"--array \1",
 }
 
