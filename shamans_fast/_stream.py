@@ -50,7 +50,7 @@ class Stream:
     ) -> None:
         if not isinstance(svs, SteeringVectors):
             raise InputError(f"svs is {type(svs).__name__}; a stream needs SteeringVectors")
-        self._options = parse_options(options)
+        self._options = parse_options(options, "window", "step", "birth", "death")
         longest_hop = min(checks.number("step", step), checks.number("window", window) / 2)
         setup = make_setup(svs, self._options, longest_hop)
         self._setup = setup = with_noise(setup, options.get("noise"))

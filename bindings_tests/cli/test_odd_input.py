@@ -67,3 +67,8 @@ def test_errors_name_the_file_as_text_on_any_code_page(tmp_path, monkeypatch):
     )
     assert main(["locate", str(path), *BOARD]) == 2
     assert rb"/\xb5  \x1b[2J\n.wav of shape (9, 4) is shorter" in said.getvalue()
+
+
+def test_ambisonics_with_a_board_s_preset_is_pointed_out(data, capsys):
+    assert main(["locate", str(data / "odd-files/fuma.amb"), *BOARD]) == 0
+    assert "--array ambix" in capsys.readouterr().err

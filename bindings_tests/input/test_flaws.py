@@ -245,3 +245,8 @@ def test_a_channel_that_comes_and_goes_is_named_once():
 
 def test_a_nearly_silent_board_gets_no_warning():
     assert Stream(SVS).push(rng().normal(0, 0.14, (20 * FS, 6)).round().astype(np.int16))
+
+
+def test_playback_on_a_preset_s_processed_channel_is_pointed_out():
+    with pytest.warns(InputWarning, match=r"another channel.*playback=\[5\]"):
+        localize(_playing(), BOARD, playback=[0])

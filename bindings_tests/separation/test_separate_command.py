@@ -102,3 +102,13 @@ def test_tracks_and_the_demo_are_written(audio, capsys):
 def test_a_header_past_4_gib():
     info = soundfile.info(io.BytesIO(wav._header(5 << 30, FS) + bytes(400)))
     assert (info.format, info.subtype, info.samplerate) == ("RF64", "FLOAT", FS)
+
+
+@pytest.mark.parametrize("command", [["separate", "-o"], ["track", "--audio"]])
+def test_an_earlier_run_outlives_an_input_that_fails_but_not_a_silent_one(audio, command):
+    words = [command[0], *WORDS, command[1], "out", "--overwrite"]
+    assert main(words) == 0
+    soundfile.write(WORDS[0], audio[:0], FS)
+    assert (main(words), len(written())) == (2, 2)
+    soundfile.write(WORDS[0], 0 * audio, FS)
+    assert (main(words), len(written())) == (0, 0)

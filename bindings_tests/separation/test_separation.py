@@ -209,3 +209,10 @@ def test_a_stream_with_more_sources_than_microphones():
 def test_bad_input(x, svs, options, message):
     with pytest.raises(InputError, match=message):
         separate(x, svs, **options)
+
+
+def test_a_list_of_integers_keeps_its_scale():
+    audio = (9000 * clean()).round()
+    np.testing.assert_array_equal(
+        separate(audio.astype(int).tolist(), SVS).audio, separate(audio, SVS).audio
+    )

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -41,6 +41,8 @@ class _Folder:
 
     def __init__(self, path: str, may_overwrite: bool) -> None:
         self.path = Path(path)
+        if self.path.is_file():
+            raise InputError(f"{path} is a file; name a folder for the audio")
         with _writing(self.path):
             self.path.mkdir(parents=True, exist_ok=True)
             self._earlier = sorted(
@@ -51,7 +53,7 @@ class _Folder:
                 f"{self._earlier[0]} exists; choose another folder, or give --overwrite"
             )
 
-    def _remove_earlier(self, but: Iterable[Path] = ()) -> None:
+    def remove_earlier(self, but: Iterable[Path] = ()) -> None:
         """Beside the new files, they would pass for more sources."""
         for path in set(self._earlier) - set(but):
             with _writing(path):
@@ -78,6 +80,7 @@ class SourceFolder(_Folder):
         )
         with ExitStack() as stack:
             *files, rttm = (stack.enter_context(atomic_write(path)) for path in paths)
+            stack.enter_context(_writing(self.path))
             for block in blocks:
                 peak = max(float(np.abs(block).max(initial=0.0)), peak)
                 for file, column in zip(files, block.T, strict=True):
@@ -91,7 +94,7 @@ class SourceFolder(_Folder):
                 rttm.write(line.encode())
             for file in *files, rttm:
                 file.flush()
-        self._remove_earlier(but=paths)
+        self.remove_earlier(but=paths)
         return paths
 
 
@@ -108,9 +111,10 @@ class TrackFolder(_Folder):
             options["fs"],
             dict[int, Path](),
         )
-        self._remove_earlier()
 
         def write(pieces: list[Piece]) -> None:
+            if pieces:  # Not before, or an input that fails would cost the earlier run.
+                self.remove_earlier()
             for number in {piece.track_id for piece in pieces}:
                 own = [piece for piece in pieces if piece.track_id == number]
                 name = f"{_name('track', number, own[0].azimuth)}_from-{own[0].start / fs:.3f}s.wav"
@@ -129,5 +133,7 @@ class TrackFolder(_Folder):
                 results += found
             return results
 
-        yield push
+        with suppress(KeyboardInterrupt):  # That is how live tracking ends.
+            yield push
+        self.remove_earlier()
         write(stream.flush())

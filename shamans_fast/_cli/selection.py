@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays.ambisonics import CONVENTIONS, MAX_ORDER, ORDERS_BY_WIDTH, fuma_to_ambix
-from .._arrays.devices import firmware_advice
+from .._arrays.devices import DEVICES, firmware_advice
 from .._arrays.steering import SteeringVectors
 from .._input.layouts import microphone_places
 from .._io.headers import Header
+from .._support import checks
 from ..errors import InputError
 from .inputs import check_channels_exist
 
@@ -34,7 +35,11 @@ def adapted(audio: np.ndarray, adaptor: np.ndarray | None) -> np.ndarray:
 
 def believe_header(arguments: argparse.Namespace, header: Header | None, width: int) -> int:
     """Set `adaptor` and `array` for Ambisonics that states its convention. Gives the new width."""
-    adaptor = None
+    adaptor, is_stated = None, header and (header.is_fuma or header.adaptor is not None)
+    if is_stated and arguments.array in DEVICES:
+        checks.warn(
+            f"the input is Ambisonics, and no stream of a {arguments.array}; give --array ambix"
+        )
     if arguments.array in CONVENTIONS and header and header.adaptor is not None:
         adaptor = header.adaptor[: (MAX_ORDER + 1) ** 2]
         if (
@@ -66,6 +71,10 @@ def selection_for(arguments: argparse.Namespace, svs: SteeringVectors, width: in
         channels = channels + [channel for channel in playback if channel not in channels]
         width, playback = len(channels), [*map(channels.index, playback)]
     widths = microphone_places(svs.values.shape[2], svs, tuple(playback))
+    if width == svs.stream_channels not in widths:
+        raise InputError(
+            f"--playback names a microphone; those are on {list(svs.channel_map or ())}"
+        )
     if width not in widths:
         advice = firmware_advice(svs.mics, svs.stream_channels)
         raise InputError(

@@ -29,6 +29,10 @@ _LOCATING = 0.1  # Its share of the work.
 
 
 def separate(arguments: argparse.Namespace) -> None:
+    if arguments.files == ["-"]:
+        raise InputError(
+            "separate reads its input twice, so give a file; for a pipe, use track - --audio"
+        )
     inputs.check_plot(arguments.plot)
     files, svs = recordings.open_files(arguments)
     with files:
@@ -60,7 +64,13 @@ def separate(arguments: argparse.Namespace) -> None:
                 sources, separator(rows), files.fs, arguments.files[0], separator.turns
             )
     if not len(sources):
-        say("no source was found, so nothing was written; try -n 1, --seat or a lower --threshold")
+        folder.remove_earlier()
+        cure = (
+            "check that it is not silent"
+            if arguments.n_src
+            else "try -n 1, --seat or a lower --threshold"
+        )
+        say(f"no source was found in the input, so there is no audio; {cure}")
         return
     _list(sources, paths)
     if arguments.plot:

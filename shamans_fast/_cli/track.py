@@ -13,6 +13,7 @@ from .._arrays.devices import firmware_advice
 from .._arrays.steering import SteeringVectors
 from .._plot.figures import plot_tracks
 from .._stream import Stream
+from .._support import checks
 from .._support.progress import Progress
 from .._warmup import warmup
 from ..errors import InputError
@@ -43,6 +44,8 @@ def track(arguments: argparse.Namespace) -> None:
     if (arguments.device is None) == (not arguments.files):
         raise InputError("give one input: audio files, - for standard input, or --device")
     inputs.check_plot(arguments.plot)
+    if arguments.audio is None and (arguments.overwrite or not arguments.dereverberate):
+        checks.warn("--overwrite and --no-dereverberate have no effect without --audio")
     folder = None if arguments.audio is None else TrackFolder(arguments.audio, arguments.overwrite)
     view = View() if arguments.view else None
     tracks: dict[int, list[tuple[float, float]]] = defaultdict(list)

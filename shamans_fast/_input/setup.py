@@ -17,7 +17,6 @@ from .._geometry.search import TOP_FREQUENCY
 from .._geometry.thinning import thinned
 from .._methods.options import Options
 from .._support import checks
-from .._support.forks import lazy
 from ..errors import InputError
 from ..kernels.spectra.scaling import normalize
 from .layouts import microphone_places
@@ -53,10 +52,11 @@ class Setup:
     # What others work out from it once, by their own keys.
     memo: dict[Any, Any] = field(default_factory=dict, init=False)
 
-    @lazy
-    def loopback(self) -> list[int]:
-        """The loopback channels of a preset's stream, unless `playback` is given."""
-        return [] if self.playback else loopback_channels(self.mics, max(self.channels))
+    def loopback(self, width: int) -> list[int]:
+        """The loopback channels of an input this wide, if it is a preset's stream."""
+        if width not in self.memo:
+            self.memo[width] = loopback_channels(self.mics, width)
+        return self.memo[width]
 
     @property
     def has_nulls(self) -> bool:

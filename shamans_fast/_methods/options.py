@@ -92,14 +92,16 @@ _VALIDATORS: dict[str, Callable[[Any], Any]] = {
 }
 
 
-def parse_options(given: Mapping[str, Any]) -> Options:
-    """Check keyword options. None stands for the default."""
+def parse_options(given: Mapping[str, Any], *own: str) -> Options:
+    """Check keyword options. None stands for the default. `own` are the caller's other keywords."""
     for name in given.keys() - _DEFAULTS.keys():
         with no_fork:  # Only a mistake pays for it.
             import difflib
 
-        close = difflib.get_close_matches(name, [*_DEFAULTS, "n_src"], n=1)
-        cure = f"did you mean {close[0]}?" if close else f"choose from {', '.join(_DEFAULTS)}"
+        close = difflib.get_close_matches(name, [*own, *_DEFAULTS, "n_src"], n=1)
+        cure = (
+            f"did you mean {close[0]}?" if close else f"choose from {', '.join([*own, *_DEFAULTS])}"
+        )
         if close == ["n_src"]:
             cure = "pass the count as in localize(x, svs, n_src) or Localizer(svs)(x, n_src)"
         raise _UnknownOptionError(f"the option {name!r} is unknown; {cure}")

@@ -56,6 +56,8 @@ class SeparationStream:
         self._framing = Framing(setup.fs)
         self._priors = Priors(svs, self._framing, self._stream._options.band)
         noise = noise_spectra(options.get("noise"), setup, self._framing, self._priors)
+        # Frames wait for the canceller, which must then not wait for a whole block too.
+        self._part = self._framing.hop * (1 if setup.playback else BLOCK)
         self._backgrounds = self._priors.backgrounds(noise)
         self._dereverberate = checks.flag("dereverberate", dereverberate)
         self.reset()
@@ -105,7 +107,7 @@ class SeparationStream:
         if not self._is_whole:
             self._mend()
         self._is_whole = False
-        results, pieces, start, size = [], [], 0, BLOCK * self._framing.hop
+        results, pieces, start, size = [], [], 0, self._part
         while start < len(samples):  # Tracks and frames take turns at fixed samples.
             part = samples[start : start + size - self._received % size]
             start, self._received = start + len(part), self._received + len(part)
@@ -119,12 +121,13 @@ class SeparationStream:
     def _hear(self, part: np.ndarray) -> list[Piece]:
         size, lead, pieces = BLOCK * self._framing.hop, self._framing.lead, []
         self._raw = np.concatenate([self._raw, part], dtype=np.float32)
-        if len(self._raw) < size:
+        count = len(self._raw) // self._part * self._part
+        if not count:
             return []
-        audio, self._raw = self._raw[:size], self._raw[size:]
+        audio, self._raw = self._raw[:count], self._raw[count:]
         audio = self._canceller.push(audio) if self._canceller else audio
         self._waiting = np.concatenate([self._waiting, audio.T[self._priors.used]], axis=1)
-        if self._waiting.shape[1] >= lead + size:
+        while self._waiting.shape[1] >= lead + size:
             for track, start, out in self._follower.hear(self._waiting[:, : lead + size]):
                 out = out[max(-start, 0) :]
                 out.setflags(write=False)

@@ -59,7 +59,8 @@ def separate(
     `x` is audio, and it, `n_src` and the options are as in `localize`. `directions` are known
     seats, in place of localizing. Integer PCM comes back on a full scale of 1.
     """
-    checked, dereverberate = parse_options(options), checks.flag("dereverberate", dereverberate)
+    checked = parse_options(options, "directions", "dereverberate")
+    dereverberate = checks.flag("dereverberate", dereverberate)
     pipeline = kept_pipeline(checked_array(svs), checked, options.get("noise"))
     setup = pipeline.setup
     x = audio_only("x", x, setup)
@@ -111,6 +112,8 @@ def checked_array(svs: SteeringVectors) -> SteeringVectors:
 
 def audio_only(name: str, x: ArrayLike, setup: Setup) -> np.ndarray:
     x = numeric_audio(name, x, [*setup.channels], allow_complex=True)
+    if x.dtype.kind in "iu" and x.itemsize > 4:  # From a list, say. No PCM is so wide.
+        return x.astype(float)
     if x.dtype.kind == "c":
         raise InputError(
             f"{name} is an STFT, but separation needs longer frames of its own, and gives audio "

@@ -22,7 +22,9 @@ def located(pipeline: Pipeline, sections: Iterator[np.ndarray], n_src: int | Non
     plan, first = pipeline.for_audio, [*islice(sections, 2)]
     setup, whole = plan.setup, plan.prepared()[0]
     if len(first) < 2 or not isinstance(whole, Shamans):
-        return pipeline(np.concatenate([*first, *sections] or [np.zeros((0, 0))]), n_src)
+        return pipeline(
+            np.concatenate([*first, *sections] or [np.zeros((0, max(setup.channels)))]), n_src
+        )
     n_src, heard, notices, n_frames = setup.checked_count(n_src), [], Notices(), 0
     for section in filter(lambda audio: len(audio) >= setup.n_fft, chain(first, sections)):
         recording = Recording(section, setup, by_frame=True)

@@ -22,16 +22,17 @@ def stream_flaws(audio: np.ndarray, setup: Setup, dtype: np.dtype) -> Iterator[F
             f'give np.frombuffer(x, "<i2").reshape(-1, {audio.shape[1]}), or the type that it has'
         )
         yield Flaw("bytes", (), "this 8-bit audio looks like the bytes of 16-bit audio", cure)
-    if (
-        setup.loopback
-        and audio.shape[1] == max(setup.channels)
-        and _is_playing(audio, setup, dtype)
-    ):
+    loopback = setup.loopback(audio.shape[1])
+    is_appended = audio.shape[1] == setup.n_microphones + len(setup.playback)
+    if loopback and not is_appended and not {*setup.playback} <= {*loopback}:
+        cause = (
+            "playback names another channel than the device's loopback, and may cancel the talkers"
+        )
+        yield Flaw("loopback", setup.playback, cause, f"give playback={loopback}")
+    if loopback and not setup.playback and _is_playing(audio, loopback, setup, dtype):
+        cause = "the device's loopback is loud, so its own loudspeaker may be reported"
         yield Flaw(
-            "loopback",
-            tuple(setup.loopback),
-            "the device's loopback is loud, so its own loudspeaker may be reported",
-            f"to take that sound out, give playback={setup.loopback}",
+            "loopback", tuple(loopback), cause, f"to take that out, give playback={loopback}"
         )
 
 
@@ -44,16 +45,15 @@ def _is_undecoded(audio: np.ndarray) -> bool:
     return bool(wide_steps / 256 < 0.5 * steps or steps > _RANDOM_STEP)
 
 
-def _is_playing(audio: np.ndarray, setup: Setup, dtype: np.dtype) -> bool:
+def _is_playing(audio: np.ndarray, loopback: list[int], setup: Setup, dtype: np.dtype) -> bool:
     probe = audio[:: 1 + len(audio) // 64]
-    loopback = probe[:, setup.loopback[0] : setup.loopback[-1] + 1]
-    if not np.count_nonzero(loopback):
+    if not np.count_nonzero(probe[:, loopback[0] : loopback[-1] + 1]):
         return False
     swings = np.ptp(probe.astype(float), axis=0)
     full_scale = 2.0 ** (8 * dtype.itemsize - 1) if dtype.kind in "iu" else 1.0
     heard = swings[setup.channels[audio.shape[1]][0]]
     least = max(_LOUD_LOOPBACK[0] * full_scale, _LOUD_LOOPBACK[1] * heard)
-    return bool(swings[setup.loopback].max() > least)
+    return bool(swings[loopback].max() > least)
 
 
 def convention_flaw(
