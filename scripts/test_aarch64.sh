@@ -27,5 +27,7 @@ export PYTHONPATH="$work/site" OPENBLAS_NUM_THREADS=1 QEMU_LD_PREFIX="$work/syst
 unset SHAMANS_FAST_NATIVE
 python=(qemu-aarch64 "$work/system/usr/bin/python3.11")
 "${python[@]}" -m shamans_fast demo --audio talkers --overwrite
+# Left out are the tests that compile kernels of their own, which takes Numba.
 "${python[@]}" -m pytest -q -p no:cacheprovider bindings_tests/kernels \
-    --ignore bindings_tests/kernels/compiler --ignore bindings_tests/kernels/vectors -k "not jit_off"
+    --ignore bindings_tests/kernels/compiler --ignore bindings_tests/kernels/vectors \
+    --ignore bindings_tests/kernels/tracking/test_assignment.py -k "not jit_off"
