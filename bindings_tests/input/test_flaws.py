@@ -58,6 +58,7 @@ def warnings_of(call):
         (flaws.with_dropouts, (0.01, 20, 3)),
         (flaws.muted, (5,)),
         (flaws.upsampled, (8000, True)),
+        (flaws.upsampled, (8000, False)),
         (flaws.upsampled, (11_025, False)),
         (flaws.clipped, (0.05,)),
     ],
