@@ -50,7 +50,7 @@ def _scene(array: str, index: int, split: str = "report") -> list[Row]:
             warnings.simplefilter("ignore", InputWarning)
             errors = angular_errors(localizer(scene.audio, count).vectors, scene.vectors)
             is_counted = len(localizer(scene.audio)) == count
-        found, searched = errors[errors < 15], localizer._pipeline._for_audio.setup.space.searched
+        found, searched = errors[errors < 15], localizer._pipeline.for_audio.setup.space.searched
         case = {"array": array, "way": way, "searched": len(searched), "sources": count}
         rows.append(case | {"found": len(found), "error": found.sum(), "counted": int(is_counted)})
     return rows

@@ -249,5 +249,6 @@ def test_a_nearly_silent_board_gets_no_warning():
 
 
 def test_playback_on_a_preset_s_processed_channel_is_pointed_out():
-    with pytest.warns(InputWarning, match=r"another channel.*playback=\[5\]"):
+    with pytest.warns(InputWarning) as caught:  # What is left may also fit no direction.
         localize(_playing(), BOARD, playback=[0])
+    assert any("give playback=[5]" in str(warning.message) for warning in caught)
