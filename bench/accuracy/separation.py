@@ -16,7 +16,7 @@ from shamans_fast.sim._room import room_response
 from testbed import recordings
 from testbed.baselines import auxiva
 from testbed.listening import joined, matched
-from testbed.material import open_air, talkers
+from testbed.material import open_air, speakers, talkers
 from testbed.rooms import draw_places, draw_room
 
 from ..report import table
@@ -146,12 +146,24 @@ def _edits(found: list[str], true: list[str]) -> int:
     return min(row[-1], len(true))  # Whisper may repeat itself for ever.
 
 
+def _said_once(dry: np.ndarray) -> slice:
+    """Short utterances are looped, and Whisper drops at random a sentence that is said twice."""
+    lengths = [n for n in map(len, speakers("report", 16_000)) if n < len(dry) - 999]
+    periods = (n for n in lengths if np.array_equal(dry[-999:], dry[-999 - n : -n]))
+    return slice(next(periods, None))
+
+
 def _errors(place: str, index: int) -> list[Row]:
     scene = _scene(place, index)
-    heard = {name: [*map(_words, _matched(name, scene)[1])] for name in ("offline", "live")}
-    heard["a microphone"] = [_words(scene.audio[:, 0])] * len(scene.dry)
-    heard["each talker alone"] = [_words(image[:, 0]) for image in scene.images]
-    truth = [*map(_words, scene.dry)]
+    parts = [*map(_said_once, scene.dry)]
+
+    def transcribed(audio: Sequence[np.ndarray]) -> list[list[str]]:
+        return [_words(talker[part]) for talker, part in zip(audio, parts, strict=True)]
+
+    heard = {name: transcribed(_matched(name, scene)[1]) for name in ("offline", "live")}
+    heard["a microphone"] = transcribed([scene.audio[:, 0]] * len(parts))
+    heard["each talker alone"] = transcribed([image[:, 0] for image in scene.images])
+    truth = transcribed(scene.dry)
     errors = {name: sum(map(_edits, found, truth)) for name, found in heard.items()}
     return [{"place": place, "talkers": len(truth), "words": sum(map(len, truth)), **errors}]
 

@@ -20,6 +20,7 @@ from bindings_tests.support.scenes import (
     talkers,
 )
 from shamans_fast import Grid, SteeringVectors, Stream, localize
+from shamans_fast._input.flaws.clocks import correlations
 from shamans_fast._support.notices import Flaw, Notices
 from shamans_fast.calibration import check
 from shamans_fast.errors import InputError, InputWarning
@@ -252,3 +253,10 @@ def test_playback_on_a_preset_s_processed_channel_is_pointed_out():
     with pytest.warns(InputWarning) as caught:  # What is left may also fit no direction.
         localize(_playing(), BOARD, playback=[0])
     assert any("give playback=[5]" in str(warning.message) for warning in caught)
+
+
+def test_a_brief_burst_is_no_proof_of_a_lag():
+    noise = rng().standard_normal((2, 60, FS))
+    noise[..., 2000:2100] *= 1000
+    assert not correlations(*noise, FS)[1].any()
+    assert correlations(noise[0], np.roll(noise[0], 80, axis=1), FS)[1].mean() > 0.9
