@@ -34,7 +34,7 @@ def correlations(
     lags = np.arange(-reach, reach + 1)
     sizes = np.abs(np.fft.irfft(phases[0].conj() * phases[1], size)[:, lags])
     # A brief sound agrees by chance at the lags within its own length, and at no others.
-    power = (slow / (np.abs(slow).max() or 1.0)) ** 2
+    power = np.square(slow / (np.abs(slow).max() or 1.0))
     duration = power.sum(axis=1, keepdims=True) ** 2 / ((power**2).sum(axis=1)[:, None] + 1e-300)
     near = np.abs(lags - lags[sizes.argmax(axis=1), None]) <= duration.clip(0, _NEAR * fs / factor)
     return sizes, sizes.max(axis=1) > _CLEAR * sizes.mean(axis=1, where=near), lags * factor / fs
