@@ -85,4 +85,4 @@ class Separator:
         self._earlier[kind] = spectra[-model.lead :].copy()
         model.add(whole, estimate, 0.0)
         model.solve(_LOADING)
-        return model(whole)
+        return model(whole, is_fitted=True)

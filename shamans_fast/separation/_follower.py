@@ -117,7 +117,7 @@ class Follower:
             wet[: model.lead] = wet[-model.lead :]
         part = wet[turn * BLOCK : model.lead + (turn + 1) * BLOCK]
         part[-BLOCK:] = spectra
-        return model(part)
+        return model(part, is_fitted=False)
 
     def _follow_tracks(self) -> Iterator[tuple[Track, int, np.ndarray]]:
         tracks, old, self._has_changed = [*self._tracks.values()], self._classes, False

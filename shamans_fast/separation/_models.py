@@ -33,9 +33,10 @@ class Dereverberator:
         self.solve = prediction.solve_filters.bind(predictor)
         self._subtract = prediction.subtract_prediction.bind(predictor)
 
-    def __call__(self, spectra: np.ndarray) -> np.ndarray:
+    def __call__(self, spectra: np.ndarray, is_fitted: bool) -> np.ndarray:
+        """Filters that were not fitted to these very frames may be far off, as for a newcomer."""
         dry = scratch(len(spectra) - self.lead, *spectra.shape[1:])
-        self._subtract(spectra, dry)
+        self._subtract(spectra, dry, float(is_fitted))
         return dry
 
 

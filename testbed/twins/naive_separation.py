@@ -11,7 +11,7 @@ def _trace(matrices):
     return np.einsum("...ii", matrices).real[..., None, None]
 
 
-def dereverberated(x, estimate, n_taps, loading):
+def dereverberated(x, estimate, n_taps, loading, trust):
     """`x` begins with the n_taps + 1 frames before the estimate's."""
     count = estimate.shape[2]
     past = np.concatenate(
@@ -21,7 +21,9 @@ def dereverberated(x, estimate, n_taps, loading):
     weighted, now = past / powers.sum(axis=1, keepdims=True) ** 0.6, x[..., -count:]
     sums, size = weighted @ _adjoint(past), past.shape[1]
     sums = sums + loading * _trace(sums) / size * np.eye(size)
-    return now - _adjoint(np.linalg.solve(sums, weighted @ _adjoint(now))) @ past
+    echo = _adjoint(np.linalg.solve(sums, weighted @ _adjoint(now))) @ past
+    held = (echo.conj() * now).real.sum(axis=1) / (np.abs(echo) ** 2).sum(axis=1)
+    return now - held.clip(trust, 1)[:, None] * echo
 
 
 def precisions(priors, scatter, counts, prior_weight):

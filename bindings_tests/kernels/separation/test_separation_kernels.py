@@ -14,15 +14,17 @@ from testbed.twins import naive_separation as twin
 
 
 @pytest.mark.parametrize(("n_channels", "n_taps", "n_frames"), [(1, 3, 20), (2, 1, 9), (3, 4, 43)])
-def test_prediction(n_channels, n_taps, n_frames):
+@pytest.mark.parametrize("is_fitted", [True, False])
+def test_prediction(n_channels, n_taps, n_frames, is_fitted):
     rng = np.random.default_rng(n_frames)
     x, estimate = (complex_noise(rng, 21, n_channels, n_frames + lead) for lead in (n_taps + 1, 0))
     model = Dereverberator(SimpleNamespace(frequencies=np.arange(21)), n_channels, n_taps, 9)
     model.add(packed(x.T), packed(1e3 * estimate.T), 0.0)
     model.add(packed(x.T), packed(estimate.T), 0.0)
     model.solve(0.01)
-    found = unpacked(model(packed(x.T)), 21).T
-    assert_allclose(found[:16], twin.dereverberated(x, estimate, n_taps, 0.01)[:16], atol=1e-4)
+    found = unpacked(model(packed(x.T), is_fitted), 21).T
+    expected = twin.dereverberated(x, estimate, n_taps, 0.01, trust=1.0 * is_fitted)
+    assert_allclose(found[:16], expected[:16], atol=1e-4)
     assert_allclose(found[16:], x[16:, :, -n_frames:], atol=1e-6)
 
 

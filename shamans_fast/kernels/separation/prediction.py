@@ -7,8 +7,8 @@ x̃ stacks N values, from the frames `DELAY` and more before. `x` has those in f
 
 from typing import NamedTuple
 
-from ..algebra.complexes import abs2, conj, multiply_add
-from ..algebra.elementary import inverse, raised
+from ..algebra.complexes import abs2, conj, multiply_add, real_dot
+from ..algebra.elementary import clip, inverse, raised
 from ..algebra.hermitian import add_outer_products
 from ..algebra.loops import registers, splat, vectors
 from ..compiler.decorators import helper, kernel
@@ -86,16 +86,25 @@ def _factorise(sums: Complexes3, bins: Lanes, loading: float, factors: Complexes
 
 
 @kernel
-def subtract_prediction(predictor: Predictor, x: Complexes3, d: Complexes3) -> None:
-    """Bins above those of the filters are copied."""
+def subtract_prediction(predictor: Predictor, x: Complexes3, d: Complexes3, trust: float) -> None:
+    """The share `trust` of it; and more, as far as the frame holds it.
+
+    Bins above those of the filters are copied.
+    """
     filters, n_channels, lead = predictor.filters, x.shape[1], len(x) - len(d)
     for bins in vectors(0, x.shape[3]):
         n_taps = len(filters) // n_channels if bins.start < filters.shape[3] else 0
         for frame in range(len(d)):
+            held = predicted = splat(0.0)
             for m in range(n_channels):
                 echo = full(bins, 0j)
                 for tap in range(n_taps):
                     for i in range(n_channels):
                         past = x[lead + frame - DELAY - tap, i, bins]
                         echo = multiply_add(echo, filters[tap * n_channels + i, m, bins], past)
-                d[frame, m, bins] = x[lead + frame, m, bins] - echo
+                d[frame, m, bins] = echo
+                held += real_dot(echo, x[lead + frame, m, bins])
+                predicted += abs2(echo)
+            share = clip(held * inverse(predicted), trust, 1.0)
+            for m in range(n_channels):
+                d[frame, m, bins] = x[lead + frame, m, bins] - d[frame, m, bins] * share
