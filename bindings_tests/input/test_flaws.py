@@ -21,6 +21,10 @@ from bindings_tests.support.scenes import (
 )
 from shamans_fast import Grid, SteeringVectors, Stream, localize
 from shamans_fast._input.flaws.clocks import correlations
+from shamans_fast._input.flaws.inspector import Inspector
+from shamans_fast._input.setup import make_setup
+from shamans_fast._input.stft import Stft
+from shamans_fast._methods.options import Options
 from shamans_fast._support.notices import Flaw, Notices
 from shamans_fast.calibration import check
 from shamans_fast.errors import InputError, InputWarning
@@ -116,10 +120,21 @@ def test_what_cannot_be_mended_is_named_by_all_three(kind, words, audio, svs):
     assert kind in kinds or (kind == "clocks" and "late" in kinds)
 
 
-@pytest.mark.parametrize("hertz", [440, 1000, 2000, 4000])
+@pytest.mark.parametrize("hertz", [280, 440, 1000, 2000, 4000])
 def test_a_tone_is_not_clipped(hertz):
     tone = plane_wave(np.sin(2 * np.pi * hertz * np.arange(FS) / FS + np.pi / 8), 47)
     assert_finds(localize(tone + 1e-3 * rng().standard_normal(tone.shape), SVS, 1), [47], 5)
+
+
+def test_a_limiter_is_noticed_in_spite_of_pauses():
+    audio = np.tanh(3 * unit_talker()) * (np.arange(3 * FS) < FS)[:, None]
+    audio += 0.01 * rng().standard_normal(audio.shape)
+    setup = make_setup(SVS, Options())
+    stft = Stft(len(RING), np.arange(len(RING)), setup.n_fft, setup.bins)
+    trust = Inspector(setup, tuple(range(len(RING)))).transformed(audio, stft).spectra.trust
+    is_limited = trust[:, len(setup.bins) - 1] == 0
+    assert is_limited[:124].mean() > 0.4
+    assert not is_limited[126:].any()
 
 
 def test_a_source_above_the_band_is_named_in_spite_of_a_rumble():

@@ -29,8 +29,8 @@ def count_frames(n_samples: int, n_fft: int) -> int:
 class Transformed(NamedTuple):
     spectra: Planar
     peak: float  # Of the samples: NaN unless float32 holds them all.
-    usual: float  # About their mean size.
-    swing: float  # How far the first channel moved within a few samples.
+    usual: float  # Their mean size,
+    fullest: float  # and that in the loudest few frames.
     jolt: float  # The largest step into or out of a standstill.
 
 
@@ -69,21 +69,21 @@ class Stft:
         if self.by_frame:
             return self._transform(n_frames, flat, step, pitch)
         spectra = scratch(self._n_bins, len(self.channels), 2, padded(n_frames))
-        peak = usual = swing = jolt = 0.0
+        peak = usual = fullest = jolt = 0.0
         for first in range(0, n_frames, _TURNED_AT_ONCE):
             rest = flat[first * (self._n_fft // 2) * step :]
             part = self._transform(min(n_frames - first, _TURNED_AT_ONCE), rest, step, pitch)
             block = part.spectra.data
             peak = part.peak if math.isnan(part.peak) else max(peak, part.peak)
             usual += part.usual * len(block) / n_frames
-            swing, jolt = max(swing, part.swing), max(jolt, part.jolt)
+            fullest, jolt = max(fullest, part.fullest), max(jolt, part.jolt)
             transpose(
                 block.ravel(),
                 len(block),
                 first,
                 spectra.reshape(self._n_bins, -1, spectra.shape[3]),
             )
-        return Transformed(Planar(spectra, n_frames), peak, usual, swing, jolt)
+        return Transformed(Planar(spectra, n_frames), peak, usual, fullest, jolt)
 
     def swings(self) -> list[float]:
         """How far each channel moved within a few samples, in the last call by frame."""

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from bindings_tests.support.planar import unpacked
 from shamans_fast._input.stft import Stft
 from shamans_fast.kernels.layout import LANES
+from shamans_fast.kernels.stft.frames import BATCH
 from testbed.twins import naive
 
 
@@ -35,9 +36,11 @@ def test_stft(n_fft, bins, n_frames, channels):
     for view in audio, np.asfortranarray(audio):
         found = stft(view, channels, n_fft, bins)
         assert_allclose(unpacked(*found.spectra), expected, atol=2e-5)
-        if n_fft >= LANES:
-            starts = np.arange(n_frames)[:, None] * (n_fft // 2) + np.arange(LANES)
-            assert_allclose(found.usual, abs(audio[starts][..., channels]).mean(), rtol=1e-5)
+        if n_fft % (2 * LANES) == 0:
+            starts, sizes = np.arange(n_frames) * (n_fft // 2), abs(audio[:, channels])
+            batches = np.split(starts, range(BATCH, n_frames, BATCH))
+            means = [sizes[batch[0] : batch[-1] + n_fft].mean() for batch in batches]
+            assert_allclose(found.usual, np.average(means, weights=[*map(len, batches)]), rtol=1e-5)
 
 
 @pytest.mark.parametrize("n_fft", [5, 16, 128, 176, 240, 256, 441, 464, 512, 704, 768, 1408])

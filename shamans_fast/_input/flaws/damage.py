@@ -9,9 +9,9 @@ from ...kernels.stft.frames import JOLT, STILL
 from ..stft import count_frames
 
 _FEWEST_LEVELS = 16  # With fewer, as in dither, most samples are extremes.
-_CEILING, _MIDDLE = 0.85, 0.45  # Of the level that a hundredth of the samples pass.
-_PILED = 1.3  # Samples at the ceiling, over those in the middle. A tone has 1.
-_MOSTLY_FLAT = 0.95  # Such audio only steps between an offset and zero.
+_SQUARE = 0.92  # A frame's mean size over its root mean square. Speech has 0.8, and a tone 0.9.
+_CEILING, _FLAT = 0.9, 0.15  # Of that root: the size of a squashed sample, and a step between two.
+_FLAT_SHARES = 0.1, 0.95  # A high tone has less, and steps between an offset and zero have more.
 
 
 class Damage(NamedTuple):
@@ -27,7 +27,7 @@ def damage_of(audio: np.ndarray, n_fft: int) -> Damage:
     highest, lowest = audio.max(axis=1, keepdims=True), audio.min(axis=1, keepdims=True)
     # Beside an offset, the zeros of a dropout are an extreme too.
     is_clipped = ((audio == highest) | (audio == lowest)) & (np.abs(audio) > peak / 4)
-    is_clipped |= _is_squashed(audio)
+    is_clipped |= _is_squashed(audio, n_fft)
     steps = np.abs(np.diff(audio))
     is_clipped &= steps.min(initial=np.inf, where=steps > 0) < peak / _FEWEST_LEVELS
 
@@ -41,17 +41,14 @@ def damage_of(audio: np.ndarray, n_fft: int) -> Damage:
     return Damage(_by_frame(is_clipped.mean(axis=0), n_fft), _by_frame(is_edge, n_fft) > 0)
 
 
-def _is_squashed(audio: np.ndarray) -> np.ndarray:
+def _is_squashed(audio: np.ndarray, n_fft: int) -> np.ndarray:
     """Where a limiter has been at work, or a filter has rounded off the clipping."""
-    centred = audio - audio.mean(axis=1, keepdims=True)
-    ceiling = np.quantile(np.abs(centred[:, :: 1 + audio.size // 4096]), 0.99)
-    is_flat = np.abs(np.diff(audio, prepend=0)) < (1 - _CEILING) * ceiling
-    is_flat[:, :-1] &= is_flat[:, 1:]
-    rails = [is_flat & (side > _CEILING * ceiling) for side in (centred, -centred)]
-    n_high, sizes = [*map(np.count_nonzero, rails)], np.abs(centred)
-    n_middle = np.count_nonzero((sizes > _MIDDLE * ceiling) & (sizes < _CEILING * ceiling))
-    is_piled = 2 * min(n_high) > _PILED * n_middle and not is_flat.mean() > _MOSTLY_FLAT
-    return (rails[0] | rails[1]) & is_piled
+    sizes = np.abs(audio - audio.mean(axis=1, keepdims=True))
+    means, powers = (_by_frame((sizes**power).mean(axis=0), n_fft) for power in (1, 2))
+    loudest, root = powers.argmax(), np.sqrt(powers.max())
+    is_flat = np.abs(np.diff(audio[:, loudest * (n_fft // 2) :][:, :n_fft])) < _FLAT * root
+    is_held = _FLAT_SHARES[0] < (is_flat[:, 1:] & is_flat[:, :-1]).mean() < _FLAT_SHARES[1]
+    return (sizes > _CEILING * root) & (is_held and means[loudest] > _SQUARE * root)
 
 
 def _by_frame(values: np.ndarray, n_fft: int) -> np.ndarray:

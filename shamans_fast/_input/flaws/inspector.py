@@ -66,7 +66,7 @@ class Inspector:
             mended = without_clicks(audio, stft.channels, setup.n_fft)
             audio, sound = (audio, found) if mended is None else (mended, stft(mended))
         spectra = sound.spectra
-        if raw is not None or may_be_damaged(*sound[1:]):
+        if raw is not None or may_be_damaged(sound.peak, sound.fullest, sound.jolt):
             spectra = self._mended(spectra, audio if raw is None else raw, stft)
         self.examine(spectra, stft.by_frame)
         return found if spectra is found.spectra else found._replace(spectra=spectra)

@@ -4,7 +4,8 @@ from ..compiler.decorators import helper
 
 LEAST_JOLT = 1 / 64  # Of the peak. A smaller step makes no click that matters.
 CLEAR_BIN = 4  # The lowest into which a rumble does not leak.
-_HIGH_CREST, _LOW_CREST = 70.0, 3.0  # The peak over the usual size. Noise has 5, and speech 15.
+_HIGH_CREST = 70.0  # The peak over the usual size. Noise has 5, and speech 15.
+_LOW_CREST = 1.7  # Over that in the loudest moment, where speech has 3 or more.
 _PLAINLY_INSIDE = 0.02  # Twice the share under which the band has missed the sound.
 
 
@@ -14,8 +15,8 @@ def has_clicks(peak: float, usual: float) -> bool:
 
 
 @helper
-def may_be_damaged(peak: float, usual: float, swing: float, jolt: float) -> bool:
-    return peak < min(_LOW_CREST * usual, swing) or jolt > LEAST_JOLT * peak
+def may_be_damaged(peak: float, fullest: float, jolt: float) -> bool:
+    return peak < _LOW_CREST * fullest or jolt > LEAST_JOLT * peak
 
 
 @helper

@@ -46,7 +46,7 @@ def plain_spectra(front: Front, n_held: int, n_new: int, is_checked: bool, out: 
     if (
         not PLAIN_PEAKS[0] <= peak < PLAIN_PEAKS[1]
         or (front.blanks_clicks and has_clicks(peak, plan.signs[0]))
-        or may_be_damaged(peak, plan.signs[0], plan.signs[1], plan.signs[2])
+        or may_be_damaged(peak, plan.signs[1], plan.signs[2])
         or (is_checked and not _is_sound(front, spectra, peak))
     ):
         return 0

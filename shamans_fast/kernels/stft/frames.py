@@ -36,9 +36,8 @@ class StftPlan(NamedTuple):
     samples: Floats2  # Scratch: a batch of each channel,
     lines: Complexes2  # and for the transform.
     spare: Complexes2
-    # Results, mostly from the first `LANES` samples of each frame:
-    swings: Floats1  # How far each channel's lie from their frame's first, at the most.
-    signs: Floats1  # The mean of their sizes; the first swing; and the largest `_jolts`.
+    swings: Floats1  # Results: how far each channel moves in a frame's first `LANES` samples,
+    signs: Floats1  # and the fields of `Transformed` after the peak.
 
 
 @kernel
@@ -64,14 +63,16 @@ def _stft(
     plan: StftPlan, spectra: Complexes3, n_frames: int, audio: Floats1, step: int, pitch: int
 ) -> float:
     hop, n_channels = plan.n_fft // 2, len(plan.channels)
-    peak = sizes = jolt = poison = splat(0.0)
+    peak = jolt = poison = splat(0.0)
+    usual = fullest = 0.0
     share = 2 * BATCH * hop // (n_channels + n_channels % 2)  # Of the next batch's samples.
     _reset(plan)
     for first in range(0, n_frames, BATCH):
         n_lines = min(BATCH, n_frames - first)
         count = (n_lines - 1) * hop + len(plan.window)
         deinterleave(audio, step, pitch, first * hop, count, plan.samples)
-        peak, sizes = _measure(plan, n_lines, count, peak, sizes)
+        peak, size = _measure(plan, n_lines, count, peak)
+        usual, fullest = usual + size * n_lines / n_frames, max(size, fullest)
         for row in range(plan.width if plan.width > n_channels else 0):
             for at in vectors(0, count):  # The channels that are not used must be finite too.
                 poison += plan.samples[row, at] * 0.0
@@ -90,8 +91,8 @@ def _stft(
                 _separate(plan, line, spectra, first + line, m, other)
                 ahead = (first + BATCH + 1) * hop + m // 2 * share + line * share // BATCH
                 _prefetch_audio(audio, step, ahead, share // BATCH + 1)
-    plan.signs[0] = total(sizes) / (LANES * n_channels * n_frames + 1e-9)
-    plan.signs[1], plan.signs[2] = plan.swings[0], largest(jolt)
+    plan.signs[0], plan.signs[1] = usual, min(fullest, 0.6 * plan.swings[0])  # Not an offset.
+    plan.signs[2] = largest(jolt)
     return largest(peak) + total(poison)
 
 
@@ -113,21 +114,18 @@ def _reset(plan: StftPlan) -> None:
 
 
 @helper
-def _measure(
-    plan: StftPlan, n_frames: int, count: int, peak: Vector, sizes: Vector
-) -> tuple[Vector, Vector]:
-    """Add a batch to the swings, the peak and the sum of the sizes."""
-    samples, head = plan.samples, lanes(0)
+def _measure(plan: StftPlan, n_frames: int, count: int, peak: Vector) -> tuple[Vector, float]:
+    """Add a batch to the swings and the peak. Also returns its samples' mean size."""
+    samples, head, sizes = plan.samples, lanes(0), splat(0.0)
     for m in range(len(plan.channels)):
         row, swing = plan.channels[m], splat(plan.swings[m])
         for at in vectors(0, count):
-            peak = maximum(abs(samples[row, at]), peak)
+            peak, sizes = maximum(abs(samples[row, at]), peak), sizes + abs(samples[row, at])
         for frame in range(n_frames):
             start = frame * (plan.n_fft // 2)
             swing = maximum(abs(samples[row, head + start] - samples[row, start]), swing)
-            sizes += abs(samples[row, head + start])
         plan.swings[m] = largest(swing * (head < plan.n_fft))
-    return peak, sizes
+    return peak, total(sizes) / (count * len(plan.channels))
 
 
 @helper
