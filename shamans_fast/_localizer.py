@@ -16,7 +16,7 @@ from ._methods.options import Options, parse_options
 from ._methods.picking import Sources, silence
 from ._result import Result
 from ._support import checks
-from ._support.notices import Flaw
+from ._support.notices import Problem
 from ._support.snapshot import Snapshot
 from ._support.workers import Workers
 from ._typing import LocalizerOptions, OtherOptions, Unpack
@@ -103,7 +103,7 @@ class Pipeline:
             checks.warn(str(flaw))
         return result, recording
 
-    def examined(self, x: ArrayLike, n_src: int | None) -> tuple[Result, Recording, list[Flaw]]:
+    def examined(self, x: ArrayLike, n_src: int | None) -> tuple[Result, Recording, list[Problem]]:
         """With the flaws, of which nothing has been said."""
         x, options = numeric_audio("x", x, self._widths, allow_complex=True), self.options
         is_audio = x.dtype.kind != "c" and max(x.shape, default=0) >= self.for_audio.setup.n_fft
@@ -121,7 +121,7 @@ class Pipeline:
             recording.release()
         has_source = len(sources.strength) > 0 and sources.strength[0] >= method.threshold
         # Whoever chose a band, and found something there, knows of the rest.
-        flaws: dict[str, Flaw] = {}
+        flaws: dict[str, Problem] = {}
         for flaw in recording.flaws(has_source or bool(doubt), has_source and bool(options.band)):
             flaws.setdefault(flaw.kind, flaw)
         found = [*flaws.values()] or ([doubt] if doubt else [])  # A flaw explains the doubt.

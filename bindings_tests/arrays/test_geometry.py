@@ -101,6 +101,16 @@ def test_rotation_adds_to_the_azimuth():
     assert_finds(localize(clean(), SteeringVectors.free_field(RING, FS, rotation=25)), [72, 225])
 
 
+def test_a_preset_makes_its_values_only_when_they_are_read():
+    svs = SteeringVectors.from_device("matrix-voice", rotation=20)
+    localize(np.random.default_rng(0).standard_normal((4000, 8)), svs, 1)
+    assert "values" not in vars(svs)
+    expected = SteeringVectors.free_field(svs.mics, svs.fs, svs.grid).values
+    for one in pickle.loads(pickle.dumps(svs)), svs:
+        np.testing.assert_allclose(one.values, expected, atol=1e-9)
+        assert not one.values.flags.writeable
+
+
 def test_turning_a_preset_changes_nothing_else():
     plain, turned = (SteeringVectors.from_device("respeaker-usb-4", rotation=r) for r in (0, 37))
     assert_allclose(turned.values, plain.values, atol=1e-9)

@@ -25,7 +25,7 @@ from shamans_fast._input.flaws.inspector import Inspector
 from shamans_fast._input.setup import make_setup
 from shamans_fast._input.stft import Stft
 from shamans_fast._methods.options import Options
-from shamans_fast._support.notices import Flaw, Notices
+from shamans_fast._support.notices import Notices, Problem
 from shamans_fast.calibration import check
 from shamans_fast.errors import InputError, InputWarning
 from testbed import flaws
@@ -249,7 +249,7 @@ def test_bad_playback(x, playback, message):
 def test_a_cause_is_told_again_only_after_it_has_long_cleared():
     notices = Notices()
     for time, channels in (0, (1,)), (200, (1,)), (400, (1, 2)), (401, (2,)), (800, (1,)):
-        notices.note([Flaw("dead", channels, str(time), "")], time)
+        notices.note([Problem("dead", channels, str(time), "")], time)
     assert [flaw.cause for flaw in notices.due] == ["0", "400", "800"]
 
 

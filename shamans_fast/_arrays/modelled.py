@@ -206,7 +206,9 @@ class FromModels(SteeringTable):
         if grid is not None:
             return model(grid, rotation=rotation)._replaced(**layout)
         # The grids turn with the device, so that `rotation` changes only azimuths.
-        svs = model(_OWN_GRIDS[device.shape]())._searching(model()._search)
+        own = _OWN_GRIDS[device.shape]()
+        svs = model()._postponing(own, partial(model, own))
+        plan_frames(svs.fs, svs.n_fft, own, len(device.mics))
         mics = placing.place(device.mics, "m", rotation, allow_large=False)
         return svs._turned(rotation)._replaced(mics=mics, **layout)
 

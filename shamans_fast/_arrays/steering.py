@@ -73,6 +73,6 @@ class SteeringVectors(FromModels, FromMeasurements, FromRecordings, Saved):
 
     def __repr__(self) -> str:
         return (
-            f"SteeringVectors({self.values.shape[2]} channels, {len(self.grid)} directions, "
+            f"SteeringVectors({self._n_channels} channels, {len(self.grid)} directions, "
             f"fs={self.fs}, n_fft={self.n_fft})"
         )

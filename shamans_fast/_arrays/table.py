@@ -82,6 +82,25 @@ class SteeringTable(Frozen):
             stream_channels=stream_channels,
         )
 
+    @property
+    def _n_channels(self) -> int:
+        return (self._search or self).values.shape[2]
+
+    def _postponing(self, grid: Grid, model: Callable[[], "SteeringTable"]) -> "Self":
+        """A copy on `grid`, whose values wait until they are read. A search needs none."""
+        kept = {name: value for name, value in vars(self).items() if name != "values"}
+        return self._of(**kept | {"grid": grid, "_model": model})
+
+    if not TYPE_CHECKING:  # Else any misspelt name would pass.
+
+        def __getattr__(self, name: str) -> Any:
+            if name != "values":
+                return object.__getattribute__(self, name)
+            return vars(self).setdefault(name, self._model().values)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"values": self.values} | {n: v for n, v in vars(self).items() if n != "_model"}
+
     def _searching(self, search: Search | None) -> "Self":
         """Finish a new object by giving it a search."""
         if search is not None:
@@ -93,7 +112,7 @@ class SteeringTable(Frozen):
         """`dataclasses.replace` that shares `values` and the search, for changes to the rest."""
         new = self._of(**vars(self))
         new._set(**changes)
-        places, width = _checked_map(new.channel_map, new.stream_channels, self.values.shape[2])
+        places, width = _checked_map(new.channel_map, new.stream_channels, self._n_channels)
         new._set(channel_map=places, stream_channels=width)
         return new
 

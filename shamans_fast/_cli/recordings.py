@@ -84,6 +84,6 @@ def array_and_layout(
         checks.sample_rate(arguments.fs)
     svs = inputs.load_array(arguments, arguments.fs, width and width * n_files)
     playback = tuple(getattr(arguments, "playback", None) or ())
-    widths = microphone_places(svs.values.shape[2], svs, playback)
+    widths = microphone_places(svs._n_channels, svs, playback)
     width = width or (svs.stream_channels if svs.stream_channels in widths else 0) or min(widths)
     return svs, Layout(arguments.fs or svs.fs, width, arguments.format)

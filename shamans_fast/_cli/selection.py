@@ -70,7 +70,7 @@ def selection_for(arguments: argparse.Namespace, svs: SteeringVectors, width: in
     if channels is not None:
         channels = channels + [channel for channel in playback if channel not in channels]
         width, playback = len(channels), [*map(channels.index, playback)]
-    widths = microphone_places(svs.values.shape[2], svs, tuple(playback))
+    widths = microphone_places(svs._n_channels, svs, tuple(playback))
     if width == svs.stream_channels not in widths:
         raise InputError(
             f"--playback names a microphone; those are on {list(svs.channel_map or ())}"

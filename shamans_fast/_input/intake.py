@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._support.notices import Flaw
+from .._support.notices import Problem
 from ..kernels.layout import Planar, padded, scratch
 from ..kernels.live.front import PLAIN_PEAKS, Front
 from .flaws.band import band_flaw, fills_a_frame, has_room_above
@@ -102,7 +102,7 @@ class Intake:
 
     def flaws(
         self, audio: np.ndarray, names: np.ndarray, has_source: bool, is_band_meant: bool
-    ) -> Iterator[Flaw]:
+    ) -> Iterator[Problem]:
         """After `spectra`, for the audio that was used up. Most are sought once a window."""
         setup, live = self._setup, [*self.health.live]
         if self._is_checked:
@@ -119,7 +119,7 @@ class Intake:
         is_watching = self._gathered or self._off_band > 0 or not self._inspector.is_calm
         self.is_calm = is_plain and is_whole and not is_watching
 
-    def _band_flaws(self, channel: np.ndarray, has_source: bool) -> Iterator[Flaw]:
+    def _band_flaws(self, channel: np.ndarray, has_source: bool) -> Iterator[Problem]:
         if self._off_band > 0 or (self._is_checked and not self._fills_the_band):
             flaw = band_flaw(channel, self._setup, has_source)
             self._off_band += 1.0 if flaw else -0.1
@@ -130,7 +130,7 @@ class Intake:
 
     def _clock_flaws(
         self, audio: np.ndarray, live: list[int], names: np.ndarray, has_source: bool
-    ) -> Iterator[Flaw]:
+    ) -> Iterator[Problem]:
         is_due = self._number >= self._next_clocks and self._off_band <= 0
         if self._gathered or (is_due and self._inspector.doubts_clocks(has_source)):
             self._gathered.append(audio[:, live])

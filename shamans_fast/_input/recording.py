@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import checks
-from .._support.notices import Flaw
+from .._support.notices import Problem
 from .._support.workers import SERIAL, Workers
 from ..errors import InputError
 from ..kernels.layout import Planar
@@ -112,7 +112,7 @@ class Recording:
             give_back(self._lender)
         self._only = self._lender = None
 
-    def flaws(self, has_source: bool, is_band_meant: bool = False) -> Iterator[Flaw]:
+    def flaws(self, has_source: bool, is_band_meant: bool = False) -> Iterator[Problem]:
         """Those that show once the spectra have been searched. A kind may come more than once."""
         setup, signal = self._setup, self._signal
         is_plain = is_band_meant or (self._fills_the_band and not has_room_above(setup))

@@ -135,7 +135,7 @@ def make_setup(
     elif _is_driven(options) and not search:
         values, space = thinned(values, space)
     steering, space = _arranged(values, space, options)
-    needed = needed_channels(svs.values, svs.grid.vectors)
+    needed = needed_channels((search or svs).values, (search or svs).grid.vectors)
     framing = bins, n_fft // 2 + 1, channels, fs, n_fft
     blanks_clicks = _is_driven(options) and not needed and factor == 1
     traits = svs.mics, needed, factor > 1, blanks_clicks

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from .._geometry.projection import Space
-from .._support.notices import Flaw
+from .._support.notices import Problem
 from .._support.workers import Workers
 from ..kernels.detections import Detection, Peak, table_of
 from ..kernels.layout import Planar
@@ -26,7 +26,7 @@ class Chunked(Protocol):
 class Findings(NamedTuple):
     sources: Sources
     alpha: float | None = None
-    doubt: Flaw | None = None  # To warn of.
+    doubt: Problem | None = None  # To warn of.
 
 
 class Observation(NamedTuple):

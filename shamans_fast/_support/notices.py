@@ -1,13 +1,19 @@
 """Flaws, and how often a stream speaks of them."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from dataclasses import dataclass
 
 _CLEARED = 300.0  # Seconds of audio.
 
 
-class Flaw(NamedTuple):
-    """`channels` are those of the user's input, or none for all."""
+@dataclass(frozen=True)
+class Problem:
+    """A likely fault. `channels` are those of the recording, counted from 0.
+
+    `kind` is "dead", "duplicate", "quiet", "noisy", "foreign", "common noise", "order",
+    "inverted", "late", "size", "unexplained", or "unclear" for audio that is too poor to judge; or
+    one of which `localize` warns too: "bytes", "clipping", "codec", "convention" or "clocks".
+    """
 
     kind: str
     channels: tuple[int, ...]
@@ -23,9 +29,9 @@ class Notices:
 
     def __init__(self) -> None:
         self._last_seen: dict[tuple[str, int], float] = {}
-        self.due: list[Flaw] = []
+        self.due: list[Problem] = []
 
-    def note(self, flaws: Iterable[Flaw], time: float) -> None:
+    def note(self, flaws: Iterable[Problem], time: float) -> None:
         for flaw in flaws:
             keys = [(flaw.kind, channel) for channel in flaw.channels or (-1,)]
             if any(time - self._last_seen.get(key, -_CLEARED) >= _CLEARED for key in keys):

@@ -12,7 +12,7 @@ from .._methods.default.live import live_search
 from .._methods.default.method import Shamans
 from .._methods.picking import Sources
 from .._methods.summing import SummingMethod
-from .._support.notices import Flaw
+from .._support.notices import Problem
 from ..kernels.compiler.decorators import Kernel
 from ..kernels.default.driver import TRUST
 from ..kernels.default.records import N_HEARD
@@ -22,7 +22,7 @@ from ..kernels.live.step import NOT_PLAIN, step_stream
 from ..kernels.tracking.step import TOO_SMALL
 from .tracker import Tracker
 
-Step = tuple[Sources, np.ndarray, float | None, Flaw | None]  # With ids, α and a doubt.
+Step = tuple[Sources, np.ndarray, float | None, Problem | None]  # With ids, α and a doubt.
 _DOUBTS = None, FITS_NOTHING, MAY_BE_WIRED
 
 

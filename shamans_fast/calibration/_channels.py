@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._arrays.direct_sound import TINY
+from .._support.notices import Problem
 from ._array import Array, Guess
 from ._evidence import Evidence
-from ._report import Problem
 
 _DEAD, _QUIET, _NOISY = 50.0, 10.0, 7.0  # Decibels from the other channels.
 _HARMLESS_NOISE = 35.0  # Decibels under the speech.

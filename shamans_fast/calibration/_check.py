@@ -2,16 +2,18 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
 from .._arrays.steering import SteeringVectors
 from .._localizer import Pipeline
 from .._methods.options import Options
+from .._support.notices import Problem
 from ..errors import InputError
 from ._diagnosis import diagnose
 from ._findings import problems_of, unseen_by
-from ._report import Problem, Report
+from ._report import Report
 from ._sound import Sound
 
 _SHARED = "bytes", "clipping", "codec", "convention", "clocks"  # For the rest, it looks closer.
@@ -50,6 +52,7 @@ def _shared_problems(sound: Sound, svs: SteeringVectors, own: list[Problem]) -> 
     plain = svs._replaced(channel_map=None, stream_channels=None)
     is_explained = any(problem.kind in ("late", "size", "foreign", "order") for problem in own)
     with suppress(InputError):  # Its causes are among the others.
-        for kind, places, *words in Pipeline(plain, Options(fs=sound.fs)).examined(signal, None)[2]:
-            if kind in _SHARED and not (kind == "clocks" and is_explained):
-                yield Problem(kind, tuple(columns[[*places] or slice(None)].tolist()), *words)
+        for flaw in Pipeline(plain, Options(fs=sound.fs)).examined(signal, None)[2]:
+            if flaw.kind in _SHARED and not (flaw.kind == "clocks" and is_explained):
+                channels = columns[[*flaw.channels] or slice(None)]
+                yield replace(flaw, channels=tuple(channels.tolist()))

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._support.notices import Problem
 from ._array import Guess
 from ._channels import common_noise
 from ._diagnosis import Diagnosis
 from ._orders import moved, nearby_orders
-from ._report import Problem, named
+from ._report import named
 from ._sound import Sound
 
 _RATES = np.array([8_000, 16_000, 22_050, 24_000, 32_000, 44_100, 48_000, 96_000])

@@ -3,23 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-
-@dataclass(frozen=True)
-class Problem:
-    """A likely fault. `channels` are those of the recording, counted from 0.
-
-    `kind` is "dead", "duplicate", "quiet", "noisy", "foreign", "common noise", "order",
-    "inverted", "late", "size", "unexplained", or "unclear" for audio that is too poor to judge; or
-    one of which `localize` warns too: "bytes", "clipping", "codec", "convention" or "clocks".
-    """
-
-    kind: str
-    channels: tuple[int, ...]
-    cause: str
-    cure: str
-
-    def __str__(self) -> str:
-        return f"{self.cause}; {self.cure}"
+from .._support.notices import Problem
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..._support import checks
-from ..._support.notices import Flaw
+from ..._support.notices import Problem
 from ...kernels.flaws.signs import CLEAR_BIN, fills_the_band
 from ..setup import Setup
 from ..stft import Transformed
@@ -19,7 +19,7 @@ _MOST_PIECES = 32
 _LOWEST_BIN = 2  # Of those that a frame's mean does not disturb.
 
 
-def band_flaw(channel: np.ndarray, setup: Setup, has_source: bool) -> Flaw | None:
+def band_flaw(channel: np.ndarray, setup: Setup, has_source: bool) -> Problem | None:
     """Judge one channel: audio, or a (frames, bins) STFT. None means that the band suits it."""
     if not setup.fs:
         return None
@@ -71,7 +71,7 @@ def _power(channel: np.ndarray, starts: list[int], length: int) -> np.ndarray:
     return (spectra.real**2 + spectra.imag**2).sum(axis=0)
 
 
-def _flaw(power: np.ndarray, per_bin: int, setup: Setup, has_source: bool) -> Flaw | None:
+def _flaw(power: np.ndarray, per_bin: int, setup: Setup, has_source: bool) -> Problem | None:
     """`power` has `per_bin` values for each bin of a frame."""
     whole, what = power.sum(), "nearly all of the sound"
     low, high = (math.ceil((edge - 0.5) * per_bin) for edge in (setup.bins.start, setup.bins.stop))
@@ -96,4 +96,6 @@ def _flaw(power: np.ndarray, per_bin: int, setup: Setup, has_source: bool) -> Fl
             f", with steering vectors of n_fft={min(n_fft, checks.MAX_N_FFT)} for so low a sound"
         )
     searched = f"{setup.bins.start * spacing:.0f} to {(setup.bins.stop - 1) * spacing:.0f} Hz"
-    return Flaw("band", (), f"{what} lies outside the band of {searched}", f"to locate it, {cure}")
+    return Problem(
+        "band", (), f"{what} lies outside the band of {searched}", f"to locate it, {cure}"
+    )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._geometry.positions import n_dimensions
-from ..._support.notices import Flaw
+from ..._support.notices import Problem
 
 _PROBE = 48
 _BLOCK_VALUES = 1 << 18
@@ -25,20 +25,20 @@ class Health(NamedTuple):
     dead: tuple[int, ...] = ()
     duplicates: tuple[tuple[int, int], ...] = ()
 
-    def flaws(self, channels: np.ndarray, mics: np.ndarray | None) -> Iterator[Flaw]:
+    def flaws(self, channels: np.ndarray, mics: np.ndarray | None) -> Iterator[Problem]:
         """For a user in whose input the microphones are `channels`."""
         if dead := tuple(channels[list(self.dead)].tolist()) if self.dead else ():
             named = ", ".join(f"channel {channel}" for channel in dead)
             cause = f"dead or constant, and left out: {named} (counted from 0)"
             cure = f"check the microphones and the channel order{self._loss(mics)}"
-            yield Flaw("dead", dead, cause, cure)
+            yield Problem("dead", dead, cause, cure)
         if pairs := [channels[list(pair)].tolist() for pair in self.duplicates]:
             named = ", ".join(f"channel {copy} duplicates channel {one}" for one, copy in pairs)
             copies, cure = (
                 tuple(copy for _, copy in pairs),
                 "record the raw microphones, not a processed mix",
             )
-            yield Flaw("duplicate", copies, f"{named} (counted from 0)", cure)
+            yield Problem("duplicate", copies, f"{named} (counted from 0)", cure)
 
     def _loss(self, mics: np.ndarray | None) -> str:
         if mics is None or len(self.live) < 2:

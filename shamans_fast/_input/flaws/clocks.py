@@ -5,7 +5,7 @@ import numpy.fft  # Now: a fork during a later import would leave it locked.
 
 from ..._arrays.acoustics import SPEED_OF_SOUND
 from ..._arrays.frames import fast_length
-from ..._support.notices import Flaw
+from ..._support.notices import Problem
 from ..setup import Setup
 
 _RATE = 4000  # Hertz. It resolves a quarter of a millisecond, and is cheap.
@@ -42,14 +42,14 @@ def correlations(
 
 def clock_flaw(
     audio: np.ndarray, setup: Setup, microphones: np.ndarray, names: np.ndarray
-) -> Flaw | None:
+) -> Problem | None:
     """`audio` is about a second of these microphones, as (channels, samples)."""
     sizes, is_clear, lags = correlations(audio[:-1], audio[1:], setup.fs)
     for i in np.flatnonzero(is_clear).tolist():
         is_possible = np.abs(lags) <= _longest_delay(setup, *microphones[i : i + 2]) + _SLACK
         if sizes[i].max() > _OUTDONE * sizes[i, is_possible].max():
             lag, (one, other) = 1e3 * lags[sizes[i].argmax()], names[i : i + 2].tolist()
-            return Flaw(
+            return Problem(
                 "clocks",
                 (one, other),
                 f"channel {other} is about {float(f'{abs(lag):.1g}'):g} ms "

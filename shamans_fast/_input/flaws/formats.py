@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._support.notices import Flaw
+from ..._support.notices import Problem
 from ..setup import Setup
 
 _PROBE = 4096  # Samples.
@@ -15,23 +15,23 @@ _SLACK = 1.15
 _LIVELY = 1.5  # log₂ of the mean power over the geometric mean. Mere hiss has 0.8.
 
 
-def stream_flaws(audio: np.ndarray, setup: Setup, dtype: np.dtype) -> Iterator[Flaw]:
+def stream_flaws(audio: np.ndarray, setup: Setup, dtype: np.dtype) -> Iterator[Problem]:
     """Of (samples, width) audio that was given as `dtype`, and has not been scaled."""
     if dtype.itemsize == 1 and _is_undecoded(audio[:_PROBE].astype(dtype)):
         cure = (
             f'give np.frombuffer(x, "<i2").reshape(-1, {audio.shape[1]}), or the type that it has'
         )
-        yield Flaw("bytes", (), "this 8-bit audio looks like the bytes of 16-bit audio", cure)
+        yield Problem("bytes", (), "this 8-bit audio looks like the bytes of 16-bit audio", cure)
     loopback = setup.loopback(audio.shape[1])
     is_appended = audio.shape[1] == setup.n_microphones + len(setup.playback)
     if loopback and not is_appended and not {*setup.playback} <= {*loopback}:
         cause = (
             "playback names another channel than the device's loopback, and may cancel the talkers"
         )
-        yield Flaw("loopback", setup.playback, cause, f"give playback={loopback}")
+        yield Problem("loopback", setup.playback, cause, f"give playback={loopback}")
     if loopback and not setup.playback and _is_playing(audio, loopback, setup, dtype):
         cause = "the device's loopback is loud, so its own loudspeaker may be reported"
-        yield Flaw(
+        yield Problem(
             "loopback", tuple(loopback), cause, f"to take that out, give playback={loopback}"
         )
 
@@ -61,7 +61,7 @@ def convention_flaw(
     setup: Setup,
     microphones: tuple[int, ...],
     has_source: bool,
-) -> Flaw | None:
+) -> Problem | None:
     """From any direction, the channels of first order have a fixed share of W's power.
 
     `means` are by bin: of W's log₂ power, of its power, and of theirs.
@@ -86,4 +86,4 @@ def convention_flaw(
     elif found < expected:
         likely, cure = "no Ambisonics", "check the channels' order and gains"
     cause = f"the levels do not suit {given}, so directions are wrong: this is probably {likely}"
-    return Flaw("convention", (), cause, cure)
+    return Problem("convention", (), cause, cure)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._support.notices import Flaw
+from ..._support.notices import Problem
 from ...kernels.compiler.decorators import Kernel
 from ...kernels.flaws import survey
 from ...kernels.flaws.signs import has_clicks, may_be_damaged
@@ -30,10 +30,10 @@ _CLIPPED = 0.25  # The share from which what is left may mislead.
 _ENOUGH_LEFT = 4_000.0  # Hertz, under joined channels.
 _LEAST_COHERENCE = 0.3  # Of neighbours. With less, the survey cannot tell that they are in step.
 
-_CLIPPING = Flaw(
+_CLIPPING = Problem(
     "clipping", (), "much of the sound is clipped, which can give false sources", "lower the gain"
 )
-_JOINED = Flaw(
+_JOINED = Problem(
     "codec",
     (),
     "the first two channels are joined at high frequencies, as a lossy codec leaves them, which "
@@ -103,7 +103,7 @@ class Inspector:
         stride = _LIVE_STRIDE if self._kept else 1 + n_frames // _SURVEYED
         return 1 + stride // 3 if self._setup.has_nulls else stride  # Levels vary more than phases.
 
-    def flaws(self, has_source: bool) -> Iterator[Flaw]:
+    def flaws(self, has_source: bool) -> Iterator[Problem]:
         setup, sums = self._setup, self._sums
         if self._clipped > _CLIPPED:
             yield _CLIPPING
@@ -124,7 +124,7 @@ class Inspector:
         is_shared = neighbours.max() > _LEAST_COHERENCE * sums[survey.COUNT, 0]
         return has_source or is_shared or len(neighbours) == 1
 
-    def clock_flaw(self, audio: np.ndarray, names: np.ndarray) -> Flaw | None:
+    def clock_flaw(self, audio: np.ndarray, names: np.ndarray) -> Problem | None:
         """From (samples, live microphones) audio, which are the channels `names` to the user."""
         return clock_flaw(audio.T, self._setup, np.array(self._microphones), names)
 

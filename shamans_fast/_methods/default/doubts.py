@@ -1,17 +1,17 @@
 """What the default method doubts of its own answer."""
 
-from ..._support.notices import Flaw
+from ..._support.notices import Problem
 from ...kernels.default import tuning
 from ...kernels.default.report import Summary, is_misfit
 
-FITS_NOTHING = Flaw(
+FITS_NOTHING = Problem(
     "misfit",
     (),
     "clear sound fits no direction, so the array's description may be wrong (channel order, "
     "polarity, size or sample rate) or the grid may miss it",
     "`shamans-fast check` or calibration.check names the fault",
 )
-MAY_BE_WIRED = Flaw(
+MAY_BE_WIRED = Problem(
     "wired",
     (),
     "a source reaches all microphones with no delay and no echo, as electrical noise does",
@@ -24,7 +24,7 @@ def combined(first: Summary, second: Summary) -> Summary:
     return Summary(*sums, *map(max, first[len(sums) :], second[len(sums) :]))
 
 
-def doubt_of(summary: Summary, has_source: bool) -> Flaw | None:
+def doubt_of(summary: Summary, has_source: bool) -> Problem | None:
     if is_misfit(summary.clear, summary.fitting, has_source):
         return FITS_NOTHING
     return MAY_BE_WIRED if has_source and summary.wired > tuning.LEAST_WIRED else None
