@@ -45,7 +45,7 @@ def test_the_files_hold_what_the_function_gives(audio, copies):
 def test_nothing_is_overwritten_unasked_and_nothing_stale_stays(capsys):
     assert main(["separate", *WORDS, "-o", "out"]) == 0
     Path("out/notes.txt").write_text("mine")
-    seat = "separate", *WORDS, "-o", "out", "--seat", "45", "10"
+    seat = "separate", *WORDS, "-o", "out", "--seat", "45,10"
     assert main(seat) == 2
     assert "--overwrite" in capsys.readouterr().err
     assert main([*seat, "--overwrite"]) == 0
@@ -54,6 +54,13 @@ def test_nothing_is_overwritten_unasked_and_nothing_stale_stays(capsys):
         "source-0_azimuth-045.wav",
         "turns.rttm",
     ]
+
+
+def test_two_numbers_are_two_seats(capsys):
+    assert main(["separate", *WORDS, "-o", "out", "--seat", "47", "200,5"]) == 0
+    assert sorted(written()) == ["source-0_azimuth-047.wav", "source-1_azimuth-200.wav"]
+    assert main(["separate", *WORDS, "-o", "other", "--seat", "47,5,1"]) == 2
+    assert "30,20" in capsys.readouterr().err
 
 
 def test_loud_sources_do_not_clip(audio):

@@ -47,6 +47,16 @@ def parse_channels(text: str) -> list[int]:
     return channels
 
 
+def parse_seat(text: str) -> tuple[float, float]:
+    azimuth, _, elevation = text.partition(",")
+    try:
+        return float(azimuth), float(elevation or 0)
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is no direction; write an azimuth such as 30, or 30,20 with its elevation"
+        ) from None
+
+
 def check_channels_exist(channels: list[int], width: int, flag: str = "--channels") -> None:
     if max(channels) >= width:
         raise InputError(

@@ -9,7 +9,7 @@ from ..errors import InputError
 from . import commands, measuring
 from .array_flags import add_array_arguments
 from .compiling import compile_kernels
-from .inputs import GRID_HELP, parse_channels, parse_grid
+from .inputs import GRID_HELP, parse_channels, parse_grid, parse_seat
 from .recordings import add_raw_arguments
 
 
@@ -84,11 +84,11 @@ def _add_separate_arguments(parser: argparse.ArgumentParser) -> None:
     _add_localizer_arguments(parser)
     add(
         "--seat",
-        action="append",
-        type=float,
+        action="extend",
+        type=parse_seat,
         nargs="+",
-        metavar="DEGREES",
-        help="a known azimuth, and perhaps elevation, in place of locating; repeat for each",
+        metavar="AZIMUTH[,ELEVATION]",
+        help="known directions in degrees, in place of locating: 30 150, or 30,20 150,20",
     )
     _add_overwrite(parser)
     _add_dereverberate(parser)

@@ -52,7 +52,8 @@ def separate(arguments: argparse.Namespace) -> None:
 
     with Progress("separating", files.n_samples, None if files.n_samples else False) as progress:
         if arguments.seat:
-            sources = seats(_seat_grid(arguments.seat), arguments.n_src, pipeline.setup)
+            directions = Grid.from_angles(*np.transpose(arguments.seat))
+            sources = seats(directions, arguments.n_src, pipeline.setup)
         else:
             sources = located(pipeline, sections(_LOCATING), checked_count(arguments.n_src))
         if len(sources):
@@ -87,14 +88,6 @@ def write_demo(clip: np.ndarray, svs: SteeringVectors, arguments: argparse.Names
         found.sources,
         folder.write(found.sources, [found.audio], found.fs, "demo", lambda: found.turns),
     )
-
-
-def _seat_grid(given: list[list[float]]) -> Grid:
-    if max(map(len, given)) > 2:
-        raise InputError(
-            "--seat takes an azimuth, and perhaps an elevation; repeat it for each seat"
-        )
-    return Grid.from_angles(*np.transpose([[*seat, 0.0][:2] for seat in given]))
 
 
 def _list(sources: Result, paths: list[Path]) -> None:

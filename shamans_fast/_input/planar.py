@@ -12,6 +12,7 @@ from ..kernels.spectra.packing import pack_doubles, pack_singles
 
 # Peaks in this range leave float32 room for squares, sums and 150 dB of dynamics.
 _SAFE_PEAKS = (2.0**-12, 2.0**16)
+LOUDEST = 1e12  # For audio that is not rescaled. Its squares and their sums must fit float32.
 _SCAN_VALUES = 1 << 17  # Both passes over a block of this size find it in cache.
 
 

@@ -11,7 +11,7 @@ from ..kernels.spectra.scaling import normalize
 from ..kernels.spectra.transposition import transposed
 from .flaws.clocks import correlations
 from .fourier_plan import fourier_plan
-from .planar import with_trust
+from .planar import LOUDEST, with_trust
 from .setup import Setup
 
 # Seconds.
@@ -26,7 +26,6 @@ _YOUNG = 12  # Frames. After so many, the filter is solved at every fourth.
 _PATIENCE = 64, 8  # The most frames between searches for the lag: once it is known, and before.
 _PLAYING = 0.02  # Of the loopback's largest steps.
 _SPARSE = 101  # Samples between those that tell how loud it is.
-_LOUDEST = 1e12
 
 
 class Canceller:
@@ -151,8 +150,8 @@ class Canceller:
         recent = slice(self._end - round(_HISTORY * fs), self._end)
         played, heard = played[:, recent], heard[:, recent]
         heard = heard[[np.ptp(heard[:, ::61], axis=1).argmax()]]
-        if not max(np.abs(played).max(), np.abs(heard).max()) < _LOUDEST:
-            raise InputError(f"playback needs samples under {_LOUDEST:g}; scale the audio down")
+        if not max(np.abs(played).max(), np.abs(heard).max()) < LOUDEST:
+            raise InputError(f"playback needs samples under {LOUDEST:g}; scale the audio down")
         sizes, is_clear, lags = correlations(played, heard, fs)
         if not is_clear.any():
             return

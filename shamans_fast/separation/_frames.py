@@ -3,12 +3,11 @@
 import numpy as np
 
 from .._arrays.frames import fast_length
-from .._input.planar import to_planar
+from .._input.planar import LOUDEST, to_planar
 from ..errors import InputError
 
 OVERLAP = 4
 _HOP = 0.016  # Seconds.
-_LOUDEST = 1e12  # Squares and their sums must fit float32.
 
 
 class Framing:
@@ -21,8 +20,8 @@ class Framing:
 
     def spectra(self, audio: np.ndarray) -> np.ndarray:
         """Planar (frames, channels, bins), from (channels, `lead` + whole hops) float32 audio."""
-        if not np.abs(audio).max() < _LOUDEST:
-            raise InputError(f"separation needs samples under {_LOUDEST:g}; scale the audio down")
+        if not np.abs(audio).max() < LOUDEST:
+            raise InputError(f"separation needs samples under {LOUDEST:g}; scale the audio down")
         hops = audio.reshape(len(audio), -1, self.hop).swapaxes(0, 1)
         frames = np.concatenate(
             [hops[i : len(hops) + i + 1 - OVERLAP] for i in range(OVERLAP)], axis=2
