@@ -264,9 +264,9 @@ def detections(grid, found, first_frame):
     return np.column_stack(columns)[np.argsort(-odds, kind="stable")]
 
 
-def wiring(found):
+def wiring(found, wanted):
     """The highest probability that one of the sources is electrical."""
-    odds, _, wired = found.outputs[:, :3].T
+    odds, _, wired = found.outputs[np.argsort(-found.outputs[:, 0])[: wanted or None], :3].T
     return (1 / (1 + np.exp(-wired))).max(where=odds > 0, initial=0)
 
 

@@ -291,7 +291,8 @@ def test_list_detections(run):
 def test_summarise(run):
     for c in assignments(run, DETECT):
         expected = twin.summary(c.heard.features, c.step.levels, run.scene.n_channels)
-        assert_allclose(c.own.report.summary, [*expected, twin.wiring(c.found)], rtol=1e-6)
+        wiring = twin.wiring(c.found, run.scene.wanted)
+        assert_allclose(c.own.report.summary, [*expected, wiring], rtol=1e-6)
 
 
 def test_list_peaks(run):

@@ -75,7 +75,8 @@ def drive(
     if tasks & DETECT:
         span = min(window, n_heard)
         recent = use_zones(state.zones, n_heard - span, span, state.mixture)
-        counts[records.N_CANDIDATES] = _detect(state, response, grid, networks, recent)
+        counts[records.N_CANDIDATES] = count = _detect(state, response, grid, networks, recent)
+        note_wiring(count, wanted, state.candidates.outputs, state.report.summary)
 
 
 @helper
@@ -143,5 +144,4 @@ def _detect(
         classify_candidates(net, atoms, count, state.activations, candidates)
         list_detections(grid, count, window.first_frame, candidates, report.detections)
     summarise(zones, window, len(response.diffuse), levels, report.summary)
-    note_wiring(count, candidates, report.summary)
     return count

@@ -57,16 +57,21 @@ def list_detections(
     """The classified candidates, likeliest first."""
     outputs = candidates.outputs
     for k in range(count):
-        log_odds, rank = outputs[k, IS_SOURCE], 0
-        for j in range(count):
-            other = outputs[j, IS_SOURCE]
-            rank += other > log_odds or (other == log_odds and j < k)
-        found, stretch = out[rank], STRETCH_UNIT * _sinh(outputs[k, STRETCH])
+        log_odds = outputs[k, IS_SOURCE]
+        found, stretch = out[_rank(outputs, count, k)], STRETCH_UNIT * _sinh(outputs[k, STRETCH])
         _lift(grid, candidates.place, k, stretch, found.vector)
         found.strength, found.log_odds = strength_of(log_odds), log_odds
         found.frame, found.spread = first_frame + candidates.time[k], candidates.spread[k]
         found.mass, found.motion = candidates.evidence[k], probability(outputs[k, MOVES])
         _set_uncertainty(grid, _exp(outputs[k, ACROSS]), _exp(outputs[k, ALONG]), found)
+
+
+@helper
+def _rank(outputs: Floats2, count: int, k: int) -> int:
+    log_odds, rank = outputs[k, IS_SOURCE], 0
+    for j in range(count):
+        rank += outputs[j, IS_SOURCE] > log_odds or (outputs[j, IS_SOURCE] == log_odds and j < k)
+    return rank
 
 
 @helper
@@ -150,11 +155,12 @@ def is_misfit(clear: float, fitting: float, has_source: bool) -> bool:
 
 
 @stage
-def note_wiring(count: int, candidates: Candidates, summary: Doubles1) -> None:
+def note_wiring(count: int, wanted: int, outputs: Floats2, summary: Doubles1) -> None:
+    """Of the sources that will be reported."""
     summary[WIRED] = 0.0
     for k in range(count):
-        if candidates.outputs[k, IS_SOURCE] > 0.0:
-            summary[WIRED] = max(probability(candidates.outputs[k, IS_WIRED]), summary[WIRED])
+        if outputs[k, IS_SOURCE] > 0.0 and (wanted == 0 or _rank(outputs, count, k) < wanted):
+            summary[WIRED] = max(probability(outputs[k, IS_WIRED]), summary[WIRED])
 
 
 @kernel
