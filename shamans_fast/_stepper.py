@@ -18,7 +18,7 @@ from ._tracking.followers import Step, follower_for
 from ._tracking.tracker import Rules, Tracker
 
 _LOOK_SECONDS = 1.0  # Between looks at what only the audio as it was given shows.
-_SURVEY_SECONDS = 0.75  # Until then, the method may doubt bins that the survey will soon silence.
+_FIRST_DOUBT = 0.75  # Seconds. Before, the method may doubt bins that the survey will silence.
 _SINGLE_PEAKS = 2.0**-80, 2.0**120  # Beyond these, float32 does not hold a step.
 
 
@@ -109,7 +109,7 @@ class Stepper:
         if time >= self._next_look:
             self._next_look = time + _LOOK_SECONDS
             self.notices.note(stream_flaws(inbox.samples[:n_new], setup, inbox.dtype), time)
-        if doubt and time > _SURVEY_SECONDS:
+        if doubt and time > _FIRST_DOUBT:
             self.notices.note([doubt], time)
         if 0 < len(ids) < self._rules.n_src:
             sources = filled(sources, setup.grid, self._rules.n_src)

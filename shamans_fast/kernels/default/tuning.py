@@ -48,7 +48,7 @@ NEIGHBOURHOOD = 1.7  # In grid steps.
 # Sources. Times here are in frames, and odds are logarithms.
 THRESHOLD = 0.02
 STRENGTH_POWER = -math.log2(THRESHOLD)  # Of the probability, so that even odds just reach it.
-LEAST_WIRED = 0.05  # The probability of electrical noise from which a source is warned of.
+LEAST_WIRED = 1 / 3  # The probability of electrical noise from which a source is warned of.
 LIGHT_SHARE = 0.08  # Offline, a detection with less of the heaviest's evidence
 LIGHT_DOUBT = 1.2  # loses these odds.
 PEAK_WIDTH = 0.08  # In the spectrum.
