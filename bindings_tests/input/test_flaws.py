@@ -126,6 +126,30 @@ def test_a_tone_is_not_clipped(hertz):
     assert_finds(localize(tone + 1e-3 * rng().standard_normal(tone.shape), SVS, 1), [47], 5)
 
 
+@pytest.mark.parametrize(("hertz", "orders"), [(120, [1, 3, 5]), (400, [1, 3, 5, 7]), (4000, [1])])
+def test_a_sound_that_is_flat_topped_by_nature_is_not_clipped(hertz, orders):
+    times = np.arange(2 * FS)[:, None] / FS + RING @ Grid.from_angles([70]).vectors[0] / 343
+    audio = sum(np.sin(2 * np.pi * hertz * order * times) / order for order in orders)
+    assert not [said for said in warnings_of(lambda: both(audio)) if "clipped" in said]
+
+
+def test_one_clipped_channel_is_named():
+    audio = unit_talker().clip(-20, 20)
+    audio[:, 2] = (300 * audio[:, 2]).clip(-20, 20)
+    assert any("clipped" in said for said in warnings_of(lambda: localize(audio, SVS)))
+
+
+@pytest.mark.parametrize("playback", [[1, 5], [0, 5]])
+def test_playback_that_names_a_microphone_beside_the_loopback_is_pointed_out(playback):
+    said = warnings_of(lambda: localize(_playing(), BOARD, playback=playback))
+    assert any("give playback=[5]" in words for words in said)
+
+
+def test_two_loopbacks_may_follow_the_microphones_at_the_width_of_a_preset_s_stream():
+    audio = _playing()[:, [1, 2, 3, 4, 5, 5]] * [1, 1, 1, 1, 1, 0]
+    assert_finds(localize(audio, BOARD, playback=[4, 5]), [47])
+
+
 def test_a_limiter_is_noticed_in_spite_of_pauses():
     audio = np.tanh(3 * unit_talker()) * (np.arange(3 * FS) < FS)[:, None]
     audio += 0.01 * rng().standard_normal(audio.shape)

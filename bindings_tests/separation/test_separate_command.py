@@ -9,8 +9,10 @@ import pytest
 import soundfile
 
 from bindings_tests.support.scenes import FS, RING, SVS, python, talkers
+from shamans_fast import Grid
 from shamans_fast._cli import main
 from shamans_fast._io import wav
+from shamans_fast.errors import InputWarning
 from shamans_fast.separation import separate
 
 WORDS = ["my talk.wav", "--array", "mics.txt"]
@@ -61,6 +63,15 @@ def test_two_numbers_are_two_seats(capsys):
     assert sorted(written()) == ["source-0_azimuth-047.wav", "source-1_azimuth-200.wav"]
     assert main(["separate", *WORDS, "-o", "other", "--seat", "47,5,1"]) == 2
     assert "30,20" in capsys.readouterr().err
+
+
+def test_known_seats_hide_no_flaw(audio, capsys):
+    clipped = (50 * audio / audio.std()).clip(-1, 1)
+    soundfile.write(WORDS[0], clipped, FS, "FLOAT")
+    assert main(["separate", *WORDS, "-o", "out", "--seat", "47"]) == 0
+    assert "clipped" in capsys.readouterr().err
+    with pytest.warns(InputWarning, match="clipped"):
+        separate(clipped, SVS, directions=Grid.from_angles([47]))
 
 
 def test_loud_sources_do_not_clip(audio):

@@ -3,6 +3,7 @@
 import argparse
 import os
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from .._arrays.acoustics import SPEED_OF_SOUND
@@ -49,12 +50,12 @@ def parse_channels(text: str) -> list[int]:
 
 def parse_seat(text: str) -> tuple[float, float]:
     azimuth, _, elevation = text.partition(",")
-    try:
-        return float(azimuth), float(elevation or 0)
-    except ValueError:
-        raise argparse.ArgumentTypeError(
-            f"{text!r} is no direction; write an azimuth such as 30, or 30,20 with its elevation"
-        ) from None
+    with suppress(ValueError):
+        if abs(float(elevation or 0)) <= 90:
+            return float(azimuth), float(elevation or 0)
+    raise argparse.ArgumentTypeError(
+        f"{text!r} is no direction; write 30 150 for two azimuths, or 30,20 with an elevation"
+    )
 
 
 def check_channels_exist(channels: list[int], width: int, flag: str = "--channels") -> None:

@@ -39,6 +39,9 @@ def separate(arguments: argparse.Namespace) -> None:
         selection = selection_for(arguments, svs, files.n_channels)
         options = localizer_options(arguments, selection, files.fs, files.n_channels)
     pipeline = Pipeline(svs, parse_options(options), options.get("noise"))
+    n_src, known = checked_count(arguments.n_src), None
+    if arguments.seat:
+        known = seats(Grid.from_angles(*np.transpose(arguments.seat)), n_src, pipeline.setup)
     folder = SourceFolder(arguments.output, arguments.overwrite)
 
     def sections(share: float) -> Iterator[np.ndarray]:
@@ -51,16 +54,13 @@ def separate(arguments: argparse.Namespace) -> None:
                 progress.advance(share * len(block))
 
     with Progress("separating", files.n_samples, None if files.n_samples else False) as progress:
-        if arguments.seat:
-            directions = Grid.from_angles(*np.transpose(arguments.seat))
-            sources = seats(directions, arguments.n_src, pipeline.setup)
-        else:
-            sources = located(pipeline, sections(_LOCATING), checked_count(arguments.n_src))
+        found = located(pipeline, sections(_LOCATING), n_src if known is None else None)
+        sources = found if known is None else known  # Locating has shown the input's flaws.
         if len(sources):
             separator = separator_for(
                 svs, pipeline, sources, options.get("noise"), arguments.dereverberate
             )
-            rows = microphone_rows(sections(1.0 - _LOCATING * (not arguments.seat)), pipeline.setup)
+            rows = microphone_rows(sections(1.0 - _LOCATING), pipeline.setup)
             paths = folder.write(
                 sources, separator(rows), files.fs, arguments.files[0], separator.turns
             )
@@ -71,7 +71,7 @@ def separate(arguments: argparse.Namespace) -> None:
             if arguments.n_src
             else "try -n 1, --seat or a lower --threshold"
         )
-        say(f"no source was found in the input, so there is no audio; {cure}")
+        say(f"no source was found in the input, so {folder.path} holds no audio; {cure}")
         return
     _list(sources, paths)
     if arguments.plot:

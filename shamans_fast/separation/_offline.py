@@ -64,12 +64,10 @@ def separate(
     pipeline = kept_pipeline(checked_array(svs), checked, options.get("noise"))
     setup = pipeline.setup
     x = audio_only("x", x, setup)
-    if directions is None:
-        sources, recording = pipeline.located(x, checked_count(n_src))
-    else:
-        sources, recording = seats(directions, n_src, setup), Recording(x, setup)
-        for flaw in recording.plain_flaws:
-            checks.warn(str(flaw))
+    known = None if directions is None else seats(directions, n_src, setup)
+    # Locating costs little, and shows the input's flaws.
+    found, recording = pipeline.located(x, checked_count(n_src) if known is None else None)
+    sources = found if known is None else known
     n_samples, turns = recording.n_samples, tuple[tuple[int, float, float], ...]()
     audio, filled = np.empty((n_samples, len(sources)), np.float32), 0
     if len(sources):

@@ -12,12 +12,13 @@ _FEWEST_LEVELS = 16  # With fewer, as in dither, most samples are extremes.
 _SQUARE = 0.92  # A frame's mean size over its root mean square. Speech has 0.8, and a tone 0.9.
 _CEILING, _FLAT = 0.9, 0.15  # Of that root: the size of a squashed sample, and a step between two.
 _FLAT_SHARES = 0.1, 0.95  # A high tone has less, and steps between an offset and zero have more.
+_PERIODIC = 0.85  # The correlation with the sound of some frames later.
 
 
 class Damage(NamedTuple):
     """For each frame."""
 
-    clipped: np.ndarray  # The share of its samples.
+    clipped: np.ndarray  # The share of its samples, in the worst channel.
     is_broken: np.ndarray  # A dropout or a mute begins or ends in it.
 
 
@@ -38,7 +39,9 @@ def damage_of(audio: np.ndarray, n_fft: int) -> Damage:
     is_edge = np.zeros(audio.shape[1])
     is_edge[1:stop] = ((np.abs(audio[:, : stop - 1] - start) > least) & is_free).any(axis=0)
     is_edge[STILL + 2 :] += ((np.abs(audio[:, STILL + 2 :] - start) > least) & is_free).any(axis=0)
-    return Damage(_by_frame(is_clipped.mean(axis=0), n_fft), _by_frame(is_edge, n_fft) > 0)
+    worst = is_clipped.sum(axis=1).argmax()
+    clipped = is_clipped[worst] & (is_clipped.any() and not _is_periodic(audio[worst], n_fft))
+    return Damage(_by_frame(clipped, n_fft), _by_frame(is_edge, n_fft) > 0)
 
 
 def _is_squashed(audio: np.ndarray, n_fft: int) -> np.ndarray:
@@ -49,6 +52,14 @@ def _is_squashed(audio: np.ndarray, n_fft: int) -> np.ndarray:
     is_flat = np.abs(np.diff(audio[:, loudest * (n_fft // 2) :][:, :n_fft])) < _FLAT * root
     is_held = _FLAT_SHARES[0] < (is_flat[:, 1:] & is_flat[:, :-1]).mean() < _FLAT_SHARES[1]
     return (sizes > _CEILING * root) & (is_held and means[loudest] > _SQUARE * root)
+
+
+def _is_periodic(channel: np.ndarray, n_fft: int) -> bool:
+    """A hum may be flat-topped by nature. Clipped or not, its harmonics hold its direction."""
+    piece = channel[max(int(channel.argmax()) - 8 * n_fft, 0) :][: 16 * n_fft]
+    power = np.abs(np.fft.rfft(piece - piece.mean(), 2 * len(piece))) ** 2
+    means = np.fft.irfft(power)[: len(piece) // 2] / np.arange(len(piece), 0, -1)[: len(piece) // 2]
+    return bool(means[len(means) // 2 :].max() > _PERIODIC * means[0])
 
 
 def _by_frame(values: np.ndarray, n_fft: int) -> np.ndarray:

@@ -23,8 +23,12 @@ def stream_flaws(audio: np.ndarray, setup: Setup, dtype: np.dtype) -> Iterator[P
         )
         yield Problem("bytes", (), "this 8-bit audio looks like the bytes of 16-bit audio", cure)
     loopback = setup.loopback(audio.shape[1])
-    is_appended = audio.shape[1] == setup.n_microphones + len(setup.playback)
-    if loopback and not is_appended and not {*setup.playback} <= {*loopback}:
+    width, named = audio.shape[1], {*setup.playback}
+    # Microphones and playback alone may be just as wide as the device's stream.
+    is_added = width == setup.n_microphones + len(named) and (
+        min(named, default=0) == setup.n_microphones or not named & {*loopback}
+    )
+    if loopback and not is_added and not named <= {*loopback}:
         cause = (
             "playback names another channel than the device's loopback, and may cancel the talkers"
         )
