@@ -19,7 +19,7 @@ _FRAME = 0.25  # At least. The filter is three fifths as long.
 _LEAD = 0.004  # Of the filter, before the direct sound.
 _LONGEST_LAG = 0.3
 _HISTORY = 1.0  # In which the lag is sought.
-_MEMORY = 4.0
+_MEMORY = 8.0
 _PRIMER = 8.0
 
 _YOUNG = 12  # Frames. After so many, the filter is solved at every fourth.
@@ -68,7 +68,7 @@ class Canceller:
     @classmethod
     def offline(cls, setup: Setup) -> "Canceller":
         """With a longer filter, which is slower to learn."""
-        return cls(setup, 2 * _FRAME)
+        return cls(setup, 3 * _FRAME)
 
     def prime(self, audio: np.ndarray) -> None:
         """Learn from some seconds of a recording, so as to be ready at its start."""
