@@ -53,7 +53,7 @@ def echo_filters(played, heard, kept, n_taps):
 
 def trust(x, speakers, audio, hop):
     alike = np.abs(np.einsum("tmf,rmf->trf", x, speakers.conj())) ** 2
-    is_other = (alike < 0.5 * (np.abs(x) ** 2).sum(axis=1)[:, None]).all(axis=1)
+    is_other = (alike < 0.6 * (np.abs(x) ** 2).sum(axis=1)[:, None]).all(axis=1)
     steps = np.diff(audio, axis=0) ** 2
     sums = np.array([steps[t * hop : (t + 2) * hop - 1 : 4].sum(axis=0) for t in range(len(x))])
     return is_other | (sums[:, -1:] <= 0.5 * sums[:, :1])

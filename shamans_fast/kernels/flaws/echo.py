@@ -18,7 +18,7 @@ from ..vectors.primitives import LANES, as_complex, full, lanes, total
 LOADING = 1e-3  # Of the power in the bins nearby,
 LEAST_LOADING = 1e-6  # and of that in all.
 LOWEST_BIN = 8  # Below it lie offsets and rumble, which no loopback explains.
-ALIKE = 0.5  # The squared cosine from which a bin sounds like the loudspeaker.
+ALIKE = 0.6  # The squared cosine from which a bin sounds like the loudspeaker.
 
 
 class Echo(NamedTuple):
