@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 
 from shamans_fast import warmup
+from shamans_fast.errors import InputError
+from shamans_fast.kernels.compiler import native, targets
 
 
 def pytest_configure(config):
@@ -12,6 +14,14 @@ def pytest_configure(config):
     os.environ.setdefault("NUMBA_CACHE_DIR", str(config.rootpath / "build" / "kernels"))
     if config.getoption("numprocesses", None):  # Else each worker would compile.
         warmup()
+
+
+@pytest.fixture(scope="session")
+def c_compiler():
+    try:
+        native._c_compiler(targets.host_target())
+    except InputError:
+        pytest.skip("needs a C compiler that works")
 
 
 @pytest.fixture(scope="session")

@@ -20,10 +20,8 @@ COMMAND = WITHOUT + "from shamans_fast._cli import main; sys.exit(main())"
 
 
 @pytest.fixture
-def install(tmp_path, monkeypatch):
+def install(tmp_path, monkeypatch, c_compiler):
     """A copy of the package with a library in it, as a wheel has."""
-    if not shutil.which("cc"):
-        pytest.skip("needs a C compiler")
     package = tmp_path / "site/shamans_fast"
     shutil.copytree(ROOT / "shamans_fast", package, ignore=shutil.ignore_patterns("__pycache__"))
     with monkeypatch.context() as patch:

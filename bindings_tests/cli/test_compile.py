@@ -1,7 +1,6 @@
 """After `shamans-fast compile`, new processes answer the same without Numba or SciPy."""
 
 import os
-import shutil
 
 import pytest
 import soundfile
@@ -9,7 +8,7 @@ import soundfile
 from bindings_tests.support.scenes import FS, python, talkers
 from shamans_fast import SteeringVectors
 
-pytestmark = pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
+pytestmark = pytest.mark.usefixtures("c_compiler")
 
 USES = """
 import sys, warnings, numpy as np, soundfile

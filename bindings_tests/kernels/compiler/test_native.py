@@ -14,7 +14,7 @@ from shamans_fast._cli import main
 from shamans_fast.kernels.compiler import native, targets
 from shamans_fast.kernels.compiler.decorators import KERNELS
 
-pytestmark = pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
+pytestmark = pytest.mark.usefixtures("c_compiler")
 
 USE = "import sys, shamans_fast; shamans_fast.warmup(); print('llvmlite' not in sys.modules)"
 # The others loop over a few candidates, or multiply next to nothing.
