@@ -133,6 +133,8 @@ def test_what_all_channels_share_is_no_source_or_is_warned_of():
     for common in buzz, hiss:  # A motor or a fan straight overhead would sound so, outdoors.
         with pytest.warns(InputWarning, match="electrical"):
             assert localize(common + own, SVS).elevation == pytest.approx([90], abs=5)
+    with pytest.warns(InputWarning, match="electrical"):
+        Stream(SVS).push(hiss + own)
     for common in buzz, hiss:
         assert_finds(localize(clean() + 0.1 * clean().std() * common, SVS), AZIMUTHS)
 

@@ -48,7 +48,7 @@ NEIGHBOURHOOD = 1.7  # In grid steps.
 # Sources. Times here are in frames, and odds are logarithms.
 THRESHOLD = 0.02
 STRENGTH_POWER = -math.log2(THRESHOLD)  # Of the probability, so that even odds just reach it.
-LEAST_WIRED = 1 / 3  # The probability of electrical noise from which a source is warned of.
+LEAST_WIRED = 0.05  # The probability of electrical noise from which a source is warned of.
 LIGHT_SHARE = 0.08  # Offline, a detection with less of the heaviest's evidence
 LIGHT_DOUBT = 1.2  # loses these odds.
 PEAK_WIDTH = 0.08  # In the spectrum.
@@ -93,6 +93,7 @@ HUSH = 3.0  # A fall in level by which a sound has left the window.
 DETECT_SECONDS = 0.1  # Between detections in the window, however short the step,
 PRECISION_SECONDS = 0.4  # between fits of the precision matrix, once the stream has settled,
 STEADY_SECONDS = 0.8  # and between fits of steady sound.
+WIRED_KEPT = 0.9  # How much earlier detections count in the probability of electrical noise.
 FRESH_UPDATES = 4  # For the newest zones alone.
 LEAST_PEAK = 0.15  # Of mass.
 FAINTEST = -2.5  # The odds under which the tracker is not told of a detection.

@@ -32,6 +32,7 @@ class Schedule:
     clear: float  # The fading Σκ of clear zones,
     fitting: float  # of those that fit a direction,
     explained: float  # and of those beside a source.
+    wired: float  # A fading mean, since single windows of a talker can seem so.
     doubt: int
 
 
@@ -92,7 +93,8 @@ def _take_detections(search: Search) -> int:
 
 @helper
 def _note_doubts(plan: Schedule, summary: Doubles1, has_source: bool) -> None:
-    if has_source and summary[WIRED] > tuning.LEAST_WIRED:
+    plan.wired = tuning.WIRED_KEPT * plan.wired + (1.0 - tuning.WIRED_KEPT) * summary[WIRED]
+    if has_source and plan.wired > tuning.LEAST_WIRED:
         plan.doubt = MAY_BE_WIRED
     if plan.steps // plan.detect_every % plan.weigh_every == 0 and summary[CLEAR] > 0.0:
         plan.clear = tuning.FIT_KEPT * plan.clear + summary[CLEAR]
