@@ -21,7 +21,7 @@ from .scenes import Scene, draw_scene
 from .venues import TICK, Venue
 
 _SCENES, _FRAMES, _TRUE, _OTHERS = 5, 20, 4, 28  # Sampled from each venue, scene and frame.
-STEPS, _BATCH = 6000, 384
+STEPS, _BATCH = 4000, 384
 _COST_OF_A_BIN = 0.3
 _SCARCE_SAY = 15.0  # In noise there is little to gain, and that little decides.
 _MOST_TEMPERING = 1.5

@@ -143,7 +143,7 @@ def tone(rng: np.random.Generator, length: int) -> np.ndarray:
     """Steady, or a slow siren."""
     sweep = rng.choice([0, 0, rng.uniform(0.1, 0.5)])
     turns = np.arange(length) / FS * rng.uniform(0.1, 0.6) + rng.random()
-    pitch = log_uniform(rng, 250, 4000) * (1 + sweep * np.sin(2 * np.pi * turns))
+    pitch = log_uniform(rng, 300, 4000) * (1 + sweep * np.sin(2 * np.pi * turns))
     return _harmonics(rng, pitch, rng.choice([1, 1, 3]))
 
 
@@ -156,4 +156,4 @@ def _harmonics(rng: np.random.Generator, pitch: np.ndarray, count: int) -> np.nd
 
 # With their odds.
 PASSING = {knocks: 0.35, cries: 0.27, notes: 0.23, song: 0.15}
-STEADY = {fan: 0.36, hum: 0.2, tone: 0.22, din: 0.14, rotors: 0.08}
+STEADY = {fan: 0.42, hum: 0.22, tone: 0.12, din: 0.16, rotors: 0.08}

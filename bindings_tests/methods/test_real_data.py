@@ -111,11 +111,13 @@ def test_respeaker_is_counted_from_positions_alone():
 
 def test_field_talkers_are_found_and_mostly_counted():
     clips = recordings.field("talker").values()
-    answers = [
-        (localize(c.audio, c.steering(grid)), c)
-        for c in clips
-        for grid in (None, Grid.hemisphere())
-    ]
+    with pytest.warns(InputWarning, match="clipped") as caught:
+        answers = [
+            (localize(c.audio, c.steering(grid)), c)
+            for c in clips
+            for grid in (None, Grid.hemisphere())
+        ]
+    assert len(caught) == 2  # A third of one channel of core6_close_0 is at its ceiling.
     assert all(accuracy(result.azimuth, clip.azimuth) == 1 for result, clip in answers)
     assert sum(is_exact(result.azimuth, clip.azimuth) for result, clip in answers) >= 13
 
