@@ -18,7 +18,6 @@ from .._geometry.thinning import thinned
 from .._methods.options import Options
 from .._support import checks
 from ..errors import InputError
-from ..kernels.layout import floats, padded
 from ..kernels.spectra.scaling import normalize
 from .layouts import microphone_places
 from .opposites import in_opposite_pairs
@@ -141,19 +140,6 @@ def make_setup(
     blanks_clicks = _is_driven(options) and not needed and factor == 1
     traits = svs.mics, needed, factor > 1, blanks_clicks
     return Setup(steering, space, *framing, *traits, playback=options.playback)
-
-
-def without_z(setup: Setup, options: Options) -> Setup:
-    """For Ambisonics that lacks it. Below then sounds like above, as it does to a flat array."""
-    vectors = setup.space.searched.vectors
-    is_kept = vectors[:, 2] >= min(vectors[:, 2].max(), -1e-9)
-    if not _is_driven(options):  # The others give a value to each direction of the grid.
-        mask = np.pad(is_kept, (0, setup.steering.shape[3] - len(vectors)))
-        return replace(setup, steering=setup.steering * mask)
-    steering = floats(*setup.steering.shape[:3], padded(int(is_kept.sum())))
-    steering[..., : is_kept.sum()] = setup.steering[..., np.flatnonzero(is_kept)]
-    space = space_for(_circle(4).vectors, Grid(vectors[is_kept]), setup.grid)
-    return replace(setup, steering=steering, space=space)
 
 
 def _is_head(table: np.ndarray) -> bool:
