@@ -22,7 +22,7 @@ _HISTORY = 1.0  # In which the lag is sought.
 _MEMORY = 8.0
 _PRIMER = 8.0
 
-_YOUNG = 12  # Frames. After so many, the filter is solved at every fourth.
+_YOUNG = 12  # Frames. After so many, the filter is solved at every eighth.
 _PATIENCE = 64, 8  # The most frames between searches for the lag: once it is known, and before.
 _PLAYING = 0.02  # Of the loopback's largest steps.
 _SPARSE = 101  # Samples between those that tell how loud it is.
@@ -82,7 +82,7 @@ class Canceller:
     def _rewind(self) -> None:
         self._rows.fill(0.0)
         self._end = self._done = self._past  # Columns: of the input, and of the output.
-        self._unlearnt = self._unsought = self._n_misses = 0
+        self._unlearnt = self._unsought = self._n_searches = 0
 
     def push(self, audio: np.ndarray) -> np.ndarray:
         """From (samples, microphones and then loopbacks) to (samples, microphones and the echo)."""
@@ -133,14 +133,14 @@ class Canceller:
         """Seek the lag: soon after playback begins, and then ever more seldom."""
         self._unsought, self._unlearnt = self._unsought + count, self._unlearnt + count
         if self._unsought >= self._hop * min(
-            1.5 * 1.3**self._n_misses, _PATIENCE[self.lag is None]
+            1.5 * 1.3**self._n_searches, _PATIENCE[self.lag is None]
         ):
-            self._unsought, self._n_misses = 0, min(self._n_misses + 1, 20)
+            self._unsought, self._n_searches = 0, min(self._n_searches + 1, 20)
             self._align()
         if self.lag is not None and self._unlearnt > 0.8 * self._hop:
             self._unlearnt = 0
             self._learn_up_to(self._end - self.wait)
-            if self._n_frames <= _YOUNG or self._n_frames % 4 == 0:
+            if self._n_frames <= _YOUNG or self._n_frames % 8 == 0:
                 self._solve()
             if self._n_frames <= _YOUNG or self._n_frames % 16 == 0:
                 self._speakers = None
@@ -159,13 +159,14 @@ class Canceller:
         if self.lag is not None:  # An echo may outdo the direct sound for a moment.
             is_near = np.abs(lags - self.lag / fs - _LEAD) < _LEAD / 2
             if sizes[:, is_near].max(initial=0) > sizes.max() / 2:
+                self._n_searches += 3  # The lag holds, so the next search can wait.
                 return
         self.lag, self.wait, self._n_frames = lag, max(self.wait, -lag), 0
         self._echo.powers.fill(0.0)
         self._echo.products.fill(0.0)
         for back in range(3, 0, -1):
             self._learn_up_to(self._end - self.wait - back * self._hop)
-        self._unlearnt, self._n_misses = self._hop, 3
+        self._unlearnt, self._n_searches = self._hop, 3
 
     def _learn_up_to(self, stop: int) -> None:
         start, kept = stop - self._size, math.exp(-self._hop / (_MEMORY * self._setup.fs))

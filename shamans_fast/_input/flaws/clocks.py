@@ -1,5 +1,7 @@
 """Lags between channels that are longer than sound takes across the array."""
 
+from functools import lru_cache
+
 import numpy as np
 import numpy.fft  # Now: a fork during a later import would leave it locked.
 
@@ -15,6 +17,12 @@ _OUTDONE = 2.0  # A peak over the best that the array allows.
 _SLACK = 3e-4  # Seconds.
 
 
+@lru_cache(maxsize=4)
+def _taper(length: int) -> np.ndarray:
+    """Sharp ends would agree."""
+    return np.hanning(length) ** 0.25
+
+
 def correlations(
     first: np.ndarray, second: np.ndarray, fs: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -25,10 +33,10 @@ def correlations(
     factor = max(int(fs / _RATE), 1)
     count = first.shape[1] // factor
     reach = min(round(_LONGEST * fs / factor), count // 2)
-    size, phases = fast_length(count + reach), []
+    size, taper, phases = fast_length(count + reach), _taper(count - 1), []
     for audio in first, second:
         slow = sum(audio[:, i : count * factor : factor].astype(float) for i in range(factor))
-        slow = np.diff(slow) * np.hanning(count - 1) ** 0.25  # Sharp ends would agree.
+        slow = np.diff(slow) * taper
         spectra = np.fft.rfft(slow, size)
         phases.append(spectra / (np.abs(spectra) + 1e-300))
     lags = np.arange(-reach, reach + 1)
