@@ -22,7 +22,7 @@ _HISTORY = 1.0  # In which the lag is sought.
 _MEMORY = 8.0
 _PRIMER = 8.0
 
-_YOUNG = 12  # Frames. After so many, the filter is solved at every eighth.
+_YOUNG = 12  # Frames. After so many, the filter is solved at every fourth.
 _PATIENCE = 64, 8  # The most frames between searches for the lag: once it is known, and before.
 _PLAYING = 0.02  # Of the loopback's largest steps.
 _SPARSE = 101  # Samples between those that tell how loud it is.
@@ -140,7 +140,7 @@ class Canceller:
         if self.lag is not None and self._unlearnt > 0.8 * self._hop:
             self._unlearnt = 0
             self._learn_up_to(self._end - self.wait)
-            if self._n_frames <= _YOUNG or self._n_frames % 8 == 0:
+            if self._n_frames <= _YOUNG or self._n_frames % 4 == 0:
                 self._solve()
             if self._n_frames <= _YOUNG or self._n_frames % 16 == 0:
                 self._speakers = None

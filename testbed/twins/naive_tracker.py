@@ -144,8 +144,7 @@ class NaiveTracker:
         track.uncertainty = seen.uncertainty
         heard_until = self.time - max(measurement.age - measurement.spread, 0)
         is_news = heard_until > track.last_placed + tuning.PATIENCE
-        rests = seen.motion < tuning.AT_REST and track.motion.moves < tuning.AT_REST
-        if not track.coasts and (is_news or rests):
+        if not track.coasts and (is_news or seen.motion < tuning.AT_REST):
             track.motion.update(measurement, tuning.NEWCOMERS)
 
     def begin(self, seen, measurement):

@@ -169,3 +169,17 @@ def test_birth_and_death_do_not_depend_on_the_step(steps_a_verdict):
 
     assert first_reports(11) == pytest.approx([0.2])
     assert first_reports(12) == pytest.approx([0.2, 1.9])
+
+
+def test_a_seated_source_is_not_lost_to_a_run_of_stray_peaks():
+    """They drift away for a second. The window has the source at rest, and soon brings it back."""
+    seat = toward(40)
+    observations = [
+        observation(
+            [detection(seat, n / 10 - 0.5)], [[*toward(45 - n), 3.0]] * (5 <= n < 15)
+        )
+        for n in range(1, 31)
+    ]
+    for sources, ids in follow(Tracker(RULES, FLAT, GRID), observations)[18:]:
+        assert ids.tolist() == [0]
+        assert sources.vectors[0] @ seat > np.cos(np.radians(5))

@@ -119,11 +119,10 @@ def _take(track: Track, seen: Detection, measurement: Measurement, tracker: Trac
         return False
     track.last_seen, track.strength, track.mass = tracker.time, seen.strength, seen.mass
     track.uncertainty = seen.uncertainty
-    # The window places a source that rests, or that peaks have not shown since it was heard.
-    # An older detection would only drag a walker who pauses back to their last word.
-    motion, unplaced = track.motion, tracker.time - track.last_placed
+    # The window places a source that rests, even if stray peaks have set its track moving; and one
+    # that peaks have not shown since it was heard. Else it would drag a walker back to their words.
+    unplaced = tracker.time - track.last_placed
     is_news = unplaced > tuning.PATIENCE + max(measurement.age - measurement.spread, 0.0)
-    rests = seen.motion < tuning.AT_REST and motion.moves < tuning.AT_REST
-    if not track.coasts and (is_news or rests):
-        update(motion, measurement, tuning.NEWCOMERS)
+    if not track.coasts and (is_news or seen.motion < tuning.AT_REST):
+        update(track.motion, measurement, tuning.NEWCOMERS)
     return True

@@ -22,14 +22,14 @@ SMEAR = 0.33  # A further deviation for a detection of something that moves.
 PEAK_CLUTTER = 0.45  # The density of false peaks, times their squared mass.
 NEWCOMERS = 0.016  # That of new sources.
 LEAST_ODDS = 0.2  # From which a track takes a peak at all.
-AT_REST = 0.28  # A detection places its track if both are less likely than this to move,
+AT_REST = 0.28  # A detection places its track if it is less likely than this to move,
 PATIENCE = 0.315  # or if its sound came this much later than the last peak.
 
 # Matching detections
 RIVALRY = 0.35  # A rival's density counts as clutter, times this and the ratio of the masses.
 SILENT_MASS = 7.0  # Added to a track's own mass in that ratio.
 SURENESS = 5.0  # What a match gains for a detection over the threshold.
-HOLDING = 0.04  # Share of the threshold down to which a source stays reported.
+HOLDING = 0.02  # Share of the threshold down to which a source stays reported.
 INCUMBENCY = 1.02  # With a given count, a rival must be this much stronger.
 
 # Births. What is not a source can have this mass,
@@ -42,4 +42,4 @@ CROSSING_DISTANCE = 0.38  # Within which two tracks coast,
 MASKING_DISTANCE = 0.9  # and within which, as they part, one may still mask the other.
 CROSSING_SPEED = 0.2  # The least difference of their courses.
 COURSE_SECONDS = 4.0  # Over which a course is averaged.
-SETTLING = 1.815  # The age from which a track's course is known.
+SETTLING = 2.515  # The age from which a track's course is known.
