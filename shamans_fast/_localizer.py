@@ -10,7 +10,7 @@ from ._arrays.steering import SteeringVectors
 from ._input.layouts import numeric_audio
 from ._input.noise import steering_for, with_noise
 from ._input.recording import Recording
-from ._input.setup import Setup, make_setup
+from ._input.setup import Setup, make_setup, without_z
 from ._methods import Method, make_method
 from ._methods.options import Options, parse_options
 from ._methods.picking import Sources, silence
@@ -28,6 +28,8 @@ def prepare(
     setup: Setup, options: Options, microphones: list[int]
 ) -> tuple[Method, np.ndarray | None]:
     """The method for these microphones, and the factors that whiten a known noise in them."""
+    if len(setup.needed) == 3 < setup.n_microphones and microphones[:4] != [0, 1, 2, 3]:
+        setup = without_z(setup, options)
     steering, whitening = steering_for(setup, microphones)
     return make_method(steering, setup.space, options), whitening
 

@@ -28,6 +28,7 @@ from shamans_fast._methods.options import Options
 from shamans_fast._support.notices import Notices, Problem
 from shamans_fast.calibration import check
 from shamans_fast.errors import InputError, InputWarning
+from shamans_fast.sim import simulate
 from testbed import flaws
 from testbed.voices import voice
 
@@ -182,6 +183,19 @@ def test_ambisonics_with_all_methods_and_an_empty_z(method):
         result = localize(audio, AMBIX, 1, method=method)
         assert_finds(result, [60], 5)
         assert method == "paper" or result.elevation[0] == pytest.approx(20, abs=9)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_empty_z_leaves_no_ghost_in_a_room(seed):
+    pytest.importorskip("pyroomacoustics")
+
+    def array(grid=None):
+        return SteeringVectors.ambisonics(1, FS, grid=grid)
+
+    scene = simulate(array, [voice(rng(), 3)], seed=seed, rt60=0.5, snr=30)
+    for result in both(scene.audio * [1, 1, 0, 1], AMBIX):
+        assert_finds(result, scene.azimuth, 10)
+        assert result.elevation[0] >= 0
 
 
 def test_first_order_in_the_channels_of_a_higher_one():

@@ -15,7 +15,6 @@ from .setup import Setup
 
 _LOADING = 1e-5  # Of a bin's own power: the noise is held down by up to 50 dB.
 _LEAST_POWER = 1e-7  # Of the mean over the bins.
-_HORIZON = 0.1  # Directions so little under it stay, for a level source to lie between them.
 _LEAST_FRAMES, _FRAMES_PER_CHANNEL = 30, 4
 
 
@@ -66,14 +65,6 @@ def steering_for(setup: Setup, microphones: list[int]) -> tuple[np.ndarray, np.n
     if setup.noise is None and len(microphones) == setup.n_microphones:
         return setup.steering, None
     steering, factors = setup.steering.take(microphones, axis=1), None
-    if len(setup.needed) == 3 < setup.n_microphones and microphones[:4] != [
-        0,
-        1,
-        2,
-        3,
-    ]:  # Without Z, below sounds like above.
-        heights = setup.space.searched.vectors[:, 2]
-        steering[..., : len(heights)] *= heights >= min(heights.max(), -_HORIZON)
     if setup.noise is not None:
         # Both read only the lower triangle.
         lower = np.linalg.cholesky(setup.noise[:, microphones][:, :, microphones])

@@ -18,6 +18,7 @@ from .._geometry.thinning import thinned
 from .._methods.options import Options
 from .._support import checks
 from ..errors import InputError
+from ..kernels.layout import floats, padded
 from ..kernels.spectra.scaling import normalize
 from .layouts import microphone_places
 from .opposites import in_opposite_pairs
@@ -25,6 +26,7 @@ from .planar import finite_peak, safe_shift, to_planar
 from .refining import with_closer_directions, with_longer_frames
 
 _SHADOW = 3.0  # Of amplitudes, in the middle of the band.
+_HIGHEST_WITHOUT_Z = 0.64  # The sine of 40°.
 _DEFAULT_BAND = (100.0, 7_990.0)
 
 
@@ -140,6 +142,21 @@ def make_setup(
     blanks_clicks = _is_driven(options) and not needed and factor == 1
     traits = svs.mics, needed, factor > 1, blanks_clicks
     return Setup(steering, space, *framing, *traits, playback=options.playback)
+
+
+def without_z(setup: Setup, options: Options) -> Setup:
+    """For Ambisonics that lacks it. Below then sounds like above, and echoes like the zenith."""
+    vectors = setup.space.searched.vectors
+    heights = vectors[:, 2]
+    is_kept = heights >= min(heights.max(), -1e-9)
+    if not _is_driven(options):  # The others give a value to each direction of the grid.
+        mask = np.pad(is_kept, (0, setup.steering.shape[3] - len(vectors)))
+        return replace(setup, steering=setup.steering * mask)
+    kept = np.flatnonzero(is_kept & (heights <= heights[is_kept].min() + _HIGHEST_WITHOUT_Z))
+    steering = floats(*setup.steering.shape[:3], padded(len(kept)))
+    steering[..., : len(kept)] = setup.steering[..., kept]
+    space = setup.space._replace(searched=Grid(vectors[kept]))
+    return replace(setup, steering=steering, space=space)
 
 
 def _is_head(table: np.ndarray) -> bool:
