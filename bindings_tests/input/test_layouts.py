@@ -79,10 +79,11 @@ def test_the_quick_checks_change_no_verdict(monkeypatch, seed):
     audio = (tone[:, None] * (seed % 3 > 0) + hiss)[:, [0, 1, 2, 3, 4, 5 - (seed % 5 == 0)]]
     audio *= 10.0 ** rng.choice([0, 0, 0, -30, 30])
     signal = naive.stft(audio, 256).T if seed % 2 else audio
-    setup = make_setup(SVS, Options("music", band=(rng.choice([0, 100]), 7300)))
+    setup = make_setup(SVS, Options("music", band=(rng.choice([0, 100]), rng.choice([4000, 7300]))))
     found = Stft(6, np.arange(6), 256, setup.bins)(audio)
-    if is_safe(found.peak) and band.fills_a_frame(audio[:, 0], found, setup):
-        assert band.band_flaw(audio[:, 0], setup, True) is None
+    for has_source in True, False:
+        if is_safe(found.peak) and band.plainly_suits(found, setup, has_source):
+            assert band.band_flaw(audio[:, 0], setup, has_source) is None
 
     def verdicts():
         return channels.check_channels(signal, np.arange(6))

@@ -9,7 +9,7 @@ import numpy as np
 from .._support.notices import Problem
 from ..kernels.layout import Planar, padded, scratch
 from ..kernels.live.front import PLAIN_PEAKS, Front
-from .flaws.band import band_flaw, fills_a_frame, has_room_above
+from .flaws.band import band_flaw, has_room_above, plainly_suits
 from .flaws.channels import Health, check_channels
 from .flaws.inspector import Inspector
 from .inbox import Inbox
@@ -17,7 +17,7 @@ from .planar import rescaled, safe_shift
 from .playback import Canceller
 from .precedence import Precedence
 from .setup import Setup
-from .stft import Stft
+from .stft import Stft, Transformed
 
 _SURVEY_SECONDS = 2.0  # Over which signs of a flaw fade.
 _CLOCK_SECONDS = 1.0, 3.0  # Of audio for judging the clocks, and between two such.
@@ -38,7 +38,8 @@ class Intake:
         self._peaks: deque[float] = deque(maxlen=n_steps)
         self._n_steps, self._number, self._next_clocks = n_steps, 0, 0.0
         self._gathered: list[np.ndarray] = []  # Audio, while the clocks are in doubt.
-        self._is_checked = self._fills_the_band = False
+        self._is_checked = False
+        self._transformed: Transformed | None = None  # The last step, unless it was filtered.
         self._off_band = 0.0  # Rises with each step that is, and fades with the others.
         self.restart()
         # For some set-ups, the kernel's checks are too few.
@@ -92,10 +93,7 @@ class Intake:
             found = self._inspector.transformed(self._precedence(audio, used), self._stft, audio)
         else:
             found = self._inspector.transformed(rescaled(audio, self.shift), self._stft)
-        if self._is_checked:
-            is_as_heard = self._by_frame and not (self._precedence or has_room_above(self._setup))
-            channel = audio[:, self.health.live[0]]
-            self._fills_the_band = is_as_heard and fills_a_frame(channel, found, self._setup)
+        self._transformed = None if self._precedence else found
         if self.canceller:
             return self.canceller.trusted(found.spectra, audio, [*self.health.live], self._by_frame)
         return found.spectra
@@ -120,7 +118,8 @@ class Intake:
         self.is_calm = is_plain and is_whole and not is_watching
 
     def _band_flaws(self, channel: np.ndarray, has_source: bool) -> Iterator[Problem]:
-        if self._off_band > 0 or (self._is_checked and not self._fills_the_band):
+        suits = self._transformed and plainly_suits(self._transformed, self._setup, has_source)
+        if self._off_band > 0 or (self._is_checked and not suits):
             flaw = band_flaw(channel, self._setup, has_source)
             self._off_band += 1.0 if flaw else -0.1
             if flaw and self._off_band >= _STEPS_OFF_BAND:

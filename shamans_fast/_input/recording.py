@@ -13,7 +13,7 @@ from .._support.workers import SERIAL, Workers
 from ..errors import InputError
 from ..kernels.layout import Planar
 from ..kernels.spectra.scaling import whiten, whiten_frames
-from .flaws.band import band_flaw, fills_a_frame, has_room_above
+from .flaws.band import band_flaw, plainly_suits
 from .flaws.channels import check_channels
 from .flaws.formats import stream_flaws
 from .flaws.inspector import Inspector
@@ -22,7 +22,7 @@ from .planar import finite_peak, is_safe, rescaled, safe_shift, to_planar
 from .playback import Canceller, cancelled
 from .precedence import Precedence
 from .setup import Setup
-from .stft import Stft, borrow, count_frames, give_back
+from .stft import Stft, Transformed, borrow, count_frames, give_back
 
 # About 4 s: enough to estimate a noise floor, and short enough to follow one that changes.
 _CHUNK_FRAMES = 512
@@ -70,7 +70,7 @@ class Recording:
             self._cancel_playback(safe_shift(finite_peak(name, given, workers)))
         self.microphones, self._places = [*range(len(wanted))], self._channels
         self._inspectors: dict[int, Inspector] = {}  # By their chunks' first frames.
-        self._fills_the_band = False
+        self._transformed: Transformed | None = None  # Of a short input.
         self._swings: list[float] = []
         self._lender: Stft | None = None  # Whose buffer holds the spectra of a short input.
         self._only = self._plain_spectra()
@@ -115,7 +115,8 @@ class Recording:
     def flaws(self, has_source: bool, is_band_meant: bool = False) -> Iterator[Problem]:
         """Those that show once the spectra have been searched. A kind may come more than once."""
         setup, signal = self._setup, self._signal
-        is_plain = is_band_meant or (self._fills_the_band and not has_room_above(setup))
+        found = self._transformed
+        is_plain = is_band_meant or (found and plainly_suits(found, setup, has_source))
         if not is_plain and (flaw := band_flaw(signal[..., self._channels[0]], setup, has_source)):
             yield flaw
             return
@@ -158,10 +159,7 @@ class Recording:
             found = self._inspector(self.chunks[0]).transformed(signal, stft)
             spectra, is_plain = found.spectra, is_safe(found.peak)
             if is_plain and self._by_frame:
-                self._swings = stft.swings()
-                self._fills_the_band = fills_a_frame(
-                    signal[:, self._channels[0]], found, self._setup
-                )
+                self._swings, self._transformed = stft.swings(), found
             unused = [signal[(self.n_frames - 1) * (n_fft // 2) + n_fft :]]
         else:
             return None

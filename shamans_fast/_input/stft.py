@@ -1,6 +1,5 @@
 """The STFT: periodic Hann frames with half overlap, and no padding at the ends."""
 
-import math
 from collections import deque
 from contextlib import suppress
 from functools import lru_cache
@@ -13,7 +12,7 @@ from ..kernels.layout import LANES, Planar, floats, padded, scratch
 from ..kernels.spectra.transposition import transpose
 from ..kernels.stft.deinterleave import GROUP
 from ..kernels.stft.fourier import FourierPlan
-from ..kernels.stft.frames import BATCH, StftPlan, stft_of_doubles, stft_of_singles
+from ..kernels.stft.frames import BATCH, N_SIGNS, StftPlan, stft_of_doubles, stft_of_singles
 from .fourier_plan import fourier_plan
 
 _READ_AS_THEY_ARE = np.dtype(np.float32), np.dtype(np.float64)
@@ -32,6 +31,8 @@ class Transformed(NamedTuple):
     usual: float  # Their mean size,
     fullest: float  # and that in the loudest few frames.
     jolt: float  # The largest step into or out of a standstill.
+    strongest: float  # The first channel's power in the band, in its loudest frame.
+    above: float  # The share of the power that lies above the band.
 
 
 class Stft:
@@ -51,7 +52,7 @@ class Stft:
         self.task = width, channels.tolist(), n_fft, bins, by_frame
         window, fourier, row = _plan(n_fft)
         samples, (lines, spare) = floats(width + -width % GROUP, row), scratch(2, BATCH, 2, row)
-        buffers = samples, lines, spare, scratch(len(channels)), scratch(3)
+        buffers = samples, lines, spare, scratch(len(channels)), scratch(N_SIGNS)
         self.plan = StftPlan(
             width, channels, n_fft, bins.start, len(bins), window, fourier, *buffers
         )
@@ -69,21 +70,20 @@ class Stft:
         if self.by_frame:
             return self._transform(n_frames, flat, step, pitch)
         spectra = scratch(self._n_bins, len(self.channels), 2, padded(n_frames))
-        peak = usual = fullest = jolt = 0.0
+        usual, highest = 0.0, np.zeros(len(Transformed._fields) - 1)
         for first in range(0, n_frames, _TURNED_AT_ONCE):
             rest = flat[first * (self._n_fft // 2) * step :]
             part = self._transform(min(n_frames - first, _TURNED_AT_ONCE), rest, step, pitch)
             block = part.spectra.data
-            peak = part.peak if math.isnan(part.peak) else max(peak, part.peak)
+            highest = np.maximum(highest, part[1:])
             usual += part.usual * len(block) / n_frames
-            fullest, jolt = max(fullest, part.fullest), max(jolt, part.jolt)
             transpose(
                 block.ravel(),
                 len(block),
                 first,
                 spectra.reshape(self._n_bins, -1, spectra.shape[3]),
             )
-        return Transformed(Planar(spectra, n_frames), peak, usual, fullest, jolt)
+        return Transformed(Planar(spectra, n_frames), *highest.tolist())._replace(usual=usual)
 
     def swings(self) -> list[float]:
         """How far each channel moved within a few samples, in the last call by frame."""

@@ -25,7 +25,7 @@ from shamans_fast import Grid
 from shamans_fast._geometry.projection import projection
 from shamans_fast._methods.default.display import Display
 from shamans_fast.kernels.default import candidates, placing, tuning
-from shamans_fast.kernels.default.driver import CHUNK, DETECT, PEAKS, STEADY, drive
+from shamans_fast.kernels.default.driver import CHUNK, DETECT, DOUBT, PEAKS, STEADY, drive
 from shamans_fast.kernels.default.features import N_OWN_FEATURES, N_ZONE_FEATURES
 from shamans_fast.kernels.default.records import (
     CONTEXT,
@@ -34,7 +34,7 @@ from shamans_fast.kernels.default.records import (
     N_CANDIDATES,
     N_PEAKS,
 )
-from shamans_fast.kernels.detections import STRENGTH
+from shamans_fast.kernels.detections import LOG_ODDS, MASS, STRENGTH
 from shamans_fast.kernels.layout import LANES
 from testbed.twins import naive, naive_steady
 from testbed.twins import naive_detecting as twin
@@ -328,6 +328,20 @@ def test_draw_peaks(grid, count):
     """Some detections lie far above a level grid, or behind an arc."""
     rng = np.random.default_rng(count)
     vectors, strength = naive.unit(rng.standard_normal((count, 3))), 10 ** -rng.uniform(0, 9, count)
-    found = Display(grid).spectrum(np.column_stack([vectors, strength, np.zeros((count, 7))]))
+    table = np.column_stack([vectors, strength, np.zeros((count, 7))])
+    found = Display(grid).sources(table, None, 0.0).spectrum
     assert_allclose(found, twin.spectrum(vectors, strength, grid.vectors), rtol=2e-4, atol=1e-12)
     assert found.max() == 1
+
+
+def test_a_recording_doubts_its_light_detections():
+    run, tables = run_of("whole vectors"), []
+    for tasks in CHUNK, CHUNK | DOUBT:
+        engine = new_engine(run.array, run.scene)
+        engine.drive(by_frame(run.spectra), tasks, 0.0, run.scene.blocks[0], 0)
+        tables.append(engine.detections())
+    plain, doubted = tables
+    is_light = plain[:, MASS] < tuning.LIGHT_SHARE * plain[:, MASS].max()
+    expected = plain[:, LOG_ODDS] - tuning.LIGHT_DOUBT * is_light
+    assert is_light.any()
+    assert_allclose(doubted[:, LOG_ODDS], np.sort(expected)[::-1], atol=1e-5)

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from bindings_tests.support.planar import unpacked
 from shamans_fast._input.stft import Stft
 from shamans_fast.kernels.layout import LANES
-from shamans_fast.kernels.stft.frames import BATCH
+from shamans_fast.kernels.stft.frames import BATCH, CLEAR_BIN
 from testbed.twins import naive
 
 
@@ -90,3 +90,15 @@ def test_stft_notices_what_float32_cannot_hold(value, place):
     assert np.isnan(stft(audio, np.arange(3), 64, range(9), by_frame=True).peak)
     assert np.isnan(stft(audio, np.arange(3), 8, range(3)).peak)
     assert np.isnan(stft(np.tile(audio, (2, 1)), np.arange(3), 256, range(2, 9)).peak)
+
+
+@pytest.mark.parametrize(("n_fft", "bins"), [(64, range(1, 20)), (768, range(6, 129))])
+def test_stft_weighs_the_band_against_what_lies_above(n_fft, bins):
+    audio = np.random.default_rng(n_fft).standard_normal((5 * n_fft, 3)) * [1, 9, 2]
+    power = abs(naive.stft(audio, n_fft, remove_mean=True)) ** 2
+    inside = power[2, max(CLEAR_BIN, bins.start) : bins.stop].sum(axis=0)
+    power[:, -1] /= 2  # It has no mirror image.
+    above = power[[2, 0], bins.stop :].sum() / 2
+    found = stft(audio, [2, 0, 1], n_fft, bins, by_frame=True)
+    assert_allclose(found.strongest, inside.max(), rtol=1e-4)
+    assert_allclose(found.above, above / (above + inside.sum()), rtol=1e-4)

@@ -175,9 +175,7 @@ def test_a_seated_source_is_not_lost_to_a_run_of_stray_peaks():
     """They drift away for a second. The window has the source at rest, and soon brings it back."""
     seat = toward(40)
     observations = [
-        observation(
-            [detection(seat, n / 10 - 0.5)], [[*toward(45 - n), 3.0]] * (5 <= n < 15)
-        )
+        observation([detection(seat, n / 10 - 0.5)], [[*toward(45 - n), 3.0]] * (5 <= n < 15))
         for n in range(1, 31)
     ]
     for sources, ids in follow(Tracker(RULES, FLAT, GRID), observations)[18:]:

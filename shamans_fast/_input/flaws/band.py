@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._support import checks
 from ..._support.notices import Problem
-from ...kernels.flaws.signs import CLEAR_BIN, fills_the_band
+from ...kernels.flaws.signs import fills_the_band
 from ..setup import Setup
 from ..stft import Transformed
 
@@ -48,18 +48,10 @@ def has_room_above(setup: Setup) -> bool:
     return setup.bins.stop < 0.9 * setup.n_input_bins
 
 
-def fills_a_frame(channel: np.ndarray, found: Transformed, setup: Setup) -> bool:
-    """A cheaper verdict for the first channel of audio whose spectra by frame are at hand.
-
-    Round a loud sample, the band holds plenty of the most power that the peak allows.
-    """
-    spectra, peak = found.spectra.data[:, 0], found.peak
-    stride, hop = 1 + len(channel) // 1024, setup.n_fft // 2
-    frame = min(
-        max((stride * int(channel[::stride].argmax()) - hop // 2) // hop, 0), len(spectra) - 1
-    )
-    inside = spectra[frame, :, max(CLEAR_BIN - setup.bins.start, 0) :]
-    return fills_the_band(float(np.vdot(inside, inside)), peak, setup.n_fft)
+def plainly_suits(found: Transformed, setup: Setup, has_source: bool) -> bool:
+    """The transform's own verdict, which mostly spares that of `band_flaw`."""
+    is_quiet_above = found.above < _ABOVE[not has_source] / 2 or not has_room_above(setup)
+    return is_quiet_above and fills_the_band(found.strongest, found.peak, setup.n_fft)
 
 
 def _power(channel: np.ndarray, starts: list[int], length: int) -> np.ndarray:

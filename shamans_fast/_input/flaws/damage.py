@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.flaws.signs import LEAST_JOLT
-from ...kernels.stft.frames import JOLT, STILL
+from ...kernels.stft.frames import STILL, STILLNESS
 from ..stft import count_frames
 
 _FEWEST_LEVELS = 16  # With fewer, as in dither, most samples are extremes.
@@ -34,7 +34,7 @@ def damage_of(audio: np.ndarray, n_fft: int) -> Damage:
 
     start, stop = audio[:, 1 : -STILL - 1], audio.shape[1] - STILL - 1
     moved = sum(np.abs(audio[:, 1 + lag : stop + lag] - start) for lag in range(1, STILL + 1))
-    least = np.maximum(JOLT * moved, LEAST_JOLT * peak)
+    least = np.maximum(STILLNESS * moved, LEAST_JOLT * peak)
     is_free = ~is_clipped[:, 1:stop]
     is_edge = np.zeros(audio.shape[1])
     is_edge[1:stop] = ((np.abs(audio[:, : stop - 1] - start) > least) & is_free).any(axis=0)

@@ -8,7 +8,7 @@ import numpy as np
 from ..._geometry.projection import Projection
 from ...kernels.default import tuning
 from ...kernels.default.report import probability, strength_of
-from ...kernels.detections import LOG_ODDS, MASS, STRENGTH, UNCERTAINTY
+from ...kernels.detections import LOG_ODDS, STRENGTH, UNCERTAINTY
 
 
 class Detection(NamedTuple):
@@ -28,17 +28,6 @@ class Chunk(NamedTuple):
     detections: np.ndarray
     first_frame: int
     level: float
-
-
-def with_light_ones_doubted(detections: np.ndarray) -> np.ndarray:
-    """A copy, in order again. A stream's tracker waits on such detections; a recording cannot."""
-    rows = detections.tolist()
-    least = tuning.LIGHT_SHARE * max((row[MASS] for row in rows), default=0.0)
-    for row in rows:
-        if row[MASS] < least:
-            row[LOG_ODDS] -= tuning.LIGHT_DOUBT
-            row[STRENGTH] = strength_of(row[LOG_ODDS])
-    return np.array(sorted(rows, key=lambda row: -row[LOG_ODDS])).reshape(detections.shape)
 
 
 def merged(heard: list[Chunk], projection: Projection) -> np.ndarray:

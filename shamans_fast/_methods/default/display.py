@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._geometry.grid import Grid
-from ...kernels.default.report import choose_indices, draw_peaks
+from ...kernels.default.report import show
 from ...kernels.detections import STRENGTH, UNCERTAINTY
 from ...kernels.layout import padded, scratch
 from ..picking import Sources, filled
@@ -17,21 +17,14 @@ class Display:
         self.vectors = vectors = scratch(3, padded(len(grid)))
         vectors[:] = grid.vectors[-1, :, None]
         vectors[:, : len(grid)] = grid.vectors.T
-        self._rows = np.array(grid.vectors, order="C")
-        self._draw, self._choose = draw_peaks.bind(vectors), choose_indices.bind(self._rows)
-
-    def spectrum(self, detections: np.ndarray) -> np.ndarray:
-        spectrum = np.zeros(padded(len(self._rows)))
-        self._draw(detections, spectrum)
-        return spectrum[: len(self._rows)]
+        self._show = show.bind(vectors, np.array(grid.vectors, order="C"))
 
     def sources(self, detections: np.ndarray, n_src: int | None, threshold: float) -> Sources:
         count = n_src or sum(value >= threshold for value in detections[:, STRENGTH].tolist())
-        count = min(count, len(detections), len(self._rows))
-        indices = np.empty(count, np.int64)
-        self._choose(detections, indices)
-        rows = detections[:count]
+        rows = detections[: min(count, len(self._grid))]
+        spectrum, indices = np.zeros(self.vectors.shape[1]), np.empty(len(rows), np.int64)
+        self._show(detections, spectrum, indices)
         vectors, strength = rows[:, :STRENGTH].copy(), rows[:, STRENGTH].copy()
-        spectrum, uncertainty = self.spectrum(detections), rows[:, UNCERTAINTY:].copy()
-        sources = Sources(vectors, indices, strength, spectrum, uncertainty)
+        uncertainty = rows[:, UNCERTAINTY:].copy()
+        sources = Sources(vectors, indices, strength, spectrum[: len(self._grid)], uncertainty)
         return filled(sources, self._grid, n_src)

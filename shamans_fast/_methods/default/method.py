@@ -8,7 +8,7 @@ import numpy as np
 from ..._geometry.projection import Space
 from ..._support.workers import Workers
 from ...kernels.default import tuning
-from ...kernels.default.driver import CHUNK
+from ...kernels.default.driver import CHUNK, DOUBT
 from ...kernels.default.report import Summary
 from ...kernels.detections import LOG_ODDS
 from ..base import Chunked, Findings, Method, Timing
@@ -16,7 +16,7 @@ from ..options import Options
 from ..picking import silence
 from .array import prepare_array
 from .buffers import live_plan
-from .chunks import Chunk, merged, with_light_ones_doubted
+from .chunks import Chunk, merged
 from .display import Display
 from .doubts import combined, doubt_of
 from .engine import borrow, give_back
@@ -66,8 +66,8 @@ class Shamans(Method):
         spectra, engine = recording.spectra(frames), borrow(self.array, networks(), len(frames))
         if self._start:
             engine.start_from(self._start.measure(spectra, recording.log2_gain))
-        engine.hear(spectra, CHUNK, 0.0, len(frames), wanted)
-        detections, summary = with_light_ones_doubted(engine.detections()), engine.summary()
+        engine.hear(spectra, CHUNK | DOUBT, 0.0, len(frames), wanted)
+        detections, summary = engine.detections().copy(), engine.summary()
         give_back(engine)
         return Chunk(detections, frames.start, summary.level), summary
 

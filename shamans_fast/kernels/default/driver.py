@@ -16,12 +16,12 @@ from .likelihood import filter_spectra, multiply_misfits, normalise_likelihoods
 from .onsets import apply_trust, rate_bins, sum_bands
 from .placing import place_candidates
 from .records import Networks, Response, SearchGrid, State, Window
-from .report import list_detections, list_peaks, note_wiring, summarise
+from .report import doubt_light_ones, list_detections, list_peaks, note_wiring, summarise
 from .steady import choose_atoms
 from .zones import describe_zones, onset_abundance, select_zones
 
 # What to do beside hearing the new frames. A stream need not do all at every step.
-RESTART, FLOORS, PRECISION, ZONES, STEADY, PEAKS, DETECT, TRUST = (1 << bit for bit in range(8))
+RESTART, FLOORS, PRECISION, ZONES, STEADY, PEAKS, DETECT, TRUST, DOUBT = (1 << n for n in range(9))
 LISTEN = RESTART | FLOORS | PRECISION
 CHUNK = LISTEN | ZONES | STEADY | DETECT
 
@@ -76,6 +76,10 @@ def drive(
         span = min(window, n_heard)
         recent = use_zones(state.zones, n_heard - span, span, state.mixture)
         counts[records.N_CANDIDATES] = count = _detect(state, response, grid, networks, recent)
+        if tasks & DOUBT:
+            doubt_light_ones(count, state.candidates)
+        list_detections(grid, count, recent.first_frame, state.candidates, state.report.detections)
+        summarise(state.zones, recent, len(response.diffuse), levels, state.report.summary)
         note_wiring(count, wanted, state.candidates.outputs, state.report.summary)
 
 
@@ -142,6 +146,4 @@ def _detect(
         describe_pairs(grid, window, count, assignment, candidates)
         embed_zones(net, zones, window, assignment.winner, count, state.activations)
         classify_candidates(net, atoms, count, state.activations, candidates)
-        list_detections(grid, count, window.first_frame, candidates, report.detections)
-    summarise(zones, window, len(response.diffuse), levels, report.summary)
     return count

@@ -51,6 +51,17 @@ def list_peaks(grid: SearchGrid, count: int, candidates: Candidates, out: Peaks)
 
 
 @stage
+def doubt_light_ones(count: int, candidates: Candidates) -> None:
+    """A stream's tracker waits on what has little evidence; a recording cannot."""
+    heaviest = 0.0
+    for k in range(count):
+        heaviest = max(candidates.evidence[k], heaviest)
+    for k in range(count):
+        if candidates.evidence[k] < tuning.LIGHT_SHARE * heaviest:
+            candidates.outputs[k, IS_SOURCE] -= tuning.LIGHT_DOUBT
+
+
+@stage
 def list_detections(
     grid: SearchGrid, count: int, first_frame: int, candidates: Candidates, out: Detections
 ) -> None:
@@ -163,7 +174,7 @@ def note_wiring(count: int, wanted: int, outputs: Floats2, summary: Doubles1) ->
             summary[WIRED] = max(probability(outputs[k, IS_WIRED]), summary[WIRED])
 
 
-@kernel
+@stage
 def draw_peaks(shown: Floats2, detections: Detections, out: Doubles1) -> None:
     """A narrow bell for each detection, as high as it is likely; 1 at the highest.
 
@@ -192,7 +203,10 @@ def _cosines(shown: Floats2, at: Lanes, vector: Direction) -> Vector:
 
 
 @kernel
-def choose_indices(shown: Doubles2, detections: Detections, indices: Ints1) -> None:
-    """Give each of the first detections the nearest of the directions shown that is still free."""
+def show(
+    columns: Floats2, rows: Doubles2, detections: Detections, spectrum: Doubles1, indices: Ints1
+) -> None:
+    """Draw the peaks on a grid, and give the first detections each its nearest free direction."""
+    draw_peaks(columns, detections, spectrum)
     for k in range(len(indices)):
-        indices[k] = nearest_free(shown, detections[k].vector, indices, k)
+        indices[k] = nearest_free(rows, detections[k].vector, indices, k)

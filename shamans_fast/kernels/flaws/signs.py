@@ -3,7 +3,6 @@
 from ..compiler.decorators import helper
 
 LEAST_JOLT = 1 / 64  # Of the peak. A smaller step makes no click that matters.
-CLEAR_BIN = 4  # The lowest into which a rumble does not leak.
 _HIGH_CREST = 70.0  # The peak over the usual size. Noise has 5, and speech 15.
 _LOW_CREST = 1.7  # Over that in the loudest moment, where speech has 3 or more.
 _PLAINLY_INSIDE = 0.02  # Twice the share under which the band has missed the sound.
@@ -21,5 +20,5 @@ def may_be_damaged(peak: float, fullest: float, jolt: float) -> bool:
 
 @helper
 def fills_the_band(power: float, peak: float, n_fft: int) -> bool:
-    """Whether a frame's power, from `CLEAR_BIN` on, is plenty of the most that the peak allows."""
+    """Whether a frame's power in the band is plenty of the most that the peak allows."""
     return power > _PLAINLY_INSIDE * 0.75 * (n_fft // 2 * peak) ** 2

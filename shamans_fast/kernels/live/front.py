@@ -2,12 +2,11 @@
 
 from typing import NamedTuple
 
-from ..algebra.complexes import abs2
 from ..algebra.loops import splat, vectors
 from ..compiler.decorators import helper, stage
 from ..flaws import survey
-from ..flaws.signs import CLEAR_BIN, fills_the_band, has_clicks, may_be_damaged
-from ..stft.frames import StftPlan, stft_of_singles
+from ..flaws.signs import fills_the_band, has_clicks, may_be_damaged
+from ..stft.frames import FULLEST, JOLT, STRONGEST, USUAL, StftPlan, stft_of_singles
 from ..vectors.arrays import Complexes3, Doubles1, Floats1, Floats2, Ints1
 from ..vectors.primitives import leading, total, where
 
@@ -45,9 +44,9 @@ def plain_spectra(front: Front, n_held: int, n_new: int, is_checked: bool, out: 
     peak = stft_of_singles(plan, spectra, n_frames, audio, n_mics, 1)
     if (
         not PLAIN_PEAKS[0] <= peak < PLAIN_PEAKS[1]
-        or (front.blanks_clicks and has_clicks(peak, plan.signs[0]))
-        or may_be_damaged(peak, plan.signs[1], plan.signs[2])
-        or (is_checked and not _is_sound(front, spectra, peak))
+        or (front.blanks_clicks and has_clicks(peak, plan.signs[USUAL]))
+        or may_be_damaged(peak, plan.signs[FULLEST], plan.signs[JOLT])
+        or (is_checked and not _is_sound(front, peak))
     ):
         return 0
     survey.survey(front.survey, spectra, min(front.stride, n_frames), front.kept, front.sums)
@@ -70,18 +69,13 @@ def _admit(front: Front, samples: Floats1, n_held: int, n_new: int) -> float:
 
 
 @helper
-def _is_sound(front: Front, spectra: Complexes3, peak: float) -> bool:
+def _is_sound(front: Front, peak: float) -> bool:
     """No channel is faint or like another, the survey doubts nothing, and the band is filled."""
-    swings, verdicts, strongest = front.stft.swings, front.sums, 0.0
+    swings, verdicts = front.stft.swings, front.sums
     for i in range(len(swings)):
         for j in range(len(swings)):
             if swings[i] <= _LEAST_SWING * swings[j] or (i != j and swings[i] == swings[j]):
                 return False
     if verdicts[survey.COUNT, survey.IS_JOINED] or verdicts[survey.COUNT, survey.IS_OUT_OF_STEP]:
         return False
-    for frame in range(len(spectra)):
-        power = splat(0.0)
-        for bins in vectors(0, spectra.shape[3]):
-            power += abs2(spectra[frame, 0, bins]) * (bins > CLEAR_BIN - 1 - front.stft.first_bin)
-        strongest = max(total(power), strongest)
-    return fills_the_band(strongest, peak, front.stft.n_fft)
+    return fills_the_band(front.stft.signs[STRONGEST], peak, front.stft.n_fft)

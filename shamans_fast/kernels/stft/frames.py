@@ -2,9 +2,11 @@
 
 from typing import NamedTuple
 
+from ..algebra.complexes import abs2
 from ..algebra.loops import splat, vectors
 from ..algebra.shuffles import backwards
 from ..compiler.decorators import helper, kernel, stage
+from ..layout import TINY
 from ..vectors.arrays import Complexes2, Complexes3, Doubles1, Floats1, Floats2, Ints1
 from ..vectors.primitives import (
     LANES,
@@ -22,7 +24,9 @@ from .fourier import ORIGIN, FourierPlan, transform
 
 BATCH = 4  # Frames at a time: so few that they stay in the first cache.
 STILL = 4  # Steps between samples that make a standstill,
-JOLT = 32.0  # if they are together this much smaller than the step into or out of it.
+STILLNESS = 32.0  # if they are together this much smaller than the step into or out of it.
+CLEAR_BIN = 4  # The lowest into which a rumble does not leak.
+USUAL, FULLEST, JOLT, STRONGEST, ABOVE, N_SIGNS = range(6)
 
 
 class StftPlan(NamedTuple):
@@ -64,7 +68,7 @@ def _stft(
 ) -> float:
     hop, n_channels = plan.n_fft // 2, len(plan.channels)
     peak = jolt = poison = splat(0.0)
-    usual = fullest = 0.0
+    usual = fullest = strongest = inside = above = 0.0
     share = 2 * BATCH * hop // (n_channels + n_channels % 2)  # Of the next batch's samples.
     _reset(plan)
     for first in range(0, n_frames, BATCH):
@@ -89,10 +93,15 @@ def _stft(
                 lowest = plan.lines[line, lanes(ORIGIN)]
                 poison += (lowest.real + lowest.imag) * 0.0
                 _separate(plan, line, spectra, first + line, m, other)
+                if m == 0:
+                    power = _power_inside(plan, spectra, first + line)
+                    strongest, inside = max(power, strongest), inside + power
+                    above += _power_above(plan, line)
                 ahead = (first + BATCH + 1) * hop + m // 2 * share + line * share // BATCH
                 _prefetch_audio(audio, step, ahead, share // BATCH + 1)
-    plan.signs[0], plan.signs[1] = usual, min(fullest, 0.6 * plan.swings[0])  # Not an offset.
-    plan.signs[2] = largest(jolt)
+    plan.signs[USUAL], plan.signs[JOLT] = usual, largest(jolt)
+    plan.signs[FULLEST] = min(fullest, 0.6 * plan.swings[0])  # Not an offset.
+    plan.signs[STRONGEST], plan.signs[ABOVE] = strongest, above / (inside + above + TINY)
     return largest(peak) + total(poison)
 
 
@@ -136,8 +145,27 @@ def _jolts(samples: Floats2, row: int, count: int, jolt: Vector) -> Vector:
         for lag in range(1, STILL + 1):
             moved += abs(samples[row, at + lag] - start)
         step = maximum(abs(samples[row, at - 1] - start), abs(samples[row, at + STILL + 1] - start))
-        jolt = maximum(where((step > JOLT * moved) * (at < count - STILL - 1), step, 0.0), jolt)
+        jolt = maximum(
+            where((step > STILLNESS * moved) * (at < count - STILL - 1), step, 0.0), jolt
+        )
     return jolt
+
+
+@helper
+def _power_inside(plan: StftPlan, spectra: Complexes3, frame: int) -> float:
+    power = splat(0.0)
+    for bins in vectors(0, plan.n_bins):
+        power += abs2(spectra[frame, 0, bins]) * (bins > CLEAR_BIN - 1 - plan.first_bin)
+    return total(power)
+
+
+@helper
+def _power_above(plan: StftPlan, line: int) -> float:
+    """The mean of a transformed line's two channels."""
+    power, first = splat(0.0), plan.first_bin + plan.n_bins
+    for bins in vectors(first, plan.n_fft - first + 1):
+        power += where(bins < plan.n_fft - first + 1, abs2(plan.lines[line, bins + ORIGIN]), 0.0)
+    return total(power)
 
 
 @stage
