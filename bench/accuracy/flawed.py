@@ -108,6 +108,7 @@ _KINDS = {
     "playback": partial(_playback, 0.0, 0.0),
     "playback, up to 100 ms off": partial(_playback, 0.1, 0.0),
     "playback, with 3% of distortion": partial(_playback, 0.0, 0.03),
+    "the same, with 10%": partial(_playback, 0.0, 0.1),
 }
 
 
@@ -128,7 +129,7 @@ def _judged(kind: str, index: int) -> list[Row]:
 
 
 def flawed(runner: Runner) -> str:
-    jobs = [(kind, index) for kind in _KINDS for index in range(runner.size(60))]
+    jobs = [(kind, index) for kind in _KINDS for index in range(runner.size(180))]
     rows = runner.run("flawed", _judged, jobs)
     names = [name for name in rows[0] if name.startswith(("offline", "live"))]
     lines = [

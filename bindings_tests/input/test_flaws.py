@@ -3,7 +3,7 @@
 import pickle
 import re
 import warnings
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -22,6 +22,7 @@ from bindings_tests.support.scenes import (
 from shamans_fast import Grid, SteeringVectors, Stream, localize
 from shamans_fast._input.flaws.clocks import correlations
 from shamans_fast._input.flaws.inspector import Inspector
+from shamans_fast._input.playback import Canceller
 from shamans_fast._input.setup import make_setup
 from shamans_fast._input.stft import Stft
 from shamans_fast._methods.options import Options
@@ -30,6 +31,7 @@ from shamans_fast.calibration import check
 from shamans_fast.errors import InputError, InputWarning
 from shamans_fast.sim import simulate
 from testbed import flaws
+from testbed.rooms import draw_room, record
 from testbed.voices import voice
 
 BOARD = SteeringVectors.from_device("respeaker-usb-4")
@@ -239,6 +241,41 @@ def test_the_talker_is_reported_and_not_the_loudspeaker(late):
     assert_finds(localize(_playing(late), BOARD, playback=[5]), [47])
     for result in Stream(BOARD, playback=[5]).push(_playing(late))[29:]:
         assert_finds(result, [47], 5)
+
+
+def _distorted(source, distortion):
+    """A source at 47 degrees in a room, and the loudspeaker 20 dB louder."""
+    generator, played = np.random.default_rng(3), voice(np.random.default_rng(5), 4)
+    room, place = draw_room(generator, by_wall=False), Grid.from_angles([47], 20).vectors
+    heard = record(BOARD.mics, room, place, [source]).audio
+    echo = flaws.loudspeaker(generator, BOARD.mics, room, played / played.std(), distortion)
+    return np.c_[heard / heard.std() + 10 * echo + generator.normal(0, 0.03, echo.shape), played]
+
+
+@pytest.mark.filterwarnings("ignore:much of the playback")
+@pytest.mark.parametrize(
+    ("source", "distortion"), [(voice(rng(), 4), 0.1), (rng().standard_normal(4 * FS), 0.03)]
+)
+def test_a_loudspeaker_s_distortion_is_no_source_and_hides_no_steady_one(source, distortion):
+    for result in both(_distorted(source, distortion), BOARD, playback=[4]):
+        assert_finds(result, [47], 5)
+
+
+def test_playback_that_cannot_be_cancelled_is_named():
+    audio = _distorted(voice(rng(), 4), 0.3)
+    for call in localize, lambda x, svs, **options: Stream(svs, **options).push(x):
+        (said,) = warnings_of(partial(call, audio, BOARD, playback=[4]))
+        assert "lower the volume" in said
+
+
+def test_a_late_loopback_may_begin_with_what_was_never_heard():
+    def left(audio):
+        canceller = Canceller(make_setup(BOARD, Options(playback=(5,))))
+        return canceller.push(audio[:, 1:].astype("f4"))[2 * FS :, 0].std()
+
+    audio, other = _playing(1500).copy(), _playing(1500).copy()
+    audio[:1500, 5], other[:1500, 5] = 0.0, 5 * audio[:, 5].std() * rng().standard_normal(1500)
+    assert left(other) == pytest.approx(left(audio), rel=0.05)
 
 
 @pytest.mark.parametrize("method", METHODS)

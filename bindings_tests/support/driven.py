@@ -222,7 +222,9 @@ class Run:
             gains=gains,
             spectra=spectra,
             level=np.hstack([*earlier, naive_default.frame_levels(spectra)]),  # Of all frames.
-            levels=cut(own.levels, slice(n_bins), "floor", "mean", "steadiness", "heard"),
+            levels=cut(
+                own.levels, slice(n_bins), "floor", "mean", "steadiness", "heard", "distrusted"
+            ),
             kappa=own.onsets.kappa[:n_frames, :n_bins].T.astype(float),
         )
 

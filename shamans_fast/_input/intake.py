@@ -109,6 +109,7 @@ class Intake:
             return
         if self._is_checked:
             yield from self._inspector.flaws(has_source)
+            yield from self.canceller.flaws() if self.canceller else ()
         if not is_band_meant:
             yield from self._band_flaws(audio[:, live[0]], has_source)
         yield from self._clock_flaws(audio, live, names, has_source)

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from .._support.notices import Problem
 from ..errors import InputError
-from ..kernels.flaws.echo import Echo, cancel, distrust, learn, solve
+from ..kernels.flaws.echo import ALIKE, Echo, cancel, distrust, learn, solve
 from ..kernels.layout import LANES, Planar, floats, padded
 from ..kernels.spectra.scaling import normalize
 from ..kernels.spectra.transposition import transposed
@@ -21,11 +22,20 @@ _LONGEST_LAG = 0.3
 _HISTORY = 1.0  # In which the lag is sought.
 _MEMORY = 8.0
 _PRIMER = 8.0
+_JUDGED = 2.5  # Over which what is left of the playback is judged.
 
 _YOUNG = 12  # Frames. After so many, the filter is solved at every fourth.
 _PATIENCE = 64, 8  # The most frames between searches for the lag: once it is known, and before.
 _PLAYING = 0.02  # Of the loopback's largest steps.
 _SPARSE = 101  # Samples between those that tell how loud it is.
+_MOST_LEFT = 0.1  # The share of bins that may sound like the loudspeaker, beyond chance.
+
+_LEFT_OVER = Problem(
+    "residue",
+    (),
+    "much of the playback is left after cancelling it, which can give false sources",
+    "lower the volume if the loudspeaker distorts, and play and record with one sound card",
+)
 
 
 class Canceller:
@@ -63,6 +73,7 @@ class Canceller:
         self.lag: int | None = None  # Samples from the loopback to the filter's first tap.
         self._speakers: np.ndarray | None = None
         self.wait = self._n_frames = 0
+        self._left, self._flaws = 0.0, list[Problem]()
         self._rewind()
 
     @classmethod
@@ -81,7 +92,8 @@ class Canceller:
 
     def _rewind(self) -> None:
         self._rows.fill(0.0)
-        self._end = self._done = self._past  # Columns: of the input, and of the output.
+        self._first = self._past  # Columns: of the first sample,
+        self._end = self._done = self._past  # of the input's end, and of the output's.
         self._unlearnt = self._unsought = self._n_searches = 0
 
     def push(self, audio: np.ndarray) -> np.ndarray:
@@ -107,14 +119,23 @@ class Canceller:
             self._speakers = speakers
         data = (spectra if by_frame else transposed(spectra)).data
         trust = np.empty((len(data), data.shape[3]), np.float32)
-        distrust(data, self._speakers, audio, setup.n_fft // 2, trust)
+        left = distrust(data, self._speakers, audio, setup.n_fft // 2, trust)
+        kept = max(1.0 - len(audio) / (_JUDGED * setup.fs), 0.0)
+        self._left = left = kept * self._left + (1.0 - kept) * left
+        if left > _MOST_LEFT and left > _MOST_LEFT + _chance(self._speakers, setup, mics):
+            self._left, self._flaws = 0.0, [_LEFT_OVER]
         return with_trust(spectra, trust, by_frame)
+
+    def flaws(self) -> list[Problem]:
+        """Those that `trusted` has met since the last call."""
+        flaws, self._flaws = self._flaws, []
+        return flaws
 
     def _push(self, audio: np.ndarray) -> np.ndarray:
         rows, n_mics, n_played = self._rows, self._n_mics, len(self._setup.playback)
         if self._end + len(audio) > rows.shape[1]:
             rows[:, : self._past] = rows[:, self._end - self._past : self._end]
-            self._end, self._done = self._past, self._done - self._end + self._past
+            self._first, self._end, self._done = 0, self._past, self._done - self._end + self._past
         new = rows[:, self._end : self._end + len(audio)]
         new[:n_played], new[n_played : n_played + n_mics] = audio.T[n_mics:], audio.T[:n_mics]
         self._end += len(audio)
@@ -170,7 +191,10 @@ class Canceller:
 
     def _learn_up_to(self, stop: int) -> None:
         start, kept = stop - self._size, math.exp(-self._hop / (_MEMORY * self._setup.fs))
-        self._learn(start - (self.lag or 0), start, kept)
+        lag = self.lag or 0
+        if start < self._first:  # A late loopback begins with what sounded before the recording.
+            self._echo.played[:, : self._first - lag - round(_LEAD * self._setup.fs)] = 0.0
+        self._learn(start - lag, start, kept)
         self._n_frames += 1
 
     def _bind(self, echo: Echo) -> None:
@@ -182,6 +206,16 @@ class Canceller:
         played, heard = np.split(self._rows, [len(self._setup.playback)])
         self._echo = self._echo._replace(played=played, heard=heard)
         self._bind(self._echo)
+
+
+def _chance(speakers: np.ndarray, setup: Setup, mics: list[int]) -> float:
+    """The share of directions that sound like a loudspeaker, in the band's upper half."""
+    upper = slice(len(setup.bins) // 2, len(setup.bins), 4)
+    vectors = setup.steering[upper, mics, :, : len(setup.space.searched) : 4]
+    vectors = vectors[:, :, 0] + 1j * vectors[:, :, 1]
+    conjugates = speakers[:, :, 0, upper] - 1j * speakers[:, :, 1, upper]
+    products = np.abs(conjugates.transpose(2, 0, 1) @ vectors).max(axis=1)
+    return float(np.mean(products**2 > ALIKE * (np.abs(vectors) ** 2).sum(axis=1)))
 
 
 def cancelled(audio: np.ndarray, columns: list[int], setup: Setup) -> tuple[np.ndarray, Canceller]:

@@ -120,6 +120,7 @@ class Recording:
         if not is_plain and (flaw := band_flaw(signal[..., self._channels[0]], setup, has_source)):
             yield flaw
             return
+        yield from self._canceller.flaws() if self._canceller else ()
         for frames in self.chunks:
             inspector = self._inspectors[frames.start]
             yield from inspector.flaws(has_source)

@@ -25,7 +25,7 @@ from shamans_fast import Grid
 from shamans_fast._geometry.projection import projection
 from shamans_fast._methods.default.display import Display
 from shamans_fast.kernels.default import candidates, placing, tuning
-from shamans_fast.kernels.default.driver import CHUNK, DETECT, DOUBT, PEAKS, STEADY, drive
+from shamans_fast.kernels.default.driver import CHUNK, DETECT, DOUBT, PEAKS, STEADY, TRUST, drive
 from shamans_fast.kernels.default.features import N_OWN_FEATURES, N_ZONE_FEATURES
 from shamans_fast.kernels.default.records import (
     CONTEXT,
@@ -345,3 +345,18 @@ def test_a_recording_doubts_its_light_detections():
     expected = plain[:, LOG_ODDS] - tuning.LIGHT_DOUBT * is_light
     assert is_light.any()
     assert_allclose(doubted[:, LOG_ODDS], np.sort(expected)[::-1], atol=1e-5)
+
+
+def test_bins_count_less_as_steady_the_more_they_are_distrusted():
+    run = run_of("flat")
+    (n_bins, _, n_frames), engine = run.spectra.shape, new_engine(run.array, run.scene)
+    own, rng = engine.state, np.random.default_rng(0)
+    trust = rng.random((n_frames, n_bins)) > rng.uniform(0, 0.6, n_bins)
+    own.onsets.trust[:n_frames, :n_bins] = trust
+    for tasks, kept in (CHUNK | TRUST, 0.0), (CHUNK, 0.5):
+        engine.drive(by_frame(run.spectra), tasks, kept, n_frames, 0)
+        levels = cut(own.levels, slice(n_bins), "mean", "steadiness", "heard", "distrusted")
+        assert_allclose(levels.distrusted, (1 - kept) * (~trust).sum(axis=0))
+        weight = naive_steady.bin_weights(levels)[0]
+        assert_allclose(own.atoms.weight[:n_bins], weight, rtol=1e-4)
+        assert 0 < weight.sum() < run.steps[-1].own.atoms.weight.sum()

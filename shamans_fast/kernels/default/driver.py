@@ -11,7 +11,7 @@ from .background import add_to_background, fit_precision
 from .candidates import assign_zones, fit_measure, gather_candidates, use_zones
 from .classifier import classify_candidates, embed_atoms, embed_zones
 from .descriptions import describe_assigned, describe_candidates, describe_pairs, describe_setting
-from .levels import add_magnitudes, find_floors, fit_gains, record_levels
+from .levels import add_magnitudes, count_distrusted, find_floors, fit_gains, record_levels
 from .likelihood import filter_spectra, multiply_misfits, normalise_likelihoods
 from .onsets import apply_trust, rate_bins, sum_bands
 from .placing import place_candidates
@@ -49,6 +49,7 @@ def drive(
     add_magnitudes(spectra, first, kept, levels.magnitudes)
     fit_gains(response, levels)
     record_levels(spectra, first, levels)
+    count_distrusted(state.onsets.trust, n_frames if tasks & TRUST else 0, kept, levels.distrusted)
     if tasks & FLOORS:
         find_floors(first + n_frames, levels)
     add_to_background(spectra, first, kept, levels, background)

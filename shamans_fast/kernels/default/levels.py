@@ -5,7 +5,7 @@ from ..algebra.elementary import clip, exp2, inverse, log2
 from ..algebra.loops import register_pairs, splat, vectors
 from ..compiler.decorators import helper, stage
 from ..layout import SILENT, TINY
-from ..vectors.arrays import Complexes3, Floats2
+from ..vectors.arrays import Complexes3, Floats1, Floats2
 from ..vectors.primitives import Vector, full, maximum, minimum, sqrt, total, where
 from . import tuning
 from .records import BAND, MARGIN, Levels, Response
@@ -91,6 +91,15 @@ def record_levels(spectra: Complexes3, first_frame: int, levels: Levels) -> None
             levels.power[frame, bins] = power = others + loudest
             levels.imbalance[frame, bins] = (loudest - quietest) * inverse(power) * n_channels
             levels.history[row, bins + MARGIN] = log2(others + loudest * loudest_counts)
+
+
+@helper
+def count_distrusted(trust: Floats2, n_frames: int, kept: float, distrusted: Floats1) -> None:
+    for bins in vectors(0, len(distrusted)):
+        count = distrusted[bins] * kept
+        for frame in range(n_frames):
+            count += 1.0 - trust[frame, bins]
+        distrusted[bins] = count
 
 
 @stage

@@ -109,6 +109,7 @@ class Levels(NamedTuple):
     mean: Floats1 = zeros("F'")  # and of the mean power.
     steadiness: Floats1 = zeros("F'")  # 1 where the background is all there is; 0 for clean speech.
     heard: Floats1 = zeros("F'")  # How many frames of the history are not silent.
+    distrusted: Floats1 = zeros("F'")  # The fading count of those that must not vote.
 
 
 class Background(NamedTuple):

@@ -32,6 +32,7 @@ MOST_MICROPHONES = 16  # More do not sharpen the likelihoods further.
 TONE_MARGIN = 2.0  # Level over the bins four away from which a bin is tonal.
 LEAKAGE_DEPTH = 20.0  # Bins further under the loudest may be its leakage.
 LEAST_BIN = 0.15  # Of weight.
+MOST_DISTRUSTED = 0.4  # The share of its frames at which a bin no longer counts.
 RIDGE = 0.06  # Added to the squared norms of Ψ's columns.
 LITTLE_LEFT = 0.33  # Of a bin, by the atoms. Under this share its vote fades.
 LEAST_ATOM = 0.02  # An atom must explain this share of what the first does, beyond chance.

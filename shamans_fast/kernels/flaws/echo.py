@@ -122,12 +122,13 @@ def cancel(echo: Echo, played_from: int, heard_from: int, out: Floats2) -> None:
 @kernel
 def distrust(
     spectra: Complexes3, speakers: Complexes3, audio: Floats2, hop: int, trust: Floats2
-) -> None:
+) -> float:
     """0 where a bin sounds like one of the unit `speakers` while they drown the rest, and else 1.
 
     Their distortion is not in the loopback, but it takes the same way. `audio` is from `cancel`.
+    Returns the share of such bins in the band's upper half, where directions differ.
     """
-    last = audio.shape[1] - 1
+    last, alike, counted = audio.shape[1] - 1, splat(0.0), splat(TINY)
     for frame in range(len(spectra)):
         echo = rest = 0.0
         for n in range(frame * hop + 1, (frame + 2) * hop, 4):  # Differences, for the offsets.
@@ -144,3 +145,6 @@ def distrust(
                         power + abs2(x),
                     )
                 trust[frame, bins] *= abs2(product) < ALIKE * power
+            counts = (bins > spectra.shape[3] // 2 - 1) * (abs2(spectra[frame, 0, bins]) > 0.0)
+            alike, counted = alike + counts * (1.0 - trust[frame, bins]), counted + counts
+    return total(alike) / total(counted)
