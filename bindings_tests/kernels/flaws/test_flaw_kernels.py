@@ -39,6 +39,10 @@ def _cut(x):
     x[..., 80:] *= 1e-2
 
 
+def _cut_past_a_mirror(x):
+    x[..., 70:] *= 1e-2
+
+
 def _joined(x):
     x[:, 1, 70:] = -0.5 * x[:, 0, 70:]
 
@@ -49,7 +53,13 @@ def _delayed(x):
 
 @pytest.mark.parametrize(
     ("change", "tops"),
-    [(_mirrored, [58]), (_cut, [79]), (_joined, range(60, 71)), (_delayed, [126])],
+    [
+        (_mirrored, [58]),
+        (_cut, [79]),
+        (_cut_past_a_mirror, [58]),
+        (_joined, range(60, 71)),
+        (_delayed, [126]),
+    ],
 )
 def test_survey_finds_where_directions_end(change, tops):
     x = complex_noise(np.random.default_rng(0), 24, 2, 126)

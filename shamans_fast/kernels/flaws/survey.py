@@ -49,17 +49,19 @@ def survey(plan: SurveyPlan, spectra: Complexes3, stride: int, kept: float, sums
     for frame in range(stride // 2, len(spectra), stride):
         if total(abs2(spectra[frame, 0, lanes(0)])) > TINY:
             _add_frame(plan, spectra, frame, sums)
-    count, top = sums[COUNT, 0], plan.n_bins
+    count = sums[COUNT, 0]
     sums[COUNT, IS_JOINED] = sums[COUNT, IS_OUT_OF_STEP] = 0.0
     if count < FEWEST_FRAMES:
-        return top
+        return plan.n_bins
     for i in range(len(plan.agreement)):
         if sums[AGREEMENT, i] < LEAST_AGREEMENT * plan.agreement[i] * count:
             sums[COUNT, IS_OUT_OF_STEP] = 1.0
+    top = cliff = _cliff(plan, sums)
     for i in range(len(plan.mirrors)):
-        if sums[IMAGE, i] > LEAST_IMAGE * count:
+        # A resampler's filter falls off beyond the old Nyquist frequency, where images lie.
+        is_past = cliff < plan.n_bins and 0 <= cliff - plan.mirrors[i] // 2 < 0.7 * plan.kilohertz
+        if is_past or sums[IMAGE, i] > LEAST_IMAGE * count:
             top = min(top, (plan.mirrors[i] - plan.kilohertz // 2) // 2)
-    top = min(top, _cliff(plan, sums))
     joined = _joined_from(plan, top, sums)
     sums[COUNT, IS_JOINED] = 1.0 * (joined < top)
     for frame in range(len(spectra) if joined < plan.n_bins else 0):
