@@ -76,6 +76,15 @@ def _playback(late: float, distortion: float, rng: np.random.Generator, index: i
     return np.c_[audio, loopback], svs, scene.azimuth, {"playback": [len(svs.mics)]}
 
 
+def _playback_alone(rng: np.random.Generator, index: int) -> _Case:
+    """Nobody talks, and noise is 40 to 65 dB down."""
+    svs, room = SteeringVectors.from_device(_BOARDS[index % 3]), draw_room(rng, by_wall=False)
+    (played,) = talkers(rng, 1, 4.0)
+    audio = flaws.loudspeaker(rng, svs.mics, room, played, 0.01)
+    audio += 10 ** (-rng.uniform(40, 65) / 20) * rng.standard_normal(audio.shape)
+    return np.c_[audio, played], svs, np.zeros(0), {"playback": [len(svs.mics)]}
+
+
 def _of(scene: Callable[..., _Case], change: Callable[..., np.ndarray], **how: object) -> partial:
     return partial(scene, partial(change, **how))
 
@@ -109,6 +118,7 @@ _KINDS = {
     "playback, up to 100 ms off": partial(_playback, 0.1, 0.0),
     "playback, with 3% of distortion": partial(_playback, 0.0, 0.03),
     "the same, with 10%": partial(_playback, 0.0, 0.1),
+    "playback alone, with 1%": _playback_alone,
 }
 
 

@@ -268,10 +268,18 @@ def test_playback_that_cannot_be_cancelled_is_named():
         assert "lower the volume" in said
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_playback_alone_in_a_quiet_room_gives_no_source_and_no_warning(seed):
+    generator, played = np.random.default_rng(seed), voice(np.random.default_rng(5), 6)
+    heard = flaws.loudspeaker(generator, BOARD.mics, draw_room(generator, False), played, 0.0)
+    audio = np.c_[heard + generator.normal(0, 1e-3, heard.shape), played]
+    assert [*map(len, both(audio, BOARD, playback=[4]))] == [0, 0]
+
+
 def test_a_late_loopback_may_begin_with_what_was_never_heard():
     def left(audio):
-        canceller = Canceller(make_setup(BOARD, Options(playback=(5,))))
-        return canceller.push(audio[:, 1:].astype("f4"))[2 * FS :, 0].std()
+        canceller = Canceller.offline(make_setup(BOARD, Options(playback=(5,))))
+        return canceller.push(audio[:, 1:].astype("f4"))[FS:, 0].std()
 
     audio, other = _playing(1500).copy(), _playing(1500).copy()
     audio[:1500, 5], other[:1500, 5] = 0.0, 5 * audio[:, 5].std() * rng().standard_normal(1500)

@@ -209,13 +209,14 @@ class Canceller:
 
 
 def _chance(speakers: np.ndarray, setup: Setup, mics: list[int]) -> float:
-    """The share of directions that sound like a loudspeaker, in the band's upper half."""
+    """How much of the band's upper half can sound like a loudspeaker for a source elsewhere."""
     upper = slice(len(setup.bins) // 2, len(setup.bins), 4)
     vectors = setup.steering[upper, mics, :, : len(setup.space.searched) : 4]
     vectors = vectors[:, :, 0] + 1j * vectors[:, :, 1]
     conjugates = speakers[:, :, 0, upper] - 1j * speakers[:, :, 1, upper]
     products = np.abs(conjugates.transpose(2, 0, 1) @ vectors).max(axis=1)
-    return float(np.mean(products**2 > ALIKE * (np.abs(vectors) ** 2).sum(axis=1)))
+    is_alike = products**2 > ALIKE * (np.abs(vectors) ** 2).sum(axis=1)
+    return float(np.quantile(is_alike.mean(axis=0), 0.75))
 
 
 def cancelled(audio: np.ndarray, columns: list[int], setup: Setup) -> tuple[np.ndarray, Canceller]:

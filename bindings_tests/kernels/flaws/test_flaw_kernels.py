@@ -123,7 +123,9 @@ def test_distrust():
     x, speakers = complex_noise(rng, 12, 3, 21), complex_noise(rng, 2, 3, 21)
     speakers /= np.linalg.norm(speakers, axis=1, keepdims=True)
     audio, trust = rng.standard_normal((13 * 8, 4), "f4"), floats(12, 32)
+    audio[:64, -1] *= np.repeat([5, 40], [40, 24])
     share = echo.distrust(packed(x), packed(speakers), audio, 8, trust)
-    assert_array_equal(trust[:, :21], naive_flaws.trust(x, speakers, audio, 8))
-    assert 0 < trust[:, :21].mean() < 1
-    assert share == pytest.approx(1 - trust[:, 16:21].mean())
+    expected, left = naive_flaws.trust(x, speakers, audio, 8)
+    assert_array_equal(trust[:, :21], expected)
+    assert 0 < expected.any(axis=1).mean() < 1
+    assert 0 < share == pytest.approx(left[:, 16:].mean())

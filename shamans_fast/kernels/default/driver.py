@@ -16,7 +16,14 @@ from .likelihood import filter_spectra, multiply_misfits, normalise_likelihoods
 from .onsets import apply_trust, rate_bins, sum_bands
 from .placing import place_candidates
 from .records import Networks, Response, SearchGrid, State, Window
-from .report import doubt_light_ones, list_detections, list_peaks, note_wiring, summarise
+from .report import (
+    doubt_light_ones,
+    list_detections,
+    list_peaks,
+    note_wiring,
+    summarise,
+    waive_doubts,
+)
 from .steady import choose_atoms
 from .zones import describe_zones, onset_abundance, select_zones
 
@@ -82,6 +89,7 @@ def drive(
         list_detections(grid, count, recent.first_frame, state.candidates, state.report.detections)
         summarise(state.zones, recent, len(response.diffuse), levels, state.report.summary)
         note_wiring(count, wanted, state.candidates.outputs, state.report.summary)
+        waive_doubts(levels, state.report.summary)
 
 
 @helper

@@ -174,6 +174,13 @@ def note_wiring(count: int, wanted: int, outputs: Floats2, summary: Doubles1) ->
             summary[WIRED] = max(probability(outputs[k, IS_WIRED]), summary[WIRED])
 
 
+@helper
+def waive_doubts(levels: Levels, summary: Doubles1) -> None:
+    """What a loudspeaker or clipping has left says nothing of the array's description."""
+    if row_total(levels.distrusted) > tuning.LEAST_DISTRUSTED * row_total(levels.heard):
+        summary[CLEAR] = summary[FITTING] = summary[WIRED] = 0.0
+
+
 @stage
 def draw_peaks(shown: Floats2, detections: Detections, out: Doubles1) -> None:
     """A narrow bell for each detection, as high as it is likely; 1 at the highest.

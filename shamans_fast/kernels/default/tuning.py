@@ -77,6 +77,7 @@ LEAST_CLEAR = 500.0  # The Σκ of clear zones from which their fit is weighed.
 LEAST_FIT = 0.17  # The share of it that must fit well,
 LEAST_LONE_FIT = 0.4  # and that share where no source is found,
 FIT_SLACK = 50.0  # less this Σκ, which chance may take.
+LEAST_DISTRUSTED = 0.1  # The share of bins without a vote from which nothing is judged.
 FIT_KEPT = 0.9  # How much a stream's earlier windows count.
 
 # With the paper's options, and `refine=False`
