@@ -73,7 +73,7 @@ class Canceller:
         self.lag: int | None = None  # Samples from the loopback to the filter's first tap.
         self._speakers: np.ndarray | None = None
         self.wait = self._n_frames = 0
-        self._left, self._flaws = 0.0, list[Problem]()
+        self._held, self._left, self._flaws = floats(1), 0.0, list[Problem]()
         self._rewind()
 
     @classmethod
@@ -119,8 +119,9 @@ class Canceller:
             self._speakers = speakers
         data = (spectra if by_frame else transposed(spectra)).data
         trust = np.empty((len(data), data.shape[3]), np.float32)
-        left = distrust(data, self._speakers, audio, setup.n_fft // 2, trust)
         kept = max(1.0 - len(audio) / (_JUDGED * setup.fs), 0.0)
+        held = self._held if kept else floats(1)  # Threads share out a recording's chunks.
+        left = distrust(data, self._speakers, audio, setup.n_fft // 2, held, trust)
         self._left = left = kept * self._left + (1.0 - kept) * left
         if left > _MOST_LEFT and left > _MOST_LEFT + _chance(self._speakers, setup, mics):
             self._left, self._flaws = 0.0, [_LEFT_OVER]

@@ -56,7 +56,7 @@ def trust(x, speakers, audio, hop):
     is_other = (alike < 0.6 * (np.abs(x) ** 2).sum(axis=1)[:, None]).all(axis=1)
     steps = np.diff(audio, axis=0) ** 2
     sums = np.array([steps[t * hop : (t + 2) * hop - 1 : 4].sum(axis=0) for t in range(len(x))])
-    ringing = np.array([[max(sums[t::-1, -1] * 0.8 ** np.arange(t + 1))] for t in range(len(x))])
+    ringing = np.array([[max(sums[t::-1, -1] * 0.93 ** np.arange(t + 1))] for t in range(len(x))])
     may_vote = ringing <= 300 * sums[:, :1]
     left = ~is_other & may_vote & (sums[:, -1:] > 4 * sums[:, :1])
     return (is_other | (sums[:, -1:] <= 0.5 * sums[:, :1])) & may_vote, left

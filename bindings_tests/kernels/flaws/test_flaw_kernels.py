@@ -124,7 +124,7 @@ def test_distrust():
     speakers /= np.linalg.norm(speakers, axis=1, keepdims=True)
     audio, trust = rng.standard_normal((13 * 8, 4), "f4"), floats(12, 32)
     audio[:64, -1] *= np.repeat([5, 40], [40, 24])
-    share = echo.distrust(packed(x), packed(speakers), audio, 8, trust)
+    share = echo.distrust(packed(x), packed(speakers), audio, 8, floats(1), trust)
     expected, left = naive_flaws.trust(x, speakers, audio, 8)
     assert_array_equal(trust[:, :21], expected)
     assert 0 < expected.any(axis=1).mean() < 1

@@ -23,7 +23,7 @@ ALIKE = 0.6  # The squared cosine from which a bin sounds like the loudspeaker.
 LOUD = 0.5  # such bins get no vote,
 DROWNING = 4.0  # they count as left over,
 CANCELLED = 300.0  # and the rest is no more than any filter leaves.
-RINGING = 0.8  # Of that power, from frame to frame.
+RINGING = 0.93  # Of that power, from frame to frame: the room outlasts the filter.
 
 
 class Echo(NamedTuple):
@@ -126,21 +126,27 @@ def cancel(echo: Echo, played_from: int, heard_from: int, out: Floats2) -> None:
 
 @kernel
 def distrust(
-    spectra: Complexes3, speakers: Complexes3, audio: Floats2, hop: int, trust: Floats2
+    spectra: Complexes3,
+    speakers: Complexes3,
+    audio: Floats2,
+    hop: int,
+    held: Floats1,
+    trust: Floats2,
 ) -> float:
     """0 where a bin may be what is left of the playback, and else 1. `audio` is from `cancel`.
 
     Distortion is not in the loopback, but it takes the same way as the unit `speakers`. Returns the
-    share of bins that it seems to fill in the band's upper half, where directions differ.
+    share of bins that it seems to fill in the band's upper half, where directions differ. `held[0]`
+    carries the echo's fading power to the next call.
     """
-    last, ringing, left, counted = audio.shape[1] - 1, 0.0, splat(0.0), splat(TINY)
+    last, left, counted = audio.shape[1] - 1, splat(0.0), splat(TINY)
     for frame in range(len(spectra)):
         echo = rest = 0.0
         for n in range(frame * hop + 1, (frame + 2) * hop, 4):  # Differences, for the offsets.
             echo += (audio[n, last] - audio[n - 1, last]) ** 2
             rest += (audio[n, 0] - audio[n - 1, 0]) ** 2
-        ringing = max(echo, RINGING * ringing)
-        is_cancelled = ringing > CANCELLED * rest
+        held[0] = max(echo, RINGING * held[0])
+        is_cancelled = held[0] > CANCELLED * rest
         may_be_left = echo > DROWNING * rest and not is_cancelled
         for bins in vectors(0, spectra.shape[3]):
             trust[frame, bins] = 0.0 if is_cancelled else 1.0
