@@ -163,6 +163,16 @@ def test_a_dead_first_channel():
             assert matched(audio[:, 0], outputs, images)[0].min() > 10
 
 
+@pytest.mark.parametrize("gains", [[0.1, 1, 1, 1, 1, 1], [1, 1, 1, 10, 1, 1]])
+def test_unequal_gains_change_neither_turns_nor_levels(gains):
+    audio = scene(6, 3)[0]
+    expected, found = (separate(x, SVS, directions=SEATS) for x in (audio, audio * gains))
+    np.testing.assert_allclose(found.turns, expected.turns, atol=0.1)
+    for even, uneven in zip(both(audio), both(audio * gains), strict=True):
+        levels = [sorted(map(np.std, outputs)) for outputs in (even, uneven)]
+        np.testing.assert_allclose(levels[1], gains[0] * np.array(levels[0]), rtol=0.25)
+
+
 def test_no_source_gives_no_column():
     with pytest.warns(InputWarning, match="no source"):
         found = separate(np.zeros((FS, 6)), SVS)

@@ -43,7 +43,7 @@ class Dereverberator:
 class Outputs(NamedTuple):
     beams: np.ndarray  # The sources' planar spectra,
     masks: np.ndarray  # which are to be multiplied by these.
-    powers: np.ndarray  # (frames, sources + 1): of those products, and last of a channel.
+    powers: np.ndarray  # (frames, sources + 1): of those products, and last of the reference.
 
 
 class Classes:
@@ -108,5 +108,5 @@ class Classes:
     def outputs(self, spectra: np.ndarray, masks: mixture.Masks) -> Outputs:
         out = scratch(len(spectra), self.n_sources, *spectra.shape[2:])
         powers = np.empty((len(spectra), self.n_sources + 1), np.float32)
-        self._apply(spectra, masks.posteriors, out, powers)
+        self._apply(self._reference, spectra, masks.posteriors, out, powers)
         return Outputs(out, masks.posteriors[:, : self.n_sources, None], powers)

@@ -5,7 +5,7 @@ import numpy as np
 from ._frames import OVERLAP, Framing
 
 QUIET = 0.03  # The gain of a source that does not sound.
-AUDIBLE, _SPEAKING = 3e-3, 3e-2  # Of a microphone's power: to open the gate, and to have a turn.
+AUDIBLE, _SPEAKING = 3e-3, 3e-2  # Of the reference's power: to open the gate, and to have a turn.
 _SMOOTHING, _MARGIN = 13, 20  # Frames: of a mean, and for which a gate is open to either side.
 _LONGEST_PAUSE, _SHORTEST_TURN = 0.6, 0.15  # Seconds.
 

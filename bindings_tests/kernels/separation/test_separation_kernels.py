@@ -70,7 +70,7 @@ def test_mixture_and_beamformer(size, n_classes, n_frames):
     masked = expected * gamma[:-1].clip(0.1).transpose(2, 0, 1)
     assert_allclose(unpacked(beams * gains, n_bins), masked, atol=1e-3)
     assert_allclose(powers[:, :-1], (abs(masked) ** 2).sum(axis=2), rtol=1e-3, atol=1e-4)
-    assert_allclose(powers[:, -1], (abs(x) ** 2).sum(axis=0).mean(axis=0), rtol=1e-5)
+    assert_allclose(powers[:, -1], (abs(x[:, 0]) ** 2).sum(axis=0), rtol=1e-5)
 
     before = state.counts.copy()
     masks = classes.masks(packed(x.T[:2]), 0)

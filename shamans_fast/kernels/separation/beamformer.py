@@ -56,23 +56,29 @@ def design_filters(
 
 @kernel
 def apply_filters(
-    filters: Complexes3, x: Complexes3, posteriors: Floats3, out: Complexes3, powers: Floats2
+    filters: Complexes3,
+    reference: int,
+    x: Complexes3,
+    posteriors: Floats3,
+    out: Complexes3,
+    powers: Floats2,
 ) -> None:
     """wᴴx, as (T, sources, F'). The sources' `posteriors` turn into the masks that are still due.
 
-    `powers` are each frame's: of the masked sources, and last of a channel.
+    `powers` are each frame's: of the masked sources, and last of the reference channel.
     """
     for frame in range(len(x)):
-        heard = splat(0.0)
         for source in range(len(filters)):
             power = splat(0.0)
             for bins in vectors(0, x.shape[3]):
                 y = full(bins, 0j)
                 for i in range(x.shape[1]):
                     y = multiply_add(y, filters[source, i, bins], x[frame, i, bins])
-                    heard += abs2(x[frame, i, bins])
                 mask = maximum(posteriors[frame, source, bins], LEAST_MASK)
                 out[frame, source, bins], posteriors[frame, source, bins] = y, mask
                 power += abs2(y * mask)
             powers[frame, source] = total(power)
-        powers[frame, len(filters)] = total(heard) / (len(filters) * x.shape[1])
+        heard = splat(0.0)
+        for bins in vectors(0, x.shape[3]):
+            heard += abs2(x[frame, reference, bins])
+        powers[frame, len(filters)] = total(heard)
