@@ -276,6 +276,21 @@ def test_playback_alone_in_a_quiet_room_gives_no_source_and_no_warning(seed):
     assert [*map(len, both(audio, BOARD, playback=[4]))] == [0, 0]
 
 
+def test_a_rumble_that_cancelling_leaves_is_no_sound_outside_the_band():
+    played = voice(rng(), 4)
+    rumble = played.std() * np.sin(2 * np.pi * 12 * np.arange(4 * FS) / FS)
+    heard = plane_wave(played, 200) + rumble[:, None] + rng().normal(0, 1e-4, (4 * FS, 6))
+    assert not warnings_of(lambda: both(np.c_[heard, played + rumble], playback=[6]))
+
+
+@pytest.mark.parametrize(
+    ("x", "words"), [("meeting.wav", "soundfile.read"), (clean()[:, 0], "one channel holds no")]
+)
+def test_a_file_s_name_and_mono_audio_are_named_as_such(x, words):
+    with pytest.raises(InputError, match=words):
+        localize(x, SVS)
+
+
 def test_a_late_loopback_may_begin_with_what_was_never_heard():
     def left(audio):
         canceller = Canceller.offline(make_setup(BOARD, Options(playback=(5,))))

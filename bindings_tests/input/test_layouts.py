@@ -83,7 +83,7 @@ def test_the_quick_checks_change_no_verdict(monkeypatch, seed):
     found = Stft(6, np.arange(6), 256, setup.bins)(audio)
     for has_source in True, False:
         if is_safe(found.peak) and band.plainly_suits(found, setup, has_source):
-            assert band.band_flaw(audio[:, 0], setup, has_source) is None
+            assert band.band_flaw(audio, 0, setup, has_source) is None
 
     def verdicts():
         return channels.check_channels(signal, np.arange(6))

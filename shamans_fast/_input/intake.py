@@ -111,17 +111,17 @@ class Intake:
             yield from self._inspector.flaws(has_source)
             yield from self.canceller.flaws() if self.canceller else ()
         if not is_band_meant:
-            yield from self._band_flaws(audio[:, live[0]], has_source)
+            yield from self._band_flaws(audio, live[0], has_source)
         yield from self._clock_flaws(audio, live, names, has_source)
         is_plain = not (self.shift or self.canceller or self._precedence or setup.noise is not None)
         is_whole = len(live) == setup.n_microphones and not self.health.duplicates
         is_watching = self._gathered or self._off_band > 0 or not self._inspector.is_calm
         self.is_calm = is_plain and is_whole and not is_watching
 
-    def _band_flaws(self, channel: np.ndarray, has_source: bool) -> Iterator[Problem]:
+    def _band_flaws(self, audio: np.ndarray, column: int, has_source: bool) -> Iterator[Problem]:
         suits = self._transformed and plainly_suits(self._transformed, self._setup, has_source)
         if self._off_band > 0 or (self._is_checked and not suits):
-            flaw = band_flaw(channel, self._setup, has_source)
+            flaw = band_flaw(audio, column, self._setup, has_source)
             self._off_band += 1.0 if flaw else -0.1
             if flaw and self._off_band >= _STEPS_OFF_BAND:
                 self._off_band = 0.0

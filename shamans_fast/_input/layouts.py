@@ -1,5 +1,6 @@
 """Which channels of an input are the microphones, and what to say of a shape that has none."""
 
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,8 @@ def microphone_places(
 
 
 def numeric_audio(name: str, x: Any, widths: list[int], allow_complex: bool = False) -> np.ndarray:
+    if isinstance(x, str | PathLike):
+        raise InputError(f"{name} is {type(x).__name__}; give samples, as from soundfile.read")
     if isinstance(x, bytes | bytearray):
         advice = reshaping_advice(np.frombuffer(x, np.uint8), widths, name.split()[-1])
         raise InputError(f"{name} is {type(x).__name__}, and no array of samples; {advice}")
@@ -54,7 +57,10 @@ def reshaping_advice(audio: np.ndarray, widths: list[int], name: str) -> str | N
         )
     if audio.ndim == 1 or (audio.ndim == 2 and 1 in audio.shape):
         width = next((w for w in widths[::-1] if audio.size % w == 0), width)
-        return f"if its channels are interleaved, give {name}.reshape(-1, {width})"
+        return (
+            "one channel holds no direction, but if several are interleaved, "
+            f"give {name}.reshape(-1, {width})"
+        )
     if audio.ndim == 3 and len(audio) == 1:
         return f"for a batch of one, give {name}[0]"
     if audio.ndim == 3 and set(audio.shape[1:]) & set(widths):

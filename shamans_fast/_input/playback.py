@@ -34,7 +34,8 @@ _LEFT_OVER = Problem(
     "residue",
     (),
     "much of the playback is left after cancelling it, which can give false sources",
-    "lower the volume if the loudspeaker distorts, and play and record with one sound card",
+    "lower the volume if the loudspeaker distorts, play and record with one sound card, and check "
+    "that playback names only the loopback",
 )
 
 

@@ -117,7 +117,7 @@ class Recording:
         setup, signal = self._setup, self._signal
         found = self._transformed
         is_plain = is_band_meant or (found and plainly_suits(found, setup, has_source))
-        if not is_plain and (flaw := band_flaw(signal[..., self._channels[0]], setup, has_source)):
+        if not is_plain and (flaw := band_flaw(signal, self._channels[0], setup, has_source)):
             yield flaw
             return
         yield from self._canceller.flaws() if self._canceller else ()

@@ -19,10 +19,13 @@ _MOST_PIECES = 32
 _LOWEST_BIN = 2  # Of those that a frame's mean does not disturb.
 
 
-def band_flaw(channel: np.ndarray, setup: Setup, has_source: bool) -> Problem | None:
-    """Judge one channel: audio, or a (frames, bins) STFT. None means that the band suits it."""
+def band_flaw(signal: np.ndarray, column: int, setup: Setup, has_source: bool) -> Problem | None:
+    """Judge one channel of audio, or of a (frames, bins, channels) STFT. None: the band suits."""
     if not setup.fs:
         return None
+    channel = signal[..., column]
+    if setup.playback:  # With its echo put back. What cancelling leaves may be mere rumble.
+        channel = channel + signal[:, -1]
     if channel.ndim == 2:
         sizes = np.abs(channel[:: 1 + len(channel) // _MOST_PIECES])
         power = ((sizes / (sizes.max() or 1.0)) ** 2).sum(axis=0)

@@ -63,8 +63,8 @@ def clock_flaw(
                 f"channel {other} is about {float(f'{abs(lag):.1g}'):g} ms "
                 f"{'behind' if lag > 0 else 'ahead of'} channel {one}, more than sound takes "
                 "between them, so directions are wrong",
-                "record all microphones with one sound card, on one clock, and check the array's "
-                "size and the sample rate",
+                "record with one sound card, on one clock, and check that both channels are "
+                "microphones, the array's size and the sample rate",
             )
     return None
 
