@@ -8,6 +8,9 @@ import scipy.signal
 
 from bindings_tests.support.scenes import FS, RING, SVS, assert_finds, plane_wave, talkers
 from shamans_fast import Grid, Localizer, SteeringVectors, Stream, localize, warmup
+from shamans_fast._input.noise import with_noise
+from shamans_fast._input.setup import make_setup
+from shamans_fast._methods.options import Options
 from shamans_fast.errors import InputError, InputWarning
 from testbed.twins import naive
 
@@ -92,6 +95,14 @@ def test_a_known_noise_is_neither_reported_nor_masks(form):
     assert_finds(Localizer(SVS, noise=noise, method="music")(MASKED, 1), [60])
     assert_finds(Stream(SVS, noise=noise).push(MASKED)[-1], [60], within=5)
     assert not len(localize(NOISE[3 * FS :], SVS, noise=noise))
+
+
+def test_a_known_noise_is_measured_above_a_steep_fall_too():
+    spectra = np.fft.rfft(plane_wave(np.random.default_rng(0).standard_normal(3 * FS), 200), axis=0)
+    spectra[5000 * 3 :] *= 0.01
+    covariance = with_noise(make_setup(SVS, Options()), np.fft.irfft(spectra, axis=0)).noise
+    powers = covariance[:, 0, 0].real
+    assert powers[-30:].mean() / powers[:60].mean() == pytest.approx(1e-4, rel=0.2)
 
 
 def test_without_it_the_noise_is_a_source():

@@ -23,7 +23,7 @@ def with_noise(setup: Setup, noise: ArrayLike | None) -> Setup:
     if noise is None:
         return setup
     try:
-        recording = Recording(noise, setup.without_playback(), name="noise")
+        recording = Recording(noise, setup.for_noise(), name="noise")
     except InputError as error:
         raise InputError(f"noise cannot be used: {error}") from error
     for flaw in recording.plain_flaws:

@@ -51,6 +51,7 @@ class Setup:
     blanks_clicks: bool = False
     noise: np.ndarray | None = None  # Its complex (bins, channels, channels) covariance.
     playback: tuple[int, ...] = ()  # The input's channels that hold what the device plays.
+    keeps_band: bool = False  # Even where it holds no direction. Whitening needs every bin.
     # What others work out from it once, by their own keys.
     memo: dict[Any, Any] = field(default_factory=dict, init=False)
 
@@ -77,10 +78,10 @@ class Setup:
         """Of an input this wide: the microphones', and then the playback's."""
         return np.array([*self.channels[width], *self.playback], np.int64)
 
-    def without_playback(self) -> "Setup":
-        """For a recording of noise, which may have those channels or not."""
+    def for_noise(self) -> "Setup":
+        """A recording of noise may have the playback's channels or not."""
         channels = {self.n_microphones: np.arange(self.n_microphones), **self.channels}
-        return replace(self, playback=(), channels=channels)
+        return replace(self, playback=(), channels=channels, keeps_band=True)
 
     def checked_count(self, n_src: int | None) -> int | None:
         return None if n_src is None else checks.integer("n_src", n_src, 1, len(self.grid))

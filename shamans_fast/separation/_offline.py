@@ -125,7 +125,7 @@ def noise_spectra(
 ) -> np.ndarray | None:
     if noise is None:
         return None
-    recording = Recording(audio_only("noise", noise, setup), setup.without_playback())
+    recording = Recording(audio_only("noise", noise, setup), setup.for_noise())
     rows = recording.rows(0, round(_LONGEST_NOISE * setup.fs))[priors.used]
     return framing.spectra(np.pad(rows, [(0, 0), (framing.lead, -rows.shape[1] % framing.hop)]))
 

@@ -148,7 +148,7 @@ def _planned(
     """The survey, bound if it applies; whether neighbours lie far apart; and its sums' width."""
     n_bins, start = len(setup.bins), setup.bins.start
     width = padded(max(n_bins, len(microphones)))
-    if not setup.fs or len(microphones) < 2:
+    if not setup.fs or setup.keeps_band or len(microphones) < 2:
         return survey.SurveyPlan(0, 0, 0, np.zeros(0, np.int64), floats(0)), None, False, width
     per_hertz = setup.n_fft / setup.fs
     mirrors = np.rint(_USUAL_RATES * per_hertz).astype(np.int64) - 2 * start
