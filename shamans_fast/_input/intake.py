@@ -16,6 +16,7 @@ from .inbox import Inbox
 from .planar import rescaled, safe_shift
 from .playback import Canceller
 from .precedence import Precedence
+from .residue import Residue
 from .setup import Setup
 from .stft import Stft, Transformed
 
@@ -94,8 +95,8 @@ class Intake:
         else:
             found = self._inspector.transformed(rescaled(audio, self.shift), self._stft)
         self._transformed = None if self._precedence else found
-        if self.canceller:
-            return self.canceller.trusted(found.spectra, audio, [*self.health.live], self._by_frame)
+        if self._residue:
+            return self._residue.trusted(found.spectra, rescaled(audio, self.shift), self._by_frame)
         return found.spectra
 
     def flaws(
@@ -109,7 +110,7 @@ class Intake:
             return
         if self._is_checked:
             yield from self._inspector.flaws(has_source)
-            yield from self.canceller.flaws() if self.canceller else ()
+            yield from self._residue.flaws() if self._residue else ()
         if not is_band_meant:
             yield from self._band_flaws(audio, live[0], has_source)
         yield from self._clock_flaws(audio, live, names, has_source)
@@ -157,5 +158,6 @@ class Intake:
         self._stft = Stft(width, channels, setup.n_fft, setup.bins, self._by_frame)
         self._precedence = Precedence(setup) if setup.is_wide else None
         self._inspector = Inspector(setup, live, math.exp(-self._step / _SURVEY_SECONDS))
+        self._residue = Residue(setup, self.canceller, [*live]) if self.canceller else None
         self._gathered = []
         self.epoch = object()

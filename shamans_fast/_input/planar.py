@@ -91,12 +91,12 @@ def by_frame_view(spectra: Planar, by_frame: bool) -> np.ndarray:
 
 
 def with_trust(spectra: Planar, trust: np.ndarray, by_frame: bool) -> Planar:
-    """Take the vote from bins whose (frames, padded bins) `trust` is 0.
+    """Weigh each bin's vote by the (frames, padded bins) `trust`.
 
-    The default method still needs their levels. For the others, they are silenced.
+    The default method still needs the levels of all. For the others, doubtful bins are silenced.
     """
     if by_frame:
         return spectra._replace(trust=trust if spectra.trust is None else trust * spectra.trust)
     view = by_frame_view(spectra, by_frame)
-    view *= trust[:, None, None, : view.shape[3]]
+    view *= trust[:, None, None, : view.shape[3]] > 0.5
     return spectra

@@ -4,15 +4,13 @@ import math
 
 import numpy as np
 
-from .._support.notices import Problem
 from ..errors import InputError
-from ..kernels.flaws.echo import ALIKE, Echo, cancel, distrust, learn, solve
-from ..kernels.layout import LANES, Planar, floats, padded
+from ..kernels.flaws.echo import Echo, cancel, learn, solve
+from ..kernels.layout import LANES, floats, padded
 from ..kernels.spectra.scaling import normalize
-from ..kernels.spectra.transposition import transposed
 from .flaws.clocks import correlations
 from .fourier_plan import fourier_plan
-from .planar import LOUDEST, with_trust
+from .planar import LOUDEST
 from .setup import Setup
 
 # Seconds.
@@ -22,21 +20,11 @@ _LONGEST_LAG = 0.3
 _HISTORY = 1.0  # In which the lag is sought.
 _MEMORY = 8.0
 _PRIMER = 8.0
-_JUDGED = 2.5  # Over which what is left of the playback is judged.
 
 _YOUNG = 12  # Frames. After so many, the filter is solved at every fourth.
 _PATIENCE = 64, 8  # The most frames between searches for the lag: once it is known, and before.
 _PLAYING = 0.02  # Of the loopback's largest steps.
 _SPARSE = 101  # Samples between those that tell how loud it is.
-_MOST_LEFT = 0.1  # The share of bins that may sound like the loudspeaker, beyond chance.
-
-_LEFT_OVER = Problem(
-    "residue",
-    (),
-    "much of the playback is left after cancelling it, which can give false sources",
-    "lower the volume if the loudspeaker distorts, play and record with one sound card, and check "
-    "that playback names only the loopback",
-)
 
 
 class Canceller:
@@ -74,7 +62,6 @@ class Canceller:
         self.lag: int | None = None  # Samples from the loopback to the filter's first tap.
         self._speakers: np.ndarray | None = None
         self.wait = self._n_frames = 0
-        self._held, self._left, self._flaws = floats(1), 0.0, list[Problem]()
         self._rewind()
 
     @classmethod
@@ -103,12 +90,8 @@ class Canceller:
         parts = [self._push(audio[start : start + self._hop]) for start in starts]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
-    def trusted(
-        self, spectra: Planar, audio: np.ndarray, mics: list[int], by_frame: bool
-    ) -> Planar:
-        """The spectra of what `push` gave, without a vote for what is left of the loudspeakers."""
-        if self.lag is None:
-            return spectra
+    def speakers(self, mics: list[int]) -> np.ndarray:
+        """The loudspeakers' unit steering vectors, from the first taps of their filters."""
         setup = self._setup
         if self._speakers is None or self._speakers.shape[1] != len(mics):
             responses, bins = self._echo.responses, slice(setup.bins.start, setup.bins.stop)
@@ -118,20 +101,7 @@ class Canceller:
             speakers[..., : len(setup.bins)] = np.stack([vectors.real, vectors.imag], axis=2)
             normalize(speakers, len(mics))
             self._speakers = speakers
-        data = (spectra if by_frame else transposed(spectra)).data
-        trust = np.empty((len(data), data.shape[3]), np.float32)
-        kept = max(1.0 - len(audio) / (_JUDGED * setup.fs), 0.0)
-        held = self._held if kept else floats(1)  # Threads share out a recording's chunks.
-        left = distrust(data, self._speakers, audio, setup.n_fft // 2, held, trust)
-        self._left = left = kept * self._left + (1.0 - kept) * left
-        if left > _MOST_LEFT and left > _MOST_LEFT + _chance(self._speakers, setup, mics):
-            self._left, self._flaws = 0.0, [_LEFT_OVER]
-        return with_trust(spectra, trust, by_frame)
-
-    def flaws(self) -> list[Problem]:
-        """Those that `trusted` has met since the last call."""
-        flaws, self._flaws = self._flaws, []
-        return flaws
+        return self._speakers
 
     def _push(self, audio: np.ndarray) -> np.ndarray:
         rows, n_mics, n_played = self._rows, self._n_mics, len(self._setup.playback)
@@ -208,17 +178,6 @@ class Canceller:
         played, heard = np.split(self._rows, [len(self._setup.playback)])
         self._echo = self._echo._replace(played=played, heard=heard)
         self._bind(self._echo)
-
-
-def _chance(speakers: np.ndarray, setup: Setup, mics: list[int]) -> float:
-    """How much of the band's upper half can sound like a loudspeaker for a source elsewhere."""
-    upper = slice(len(setup.bins) // 2, len(setup.bins), 4)
-    vectors = setup.steering[upper, mics, :, : len(setup.space.searched) : 4]
-    vectors = vectors[:, :, 0] + 1j * vectors[:, :, 1]
-    conjugates = speakers[:, :, 0, upper] - 1j * speakers[:, :, 1, upper]
-    products = np.abs(conjugates.transpose(2, 0, 1) @ vectors).max(axis=1)
-    is_alike = products**2 > ALIKE * (np.abs(vectors) ** 2).sum(axis=1)
-    return float(np.quantile(is_alike.mean(axis=0), 0.75))
 
 
 def cancelled(audio: np.ndarray, columns: list[int], setup: Setup) -> tuple[np.ndarray, Canceller]:

@@ -21,6 +21,7 @@ from .layouts import reshaping_advice
 from .planar import finite_peak, is_safe, rescaled, safe_shift, to_planar
 from .playback import Canceller, cancelled
 from .precedence import Precedence
+from .residue import Residue
 from .setup import Setup
 from .stft import Stft, Transformed, borrow, count_frames, give_back
 
@@ -66,6 +67,7 @@ class Recording:
         )
         self.log2_gain = full_scale_bits(given.dtype)
         self._canceller: Canceller | None = None
+        self._residue_flaws: list[Problem] = []
         if setup.playback:
             self._cancel_playback(safe_shift(finite_peak(name, given, workers)))
         self.microphones, self._places = [*range(len(wanted))], self._channels
@@ -120,7 +122,7 @@ class Recording:
         if not is_plain and (flaw := band_flaw(signal, self._channels[0], setup, has_source)):
             yield flaw
             return
-        yield from self._canceller.flaws() if self._canceller else ()
+        yield from self._residue_flaws
         for frames in self.chunks:
             inspector = self._inspectors[frames.start]
             yield from inspector.flaws(has_source)
@@ -179,7 +181,9 @@ class Recording:
         else:
             spectra = inspector.transformed(rescaled(audio, self._shift), self._stft()).spectra
         if self._canceller:
-            return self._canceller.trusted(spectra, audio, self.microphones, self._by_frame)
+            residue = Residue(setup, self._canceller, self.microphones)
+            spectra = residue.trusted(spectra, rescaled(audio, self._shift), self._by_frame)
+            self._residue_flaws = residue.flaws() or self._residue_flaws
         return spectra
 
     def _samples(self, frames: range) -> np.ndarray:

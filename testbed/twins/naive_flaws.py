@@ -51,12 +51,12 @@ def echo_filters(played, heard, kept, n_taps):
     return np.stack([taps.real, taps.imag], axis=2).reshape(len(taps), -1, n_taps)
 
 
-def trust(x, speakers, audio, hop):
+def trust(x, speakers, parts, weights):
+    rest, echo = np.abs(parts.swapaxes(0, 1)) ** 2
     alike = np.abs(np.einsum("tmf,rmf->trf", x, speakers.conj())) ** 2
-    is_other = (alike < 0.6 * (np.abs(x) ** 2).sum(axis=1)[:, None]).all(axis=1)
-    steps = np.diff(audio, axis=0) ** 2
-    sums = np.array([steps[t * hop : (t + 2) * hop - 1 : 4].sum(axis=0) for t in range(len(x))])
-    ringing = np.array([[max(sums[t::-1, -1] * 0.93 ** np.arange(t + 1))] for t in range(len(x))])
-    may_vote = ringing <= 300 * sums[:, :1]
-    left = ~is_other & may_vote & (sums[:, -1:] > 4 * sums[:, :1])
-    return (is_other | (sums[:, -1:] <= 0.5 * sums[:, :1])) & may_vote, left
+    is_alike = (alike > 0.6 * (np.abs(x) ** 2).sum(axis=1)[:, None]).any(axis=1)
+    ratio = (echo @ weights[1] / (rest @ weights[1]))[:, None]
+    is_distortion = is_alike & (rest < 5 * (echo @ weights[0])[:, None]) & (ratio > 0.5)
+    fading = 0.93 ** np.arange(len(x))[:, None]
+    clearance = np.minimum(rest / (0.033 * fading * np.maximum.accumulate(echo / fading)), 1)
+    return ~is_distortion * clearance**2, is_distortion * clearance * (ratio > 4)

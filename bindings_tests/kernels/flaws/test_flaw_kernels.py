@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 
 from bindings_tests.support.planar import packed
 from bindings_tests.support.scenes import complex_noise
 from shamans_fast._input.fourier_plan import fourier_plan
 from shamans_fast._input.stft import Stft
-from shamans_fast.kernels.flaws import echo, survey
+from shamans_fast.kernels.flaws import echo, residue, survey
 from shamans_fast.kernels.layout import LANES, floats, padded
 from testbed.twins import naive_flaws
 
@@ -122,10 +122,12 @@ def test_distrust():
     rng = np.random.default_rng(0)
     x, speakers = complex_noise(rng, 12, 3, 21), complex_noise(rng, 2, 3, 21)
     speakers /= np.linalg.norm(speakers, axis=1, keepdims=True)
-    audio, trust = rng.standard_normal((13 * 8, 4), "f4"), floats(12, 32)
-    audio[:64, -1] *= np.repeat([5, 40], [40, 24])
-    share = echo.distrust(packed(x), packed(speakers), audio, 8, floats(1), trust)
-    expected, left = naive_flaws.trust(x, speakers, audio, 8)
-    assert_array_equal(trust[:, :21], expected)
-    assert 0 < expected.any(axis=1).mean() < 1
-    assert 0 < share == pytest.approx(left[:, 16:].mean())
+    parts, trust = complex_noise(rng, 12, 2, 21), floats(12, 32)
+    parts[:, 1] *= np.repeat([0.2, 4, 0.5], 4)[:, None]
+    weights = floats(2, 32)
+    weights[:, :21] = rng.random((2, 21)) / 21
+    share = residue.distrust(*map(packed, (x, speakers, parts)), weights, floats(32), trust)
+    expected, left = naive_flaws.trust(x, speakers, parts, weights[:, :21])
+    assert_allclose(trust[:, :21], expected, atol=1e-5)
+    assert 0.2 < expected.mean() < 0.8
+    assert 0 < share == pytest.approx(left[:, 16:].mean(), rel=1e-5)

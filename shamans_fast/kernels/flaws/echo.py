@@ -6,7 +6,7 @@ R loopbacks, P such pairs, and N samples in a frame.
 
 from typing import NamedTuple
 
-from ..algebra.complexes import abs2, conj, multiply_add
+from ..algebra.complexes import conj, multiply_add
 from ..algebra.hermitian import invert
 from ..algebra.loops import splat, vectors
 from ..compiler.decorators import kernel
@@ -18,12 +18,6 @@ from ..vectors.primitives import LANES, as_complex, full, lanes, total
 LOADING = 1e-3  # Of the power in the bins nearby,
 LEAST_LOADING = 1e-6  # and of that in all.
 LOWEST_BIN = 8  # Below it lie offsets and rumble, which no loopback explains.
-ALIKE = 0.6  # The squared cosine from which a bin sounds like the loudspeaker.
-# The echo's power over the rest's, from which
-LOUD = 0.5  # such bins get no vote,
-DROWNING = 4.0  # they count as left over,
-CANCELLED = 300.0  # and the rest is no more than any filter leaves.
-RINGING = 0.93  # Of that power, from frame to frame: the room outlasts the filter.
 
 
 class Echo(NamedTuple):
@@ -122,42 +116,3 @@ def cancel(echo: Echo, played_from: int, heard_from: int, out: Floats2) -> None:
             out[n - first, 2 * p + 1] = echo.heard[2 * p + 1, heard_from + n] + both.imag
     for n in range(first, size):
         out[n - first, last] = lines[0, ORIGIN + n].real
-
-
-@kernel
-def distrust(
-    spectra: Complexes3,
-    speakers: Complexes3,
-    audio: Floats2,
-    hop: int,
-    held: Floats1,
-    trust: Floats2,
-) -> float:
-    """0 where a bin may be what is left of the playback, and else 1. `audio` is from `cancel`.
-
-    Distortion is not in the loopback, but it takes the same way as the unit `speakers`. Returns the
-    share of bins that it seems to fill in the band's upper half, where directions differ. `held[0]`
-    carries the echo's fading power to the next call.
-    """
-    last, left, counted = audio.shape[1] - 1, splat(0.0), splat(TINY)
-    for frame in range(len(spectra)):
-        echo = rest = 0.0
-        for n in range(frame * hop + 1, (frame + 2) * hop, 4):  # Differences, for the offsets.
-            echo += (audio[n, last] - audio[n - 1, last]) ** 2
-            rest += (audio[n, 0] - audio[n - 1, 0]) ** 2
-        held[0] = max(echo, RINGING * held[0])
-        is_cancelled = held[0] > CANCELLED * rest
-        may_be_left = echo > DROWNING * rest and not is_cancelled
-        for bins in vectors(0, spectra.shape[3]):
-            trust[frame, bins] = 0.0 if is_cancelled else 1.0
-            for r in range(len(speakers) if echo > LOUD * rest and not is_cancelled else 0):
-                product, power = full(bins, 0j), splat(0.0)
-                for i in range(spectra.shape[1]):
-                    x = spectra[frame, i, bins]
-                    product = multiply_add(product, x, conj(speakers[r, i, bins]))
-                    power += abs2(x)
-                trust[frame, bins] *= abs2(product) < ALIKE * power
-            counts = (bins > spectra.shape[3] // 2 - 1) * (abs2(spectra[frame, 0, bins]) > 0.0)
-            left += counts * (1.0 - trust[frame, bins]) * (1.0 if may_be_left else 0.0)
-            counted += counts
-    return total(left) / total(counted)
