@@ -30,7 +30,7 @@ from shamans_fast._support.notices import Notices, Problem
 from shamans_fast.calibration import check
 from shamans_fast.errors import InputError, InputWarning
 from shamans_fast.sim import simulate
-from testbed import flaws
+from testbed import flaws, material
 from testbed.rooms import draw_room, record
 from testbed.voices import voice
 
@@ -274,6 +274,17 @@ def test_playback_alone_in_a_quiet_room_gives_no_source_and_no_warning(seed):
     heard = flaws.loudspeaker(generator, BOARD.mics, draw_room(generator, False), played, 0.0)
     audio = np.c_[heard + generator.normal(0, 1e-3, heard.shape), played]
     assert [*map(len, both(audio, BOARD, playback=[4]))] == [0, 0]
+
+
+@pytest.mark.usefixtures("data")
+@pytest.mark.parametrize(("svs", "seed"), [(BOARD, 39), (BOARD, 84), (SVS, 61), (SVS, 70)])
+def test_late_echoes_of_playback_are_no_source_opposite_the_loudspeaker(svs, seed):
+    """In these rooms, the echoes that are unlike the loudspeaker add up to one."""
+    generator = np.random.default_rng([23, seed])
+    room, (played,) = draw_room(generator, by_wall=False), material.talkers(generator, 1, 4.0)
+    heard = flaws.loudspeaker(generator, svs.mics, room, played, 0.01)
+    audio = np.c_[heard + generator.normal(0, 1e-3, heard.shape), played]
+    assert not any(map(len, Stream(svs, playback=[len(svs.mics)]).push(audio)[-10:]))
 
 
 def test_a_rumble_that_cancelling_leaves_is_no_sound_outside_the_band():
