@@ -1,7 +1,7 @@
 """What each release promised. A program written against one must keep working.
 
 `fixtures/api_*.json` is the output of this file, run as a script on that release: 0.1.0 is
-commit 810fc6b, and 0.2.0 is 4f40f75.
+commit 810fc6b, 0.2.0 is 4f40f75, and 0.3.0 is a81f858.
 """
 
 import argparse
@@ -20,7 +20,8 @@ from shamans_fast import Grid, Localizer, SteeringVectors, Stream, localize
 from shamans_fast._cli import main
 from shamans_fast._cli.parser import make_parser
 
-MODULES = [f"shamans_fast{part}" for part in ("", ".errors", ".sim", ".steerer", ".calibration")]
+PARTS = "", ".errors", ".sim", ".steerer", ".calibration", ".separation"
+MODULES = [f"shamans_fast{part}" for part in PARTS]
 RELEASES = sorted((Path(__file__).parent / "fixtures").glob("api_*.json"))
 
 DEVICES = {
