@@ -10,8 +10,8 @@ from bindings_tests.support.scenes import ROOT
 
 PACKAGE = ROOT / "shamans_fast"
 LAYERS = [
-    "errors", "_data", "_support", "kernels", "_geometry", "_io", "_arrays", "_methods", "_input",
-    "_tracking", "_plot", "_result", "_typing", "_localizer", "_stepper", "_stream", "_warmup",
+    "errors", "_data", "_support", "kernels", "_geometry", "_io", "_arrays", "_methods",
+    "_frontend", "_tracking", "_plot", "_result", "_typing", "_localizer", "_stream", "_warmup",
     "__init__", "separation", "sim", "steerer", "calibration", "_cli", "_pyinstaller", "__main__",
 ]  # fmt: skip
 
@@ -33,8 +33,8 @@ def test_imports_point_down(layer):
 
 
 KERNEL_LAYERS = [
-    "vectors", "compiler", "layout", "detections", "algebra", "spectra", "stft", "flaws", "paper",
-    "tracking", "default", "live", "separation",
+    "vectors", "compiler", "layout", "detections", "algebra", "spectra", "stft", "frontend",
+    "paper", "tracking", "default", "live", "separation",
 ]  # fmt: skip
 
 

@@ -19,6 +19,7 @@ from bindings_tests.support.scenes import RING, clean
 from shamans_fast import Grid, Localizer, SteeringVectors, Stream, localize
 from shamans_fast._cli import main
 from shamans_fast._cli.parser import make_parser
+from shamans_fast.errors import InputWarning
 
 PARTS = "", ".errors", ".sim", ".steerer", ".calibration", ".separation"
 MODULES = [f"shamans_fast{part}" for part in PARTS]
@@ -109,7 +110,6 @@ def test_commands_keep_their_flags(release):
     "options",
     [
         {"fs": 16_000, "band": (200, 4000), "threshold": 0.1, "threads": 2},
-        {"alpha": 1.2, "beta": 0.5, "sparsity": 0.01, "n_iter": 3, "p": 0.5},
         {"refine": False, "alpha": 1.2, "beta": 0.5, "sparsity": 0.01, "n_iter": 3, "p": 0.5},
         {"method": "paper", "alpha": 1.2, "beta": 0.5, "sparsity": 0.01, "n_iter": 3, "p": 0.5},
         {"method": "srp-phat"},
@@ -120,6 +120,14 @@ def test_commands_keep_their_flags(release):
 def test_options_stay_accepted(options):
     svs, x = SteeringVectors.free_field(RING, 16_000), noise()
     assert len(Localizer(svs, **options)(x, 1)) == len(Stream(svs, 1, **options).push(x)[-1]) == 1
+
+
+@pytest.mark.parametrize("name", ["alpha", "beta", "sparsity", "n_iter", "p"])
+def test_the_paper_s_options_are_accepted_with_a_warning_where_they_have_no_effect(name):
+    svs, x = SteeringVectors.free_field(RING, 16_000), noise()
+    for call in lambda **o: Localizer(svs, **o)(x, 1), lambda **o: Stream(svs, 1, **o).push(x)[-1]:
+        with pytest.warns(InputWarning, match=f"{name} has no effect"):
+            assert call(**{name: 2}).to_dict() == call().to_dict()
 
 
 def noise(n_channels=6):

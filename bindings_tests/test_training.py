@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from shamans_fast._methods.default.networks import WEIGHTS, networks
+from shamans_fast._methods.default.engine import FILE, networks
 
 torch = pytest.importorskip("torch")
 
@@ -14,7 +14,7 @@ torch = pytest.importorskip("torch")
 def examples(data):
     from training import labels, run
 
-    return lambda seed: run._examples(labels.examples, dict(np.load(WEIGHTS)), seed, range(6))
+    return lambda seed: run._examples(labels.examples, dict(np.load(FILE)), seed, range(6))
 
 
 def test_scenes_depend_on_the_seed_alone(examples):
@@ -39,7 +39,7 @@ def test_an_interrupted_fit_ends_as_a_whole_one_does(examples, tmp_path, monkeyp
 
 
 def test_the_kernel_computes_what_was_fitted(data):
-    from shamans_fast._methods.default.networks import networks_from
+    from shamans_fast._methods.default.engine import networks_from
     from shamans_fast.kernels.default.driver import CHUNK
     from training import classifier, labels, listening, scenes, venues
 
@@ -47,7 +47,7 @@ def test_the_kernel_computes_what_was_fitted(data):
     venue = venues.draw_venue(rng)
     network = classifier.Network(classifier.batch_of(labels.examples(rng, venue, networks())))
     listener = listening.Listener(
-        venue.array, networks_from(dict(np.load(WEIGHTS)) | network.export())
+        venue.array, networks_from(dict(np.load(FILE)) | network.export())
     )
     scene = scenes.draw_scene(rng, venue)
     engine, _ = listener.hear(scene.audio[:4000], CHUNK)
@@ -61,4 +61,4 @@ def test_the_kernel_computes_what_was_fitted(data):
 def test_the_shipped_weights_are_those_of_the_default_settings():
     from training.run import SETTINGS
 
-    assert json.loads(np.load(WEIGHTS)["settings"].item()) == SETTINGS
+    assert json.loads(np.load(FILE)["settings"].item()) == SETTINGS

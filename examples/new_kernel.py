@@ -7,8 +7,8 @@ import timeit
 
 import numpy as np
 
-from shamans_fast._input.planar import to_planar
-from shamans_fast.kernels.algebra.complexes import abs2
+from shamans_fast._frontend.planar import to_planar
+from shamans_fast.kernels.algebra.elementary import abs2
 from shamans_fast.kernels.algebra.loops import splat, vectors
 from shamans_fast.kernels.compiler.decorators import kernel
 from shamans_fast.kernels.layout import padded, scratch
@@ -34,7 +34,7 @@ def twin(x: np.ndarray) -> np.ndarray:
 def main() -> None:
     n_bins = 126
     x = np.random.default_rng(0).standard_normal((249, 6, 2 * n_bins)).view(complex)
-    spectra, out = to_planar(x)[0].data, scratch(padded(n_bins))
+    spectra, out = to_planar(x), scratch(padded(n_bins))
 
     bin_powers(spectra, out)
     np.testing.assert_allclose(out[:n_bins], twin(x), rtol=1e-5)

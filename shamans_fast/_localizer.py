@@ -7,31 +7,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arrays.steering import SteeringVectors
-from ._input.layouts import numeric_audio
-from ._input.noise import steering_for, with_noise
-from ._input.recording import Recording
-from ._input.setup import Setup, make_setup, without_z
-from ._methods import Method, make_method
+from ._frontend.noise import with_noise
+from ._frontend.recording import Recording
+from ._frontend.setup import Setup, make_setup
+from ._frontend.validation import numeric_audio
+from ._methods import Method
 from ._methods.options import Options, parse_options
-from ._methods.picking import Sources, silence
+from ._methods.picking import Sources
 from ._result import Result
 from ._support import checks
-from ._support.notices import Problem
-from ._support.snapshot import Snapshot
+from ._support.frozen import Snapshot
+from ._support.notices import distinct
 from ._support.workers import Workers
 from ._typing import LocalizerOptions, OtherOptions, Unpack
 
 _MOST_KEPT_BYTES = 16 << 20  # Of a bare array. Its copy and its set-up outlive the call.
-
-
-def prepare(
-    setup: Setup, options: Options, microphones: list[int]
-) -> tuple[Method, np.ndarray | None]:
-    """The method for these microphones, and the factors that whiten a known noise in them."""
-    if len(setup.needed) == 3 < setup.n_microphones and microphones[:4] != [0, 1, 2, 3]:
-        setup = without_z(setup, options)
-    steering, whitening = steering_for(setup, microphones)
-    return make_method(steering, setup.space, options), whitening
 
 
 def result_of(
@@ -60,20 +50,22 @@ def result_of(
     )
 
 
-class Plan:
-    """One frame length, and the method for it."""
+class Methods:
+    """The method for each set of microphones that work, of which the last few are kept."""
 
     def __init__(self, setup: Setup, options: Options) -> None:
         self.setup, self._options = setup, options
-        self._prepared: dict[tuple[int, ...], tuple[Method, np.ndarray | None]] = {}
+        self._everyone = tuple(range(setup.n_microphones))
+        self._prepared: dict[tuple[int, ...], Method] = {}
 
-    def prepared(self, live: tuple[int, ...] = ()) -> tuple[Method, np.ndarray | None]:
-        """For all microphones, or some. Threads that race here make equal ones, so need no lock."""
-        if (found := self._prepared.get(live)) is None:
-            found = prepare(self.setup, self._options, [*(live or range(self.setup.n_microphones))])
-            whole = {(): self._prepared[()]} if () in self._prepared else {}
-            self._prepared = whole | {live: found}
-        return found
+    def __call__(self, live: tuple[int, ...] = ()) -> Method:
+        """By default for all. Threads that race here make equal ones, so they need no lock."""
+        live, known = live or self._everyone, self._prepared
+        if (method := known.get(live)) is None:
+            method = self.setup.method(self._options, live)
+            whole = {mics: known[mics] for mics in known.keys() & {self._everyone}}
+            self._prepared = whole | {live: method}
+        return method
 
 
 class Pipeline:
@@ -82,52 +74,43 @@ class Pipeline:
     def __init__(
         self, svs: SteeringVectors | ArrayLike, options: Options, noise: ArrayLike | None = None
     ) -> None:
-        def planned(longest_hop: float) -> Plan:
-            return Plan(with_noise(make_setup(svs, options, longest_hop), noise), options)
+        def methods(longest_hop: float) -> Methods:
+            return Methods(with_noise(make_setup(svs, options, longest_hop), noise), options)
 
-        self.options, self.for_audio = options, planned(math.inf)
+        self.options = options
+        self.for_audio = self._as_stated = methods(math.inf)
         if self.for_audio.setup.is_wide:
             # An STFT, or a very short clip, comes in the frames that `svs` states. Only the
-            # default method lengthens, and it refuses nothing, so either plan can wait.
-            self._as_stated = planned(0.0)
+            # default method lengthens them, and it refuses nothing, so both methods can wait.
+            self._as_stated = methods(0.0)
         else:
-            self._as_stated = self.for_audio
-            self._as_stated.prepared()
+            self.for_audio()
         self.setup = self._as_stated.setup
-        self._widths = [*self.setup.channels]
 
     def __call__(self, x: ArrayLike, n_src: int | None) -> Result:
-        return self.located(x, n_src)[0]
+        result, recording = self.located(x, n_src)
+        recording.release()
+        return result
 
     def located(self, x: ArrayLike, n_src: int | None) -> tuple[Result, Recording]:
-        result, recording, flaws = self.examined(x, n_src)
-        for flaw in flaws:
-            checks.warn(str(flaw))
-        return result, recording
-
-    def examined(self, x: ArrayLike, n_src: int | None) -> tuple[Result, Recording, list[Problem]]:
-        """With the flaws, of which nothing has been said."""
-        x, options = numeric_audio("x", x, self._widths, allow_complex=True), self.options
+        x = numeric_audio("x", x, [*self.setup.channels], allow_complex=True)
         is_audio = x.dtype.kind != "c" and max(x.shape, default=0) >= self.for_audio.setup.n_fft
-        plan = self.for_audio if is_audio else self._as_stated
-        setup, (method, whitening) = plan.setup, plan.prepared()
-        n_src = setup.checked_count(n_src)
-        with Workers(options.threads) as workers:
-            recording = Recording(x, setup, workers, by_frame=method.by_frame)
-            if not recording.microphones:
-                return result_of(silence(len(setup.grid)), None, setup), recording, []
-            if len(recording.microphones) < setup.n_microphones:
-                method, whitening = plan.prepared(tuple(recording.microphones))
-            recording.whiten(whitening)
-            sources, alpha, doubt = method.locate(recording, n_src, workers)
-            recording.release()
-        has_source = len(sources.strength) > 0 and sources.strength[0] >= method.threshold
+        methods = self.for_audio if is_audio else self._as_stated
+        setup, method = methods.setup, methods()
+        n_src, recording = setup.checked_count(n_src), Recording(x, setup)
+        # The echo canceller, and a file that is read as it goes, take the chunks in their order.
+        is_serial = setup.playback or not isinstance(x, np.ndarray)
+        with Workers(
+            1 if is_serial and len(recording.chunks) > 1 else self.options.threads
+        ) as workers:
+            sources, alpha, warning = method.locate(recording, methods, n_src, workers)
+        problems = recording.problems()
         # Whoever chose a band, and found something there, knows of the rest.
-        flaws: dict[str, Problem] = {}
-        for flaw in recording.flaws(has_source or bool(doubt), has_source and bool(options.band)):
-            flaws.setdefault(flaw.kind, flaw)
-        found = [*flaws.values()] or ([doubt] if doubt else [])  # A flaw explains the doubt.
-        return result_of(sources, alpha, setup), recording, recording.plain_flaws + found
+        if self.options.band and sources.strength.max(initial=0.0) >= method.threshold:
+            problems = [problem for problem in problems if problem.kind != "band"]
+        for problem in distinct([*problems, warning]) if warning else problems:
+            checks.warn(str(problem))
+        return result_of(sources, alpha, setup), recording
 
 
 class Localizer:
@@ -147,7 +130,7 @@ class Localizer:
     For "shamans" and "music": `noise`, a recording of a steady unwanted sound alone, in any form
     that `x` takes. That sound is then not reported, and masks others far less.
     For "paper": `alpha` (estimated), `beta` (1), `sparsity` (its λ, 0.001), `n_iter` and `p` (1).
-    "shamans" takes these too, and then starts from the paper's fit; `refine=False` stops there.
+    "shamans" takes these too if `refine=False`, which gives the paper's fit of the reliable bins.
     For "music": `subspace`, the signal subspace's size (`n_src`), and `normalize` (True), which
     gives each frequency an equal vote.
     """

@@ -9,8 +9,8 @@ import numpy as np
 
 from ._geometry.directions import azimuth_of, elevation_of
 from ._geometry.grid import Grid
-from ._support.forks import no_fork
 from ._support.frozen import Frozen
+from ._support.loading import no_fork
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -88,7 +88,7 @@ class Result(Frozen):
         extra.
         """
         with no_fork:
-            from ._plot.figures import plot_spectrum
+            from ._plot import plot_spectrum
 
         sources = np.column_stack([self.azimuth, self.elevation, self.uncertainty])
         return plot_spectrum(self.grid, self.spectrum, sources, self.mics, path, ax)

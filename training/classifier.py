@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from shamans_fast._io.atomic import atomic_write
+from shamans_fast._io.files import atomic_write
 from shamans_fast.kernels.default.classifier import ACROSS, ALONG, N_INPUTS
 from shamans_fast.kernels.default.features import N_ZONE_FEATURES
 from shamans_fast.kernels.layout import LANES

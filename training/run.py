@@ -17,8 +17,8 @@ import numpy as np
 import torch
 
 import shamans_fast
-from shamans_fast._io.atomic import atomic_write
-from shamans_fast._methods.default.networks import WEIGHTS, networks_from
+from shamans_fast._io.files import atomic_write
+from shamans_fast._methods.default.engine import FILE, networks_from
 from shamans_fast.kernels.layout import LANES
 
 from . import classifier, labels, onsets
@@ -96,7 +96,7 @@ def main() -> None:
     for name, value in SETTINGS.items():
         parser.add_argument(f"--{name}", type=int, default=value, help=f"default: {value}")
     parser.add_argument("--cache", type=Path, default=Path("build/training"))
-    parser.add_argument("--output", type=Path, default=WEIGHTS)
+    parser.add_argument("--output", type=Path, default=FILE)
     torch.set_num_threads(1)  # The weights would depend on their number.
     arguments, started = parser.parse_args(), time.monotonic()
     settings = {name: getattr(arguments, name) for name in SETTINGS}

@@ -10,7 +10,7 @@ import numpy as np
 
 from shamans_fast import Result, SteeringVectors, localize
 from shamans_fast._methods.default import engine, method
-from shamans_fast._methods.default.networks import networks
+from shamans_fast._methods.default.engine import networks
 from shamans_fast.kernels.default.driver import CHUNK, STEADY
 from shamans_fast.kernels.default.records import Networks
 from shamans_fast.kernels.detections import LOG_ODDS, MASS
@@ -26,7 +26,7 @@ def _by_evidence(self: engine.Engine) -> np.ndarray:
 
 
 @cache
-def _equal_trust() -> Networks:
+def _equal_weights() -> Networks:
     layers = np.zeros_like(networks().onsets)
     layers[-1, -1] = 0.5
     return networks()._replace(onsets=layers)
@@ -34,10 +34,9 @@ def _equal_trust() -> Networks:
 
 # What to change, and options.
 VARIANTS: dict[str, tuple[Callable[[], AbstractContextManager[Any]], dict[str, Any]]] = {
-    "without the onset network": (lambda: patch.object(method, "networks", _equal_trust), {}),
+    "without the onset network": (lambda: patch.object(method, "networks", _equal_weights), {}),
     "without the Ψ fit": (lambda: patch.object(method, "CHUNK", CHUNK & ~STEADY), {}),
     "without the classifier": (lambda: patch.object(engine.Engine, "detections", _by_evidence), {}),
-    "started from the paper's fit": (nullcontext, {"alpha": 1.5}),
     "without refinement": (nullcontext, {"refine": False}),
 }
 

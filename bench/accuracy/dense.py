@@ -7,7 +7,7 @@ from unittest.mock import patch
 import numpy as np
 
 from shamans_fast import Grid, Localizer
-from shamans_fast._input import setup
+from shamans_fast._methods.default import grids
 from shamans_fast.errors import InputWarning
 from shamans_fast.sim import angular_errors, simulate
 from testbed.material import open_air, ring, talkers
@@ -27,7 +27,7 @@ _WAYS = "coarse to fine", "every point"
 def _localizers(array: str) -> list[Localizer]:
     mics, count = _ARRAYS[array]
     svs = open_air(mics)(Grid.hemisphere(count))
-    with patch.object(setup, "thinned", lambda values, space: (values, space)):
+    with patch.object(grids, "thinned", lambda values, space: (values, space)):
         whole = Localizer(svs)
     return [Localizer(svs), whole]
 

@@ -33,8 +33,9 @@ def _size(name: str, a: tuple[Any, ...]) -> int:
 def _multiply_adds(name: str, a: tuple[Any, ...]) -> float:
     counts: dict[str, Callable[[], float]] = {
         "pack_doubles": lambda: 0,
-        "stft_of_doubles": lambda: (
-            a[2] * len(a[0].channels) * a[0].n_fft * (np.log2(a[0].n_fft) + 2)
+        "analyse": lambda: (
+            a[2] * a[3] * len(a[0].mics) * a[0].stft.n_fft * (np.log2(a[0].stft.n_fft) + 2)
+            or np.nan
         ),
         "outer_sums": lambda: a[0].size * (a[0].shape[1] + 1),
         "characteristic_sums": lambda: a[3].size * a[1].shape[3] * (2 * a[0].shape[1] + 12),

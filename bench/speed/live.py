@@ -8,7 +8,7 @@ from itertools import cycle
 import numpy as np
 
 from shamans_fast import Localizer, SteeringVectors, Stream
-from shamans_fast._input.setup import make_setup
+from shamans_fast._frontend.setup import make_setup
 from shamans_fast._methods.options import Options
 from shamans_fast.sim import simulate
 from testbed.baselines import PRA_METHODS, Pyroomacoustics, pra_stft

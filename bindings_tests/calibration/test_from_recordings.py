@@ -64,7 +64,7 @@ def test_bad_recordings(second, message):
 
 def test_the_network_gets_a_share_only_if_it_helps_unseen_directions():
     pytest.importorskip("torch")
-    from shamans_fast.steerer._rest import SHARES, held_out_likeness
+    from shamans_fast.steerer._training import SHARES, held_out_likeness
 
     rng, vectors = np.random.default_rng(0), Grid.circle(9).vectors
     physics, ripple = np.full((20, 9, 4), 0.5), 0.2j * rng.standard_normal((20, 9, 4))

@@ -191,7 +191,8 @@ def test_a_warning_is_one_line(capsys):
     soundfile.write("dead.wav", clean() * [1, 1, 0, 1, 1, 1], FS)
     assert main(["locate", "dead.wav", "--array", "mics.txt"]) == 0
     [line] = capsys.readouterr().err.splitlines()
-    assert line.startswith("shamans-fast: warning: dead or constant, and left out: channel 2")
+    assert line.startswith("shamans-fast: warning: dead, constant or only hissing")
+    assert "left out: channel 2" in line
 
 
 @pytest.mark.parametrize(

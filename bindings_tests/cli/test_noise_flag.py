@@ -24,13 +24,12 @@ def seen(tmp_path, monkeypatch):
     def spy(name, function):
         def call(*arguments, **options):
             if "noise" in options:
-                given[name] = options.pop("noise")
+                given["advice" if name in given else name] = options.pop("noise")
             return function(*arguments, **options)
 
         return call
 
     monkeypatch.setattr("shamans_fast._cli.commands.localize", spy("locate", localize))
-    monkeypatch.setattr("shamans_fast._cli.near_miss.localize", spy("advice", localize))
     monkeypatch.setattr("shamans_fast._cli.track.Stream", spy("track", Stream))
     return given
 

@@ -15,7 +15,7 @@ from shamans_fast import Grid, Result
 from shamans_fast._cli import main
 from shamans_fast._cli.output import step_line
 from shamans_fast._cli.radar import picture
-from shamans_fast._cli.summary import Summary
+from shamans_fast._cli.track import Summary
 
 TRACK = ["track", "take.wav", "--array", "mics.txt"]
 

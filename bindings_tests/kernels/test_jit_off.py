@@ -14,7 +14,7 @@ TRACKER = "tracking/test_tracker.py::test_the_kernel_agrees_with_its_twin"
     [
         ["default"],
         ["paper", "algebra", "separation"],
-        ["spectra", "stft", "flaws", f"{TRACKER}[0-0.1-0]", f"{TRACKER}[3-0.1-5]"],
+        ["spectra", "stft", "frontend", f"{TRACKER}[0-0.1-0]", f"{TRACKER}[3-0.1-5]"],
     ],
     ids=lambda tests: tests[0],
 )

@@ -97,9 +97,7 @@ def test_music_matches_the_formula(subspace, normalize):
     np.testing.assert_allclose(found.spectrum, naive.music(x, BARE, subspace, normalize), atol=2e-3)
 
 
-@pytest.mark.parametrize(
-    "options", [*({"method": m} for m in METHODS), {"refine": False}, {"n_iter": 0}], ids=str
-)
+@pytest.mark.parametrize("options", [*({"method": m} for m in METHODS), {"refine": False}], ids=str)
 def test_two_talkers_are_found(options):
     assert_finds(localize(clean(), SVS, 2, **options))
 

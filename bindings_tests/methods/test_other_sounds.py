@@ -8,8 +8,8 @@ import scipy.signal
 
 from bindings_tests.support.scenes import FS, RING, SVS, assert_finds, plane_wave, talkers
 from shamans_fast import Grid, Localizer, SteeringVectors, Stream, localize, warmup
-from shamans_fast._input.noise import with_noise
-from shamans_fast._input.setup import make_setup
+from shamans_fast._frontend.noise import with_noise
+from shamans_fast._frontend.setup import make_setup
 from shamans_fast._methods.options import Options
 from shamans_fast.errors import InputError, InputWarning
 from testbed.twins import naive

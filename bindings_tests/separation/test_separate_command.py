@@ -123,10 +123,11 @@ def test_a_header_past_4_gib():
 
 
 @pytest.mark.parametrize("command", [["separate", "-o"], ["track", "--audio"]])
-def test_an_earlier_run_outlives_an_input_that_fails_but_not_a_silent_one(audio, command):
+def test_an_earlier_run_outlives_an_input_that_fails_or_is_silent(audio, command, capsys):
     words = [command[0], *WORDS, command[1], "out", "--overwrite"]
     assert main(words) == 0
     soundfile.write(WORDS[0], audio[:0], FS)
     assert (main(words), len(written())) == (2, 2)
     soundfile.write(WORDS[0], 0 * audio, FS)
-    assert (main(words), len(written())) == (0, 0)
+    assert (main(words), len(written())) == (0, 2)
+    assert "still holds an earlier run's" in capsys.readouterr().err

@@ -15,12 +15,12 @@ import numpy as np
 
 from bindings_tests.support.scenes import complex_noise
 from shamans_fast import Grid
+from shamans_fast._frontend.planar import to_planar
 from shamans_fast._geometry.projection import Space, projection
-from shamans_fast._input.opposites import in_opposite_pairs
-from shamans_fast._input.planar import to_planar
-from shamans_fast._methods.default import array, buffers
-from shamans_fast._methods.default.engine import Engine
-from shamans_fast._methods.default.networks import networks, networks_from
+from shamans_fast._methods.default import array
+from shamans_fast._methods.default import engine as engines
+from shamans_fast._methods.default.engine import Engine, networks, networks_from
+from shamans_fast._methods.default.grids import in_opposite_pairs
 from shamans_fast.kernels.default.driver import (
     CHUNK,
     DETECT,
@@ -112,7 +112,7 @@ def _poisoned(*shape):
 
 
 def by_frame(spectra):
-    return to_planar(spectra.T)[0].data
+    return to_planar(spectra.T)
 
 
 def make_array(scene, rng):
@@ -129,7 +129,7 @@ def make_array(scene, rng):
 def prepared(steering, grid, mics=None, knows_levels=True):
     space = Space(grid, grid, projection(mics, grid))
     with patch.object(array, "scratch", _poisoned):
-        return array.prepare_array(to_planar(steering)[0].data, space, knows_levels)
+        return array.prepare_array(to_planar(steering), space, knows_levels)
 
 
 def make_spectra(steering, n_frames, rng, talk=4.0):
@@ -150,8 +150,8 @@ def new_engine(heard_by, scene):
     """With NaN in all scratch."""
     block = max(scene.blocks)
     sizes = (block, scene.span, scene.window) if scene.span else [padded(block)] * 3
-    with patch.object(buffers, "scratch", _poisoned):
-        return Engine(heard_by, random_networks(scene.bias), buffers.plan_for(heard_by, *sizes))
+    with patch.object(engines, "scratch", _poisoned):
+        return Engine(heard_by, random_networks(scene.bias), engines.sizes_for(heard_by, *sizes))
 
 
 def schedule(scene, spectra):
@@ -223,7 +223,7 @@ class Run:
             spectra=spectra,
             level=np.hstack([*earlier, naive_default.frame_levels(spectra)]),  # Of all frames.
             levels=cut(
-                own.levels, slice(n_bins), "floor", "mean", "steadiness", "heard", "distrusted"
+                own.levels, slice(n_bins), "floor", "mean", "steadiness", "heard", "excluded"
             ),
             kappa=own.onsets.kappa[:n_frames, :n_bins].T.astype(float),
         )

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from shamans_fast._input.planar import to_planar
+from shamans_fast._frontend.planar import to_planar
 from shamans_fast.kernels.layout import padded
 
 
 def packed(vectors):
-    return to_planar(vectors)[0].data
+    return to_planar(vectors)
 
 
-def unpacked(data, count, _trust=None):
+def unpacked(data, count):
     assert not data[..., count:].any()
     return (data[:, :, 0] + 1j * data[:, :, 1])[..., :count]
 

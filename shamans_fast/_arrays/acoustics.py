@@ -22,10 +22,8 @@ def free_field_response(
     if len(turns) < 3 or np.ptp(np.diff(frequencies)) > 1e-12 * abs(frequencies[-1]):
         return np.exp(turns[:, None, None] * lead) * gain
     # Between evenly spaced bins the phase turns by one step, and a product is cheaper than exp.
-    response, step = (
-        np.empty((len(turns), *lead.shape), complex),
-        np.exp((turns[1] - turns[0]) * lead),
-    )
+    response = np.empty((len(turns), *lead.shape), complex)
+    step = np.exp((turns[1] - turns[0]) * lead)
     response[0] = np.exp(turns[0] * lead) * gain
     for row in range(1, len(turns)):
         np.multiply(response[row - 1], step, out=response[row])

@@ -1,6 +1,5 @@
 """Geometry and channel maps of common microphone arrays."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +21,8 @@ class Device(NamedTuple):
     shape: str = "board"
     firmware: str = ""
     loopback: tuple[int, ...] = ()  # The channels that hold what it plays.
+    processed: tuple[int, ...] = ()  # Those that hold its own mix of the microphones.
+    unmuting: str = "turn on the card's capture switches and volume, as with alsamixer"
 
 
 _SIX = "its six-channel firmware"
@@ -38,7 +39,7 @@ _NEAR, _FAR = 0.02009, 0.04850  # The two coordinates of the MATRIX Creator's oc
 DEVICES = {
     "respeaker-usb-4": Device(
         ((-0.032, 0), (0, -0.032), (0.032, 0), (0, 0.032)), range(1, 5), 6, firmware=_SIX,
-        loopback=(5,)),
+        loopback=(5,), processed=(0,)),
     "respeaker-hat-4": Device(
         ((-0.0405, 0), (0, 0.0405), (0.0405, 0), (0, -0.0405)), range(4), 4),
     "respeaker-hat-6": Device(
@@ -46,7 +47,9 @@ DEVICES = {
          (0.0232, -0.0401), (0.0463, 0), (0.0232, 0.0401)), range(6), 8, loopback=(6, 7)),
     "respeaker-xvf3800": Device(
         ((0.033, -0.033), (0.033, 0.033), (-0.033, 0.033), (-0.033, -0.033)), range(2, 6), 6,
-        firmware=_SIX),
+        firmware=_SIX, processed=(0, 1),
+        unmuting="turn on ALSA's capture switches with `amixer -c N cset numid=8 "
+        "on,on,on,on,on,on`, where N is the card's number, and raise the volume with numid=10"),
     "matrix-voice": Device(
         ((0, 0), (-0.03813, 0.00358), (-0.02098, 0.03204), (0.01197, 0.03638),
          (0.03591, 0.01332), (0.03281, -0.01977), (0.005, -0.03797), (-0.02657, -0.02758)),
@@ -70,26 +73,25 @@ PRESETS = (*DEVICES, *CONVENTIONS)
 
 def firmware_advice(mics: np.ndarray | None, stream_channels: int | None) -> str:
     """A sentence to end an error about the number of channels, or "" if there is none."""
-    for name, device in _alike(mics, stream_channels):
-        if device.firmware:
-            return f". A {name} sends {stream_channels} channels only with {device.firmware}"
-    return ""
+    device = device_like(mics, stream_channels)
+    if not (device and device.firmware):
+        return ""
+    name = next(name for name, known in DEVICES.items() if known is device)
+    return f". A {name} sends {stream_channels} channels only with {device.firmware}"
 
 
-def loopback_channels(mics: np.ndarray | None, stream_channels: int | None) -> list[int]:
-    return [channel for _, device in _alike(mics, stream_channels) for channel in device.loopback]
-
-
-def _alike(mics: np.ndarray | None, stream_channels: int | None) -> Iterator[tuple[str, Device]]:
+def device_like(mics: np.ndarray | None, stream_channels: int | None) -> Device | None:
     """A board is known by its shape, so that a turned, saved or ODAS copy is known too."""
-    for name, device in DEVICES.items():
-        if mics is None or (len(mics), stream_channels) != (
-            len(device.mics),
-            device.stream_channels,
+    for device in DEVICES.values():
+        if (
+            mics is None
+            or len(mics) != len(device.mics)
+            or stream_channels != device.stream_channels
         ):
             continue
         if np.allclose(_spacings(mics), _spacings(np.array(device.mics)), atol=2e-4):
-            yield name, device
+            return device
+    return None
 
 
 def _spacings(mics: np.ndarray) -> np.ndarray:

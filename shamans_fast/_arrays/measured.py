@@ -10,7 +10,7 @@ from .._io.files import FilePath, reading
 from .._io.measurements import Measurements
 from .._io.response_table import read_response_table
 from .._support import checks
-from .._support.forks import no_fork
+from .._support.loading import no_fork
 from ..errors import InputError
 from .measurements import DIRECT_WINDOW, steering_values
 from .table import SteeringTable, checked_grid
@@ -83,7 +83,7 @@ class FromMeasurements(SteeringTable):
     ) -> "Self":
         """The SPEAR or EasyCom glasses' Device_ATFs.h5. Needs the `sofa` extra."""
         with no_fork:
-            from .._io.spear import read_spear
+            from .._io.hdf5 import read_spear
 
         return cls._measured(read_spear, path, fs, n_fft, None)
 

@@ -5,7 +5,7 @@ import numpy as np
 from .._geometry.grid import Grid
 from .._io.measurements import Measurements
 from .._support import checks
-from .._support.extras import needing
+from .._support.loading import needing
 from .frames import bin_frequencies, frame_length
 
 DIRECT_WINDOW = 0.003  # Seconds. Reflections that travel a metre further come later.

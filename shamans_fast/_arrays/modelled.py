@@ -13,7 +13,7 @@ from .._geometry.grid import Grid
 from .._geometry.search import search_grid
 from .._io.files import FilePath, reading
 from .._support import checks
-from .._support.forks import no_fork
+from .._support.loading import no_fork
 from ..errors import InputError
 from .acoustics import SPEED_OF_SOUND, free_field_response, rigid_sphere_response
 from .ambisonics import AMBISONIC_RATE, CONVENTIONS, MAX_ORDER, ambisonic_gains
@@ -123,10 +123,8 @@ class FromModels(SteeringTable):
                 f"microphone {worst} is {ranges[worst]:.3g} m from the origin, off a sphere of "
                 f"radius {radius:.3g} m; measure the positions from the sphere's centre"
             )
-        is_chosen, grid = (
-            grid is not None,
-            placing.default_grid(positions) if grid is None else grid,
-        )
+        is_chosen = grid is not None
+        grid = placing.default_grid(positions) if grid is None else grid
         n_fft, frequencies = plan_frames(fs, n_fft, grid, len(positions))
         placing.warn_of_mirror_images(np.vstack([positions, np.zeros(3)]), grid, is_chosen)
         normals = positions / ranges[:, None]

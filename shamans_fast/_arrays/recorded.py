@@ -10,12 +10,11 @@ from .._geometry.grid import Grid
 from .._io.measurements import Measurements
 from .._support import checks
 from ..errors import InputError
-from .direct_sound import TINY, covariances, phases_of, sort_tiles, spectra_of
+from .direct_sound import TINY, covariances, free_delays, phases_of, sort_tiles, spectra_of
 from .frames import bin_frequencies, frame_length
 from .interpolation.alignment import in_phase_with
 from .measurements import steering_values
 from .table import SteeringTable, checked_grid
-from .wavefronts import free_delays
 
 if TYPE_CHECKING:
     from typing_extensions import Self

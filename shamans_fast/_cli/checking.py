@@ -11,7 +11,7 @@ import numpy as np
 from .._arrays.steering import SteeringVectors
 from ..errors import InputError
 from . import inputs, recordings
-from .array_flags import add_array_arguments
+from .inputs import add_array_arguments
 from .output import as_text
 from .selection import adapted, selection_for
 
@@ -46,7 +46,7 @@ def check(arguments: argparse.Namespace) -> int:
 def calibrate(arguments: argparse.Namespace) -> None:
     from .. import calibration
 
-    check_array_output(arguments.output, [*arguments.files, arguments.array])
+    check_array_output(arguments)
     audio, svs, fs = _read(arguments)
     lines: list[str] = []
     svs = calibration.calibrate(audio, svs, fs=fs, channels=arguments.channels, report=lines.append)
@@ -54,8 +54,8 @@ def calibrate(arguments: argparse.Namespace) -> None:
     print(*lines, f"{svs} in {as_text(arguments.output)}", sep="\n")
 
 
-def check_array_output(path: str, sources: list[str]) -> None:
-    inputs.check_output(path, sources)
+def check_array_output(arguments: argparse.Namespace) -> None:
+    inputs.check_output(path := arguments.output, arguments)
     if Path(path).suffix.lower() != ".npz":
         raise InputError(f"--array would not know {path} as a saved array; end the name in .npz")
 

@@ -13,7 +13,8 @@ from .._arrays.frames import fast_length
 from .._arrays.measurements import DIRECT_WINDOW
 from .._arrays.steering import SteeringVectors
 from .._geometry.grid import Grid
-from .._plot.figures import picture_format
+from .._geometry.positions import METRES_PER_UNIT
+from .._plot import picture_format
 from .._support import checks
 from ..errors import InputError
 
@@ -167,17 +168,59 @@ def _ambisonic_order(width: int | None) -> int:
     return ORDERS_BY_WIDTH[width or 4]
 
 
-def check_output(path: str, inputs: list[str]) -> None:
+def check_no_input(path: str | Path, arguments: argparse.Namespace) -> None:
+    """Refuse to replace or remove a file that the command reads, under whatever name."""
+    given = vars(arguments)
+    inputs = [given.get("array"), given.get("measurements")]
+    inputs += [*given.get("files", []), *(given.get("noise") or [])]
+    for name in filter(None, inputs):
+        with suppress(OSError):  # Either may not exist.
+            if os.path.samestat(os.stat(path), os.fstat(0) if name == "-" else os.stat(name)):
+                raise InputError(f"{path} is an input too; choose another place for the output")
+
+
+def check_output(path: str, arguments: argparse.Namespace) -> None:
     """Find out before the work whether its result has a place to go."""
     if not Path(path).absolute().parent.is_dir() or os.path.isdir(path):
         raise InputError(f"cannot write {path}; name a file in a folder that exists")
-    if os.path.exists(path) and any(
-        os.path.exists(i) and os.path.samefile(i, path) for i in inputs
-    ):
-        raise InputError(f"{path} is an input too; choose another name for the output")
+    check_no_input(path, arguments)
 
 
-def check_plot(path: str | None) -> None:
-    if path is not None:
-        picture_format(path)
-        check_output(path, [])
+def check_plot(arguments: argparse.Namespace) -> None:
+    if arguments.plot is not None:
+        picture_format(arguments.plot)
+        check_output(arguments.plot, arguments)
+
+
+def add_array_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add what `inputs.load_array` and `selection.selection_for` read, but for --grid."""
+    add = parser.add_argument
+    parser.set_defaults(adaptor=None)
+    add(
+        "--array",
+        required=True,
+        metavar="PRESET_OR_FILE",
+        help="a preset, a geometry file, a saved .npz, a SOFA, SPEAR or HARK file",
+    )
+    add("--channels", type=parse_channels, help="pick and order channels from 0, as 1-4 or 2,0,1")
+    add(
+        "--units",
+        type=str.lower,
+        choices=METRES_PER_UNIT,
+        help="of a geometry file (default: as it states, or m)",
+    )
+    add(
+        "--rotation",
+        type=float,
+        default=0.0,
+        metavar="DEGREES",
+        help="turn the array counter-clockwise",
+    )
+    add("--allow-large", action="store_true", help="accept an array wider than 10 m")
+    add("--n-fft", type=int, metavar="N", help="samples in a frame (default: 16 ms of them)")
+    add(
+        "--speed-of-sound",
+        type=float,
+        metavar="M_PER_S",
+        help="for a preset or a geometry file (default: as it states, or 343)",
+    )

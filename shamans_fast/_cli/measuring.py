@@ -52,7 +52,7 @@ def _add_fit_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def fit(arguments: argparse.Namespace) -> None:
-    checking.check_array_output(arguments.output, [arguments.measurements])
+    checking.check_array_output(arguments)
     measured = _load(arguments)
     if silent := np.flatnonzero(~measured.values.any(axis=(0, 1))).tolist():
         checks.warn(f"the responses are silent in channels {silent}; pick others with --channels")

@@ -19,6 +19,7 @@ _FLAGS = {
     r"steering vectors of n_fft=(\d+)": r"--n-fft \1",
     r"give np\.frombuffer\(x, .*, or the": "give --format s16_le, or the",
     r'convention="(\w+)"': r"--array \1",
+    "give n_src, or a lower threshold": "try -n 1, --seat or a lower --threshold",
 }
 
 

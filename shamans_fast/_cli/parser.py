@@ -7,9 +7,8 @@ from .. import __version__
 from .._methods.options import METHOD_NAMES
 from ..errors import InputError
 from . import commands, measuring
-from .array_flags import add_array_arguments
-from .compiling import compile_kernels
-from .inputs import GRID_HELP, parse_channels, parse_grid, parse_seat
+from .commands import compile_kernels
+from .inputs import GRID_HELP, add_array_arguments, parse_channels, parse_grid, parse_seat
 from .recordings import add_raw_arguments
 
 

@@ -8,8 +8,7 @@ import threading
 from datetime import timedelta
 
 from .._io.files import reading
-from .._io.headers import has_header, read_header
-from .._io.lengths import true_size
+from .._io.headers import has_header, read_header, true_size
 from .._io.pcm import ByteStream, Layout, PcmReader
 from ..errors import InputError
 from .backlog import BLOCK_SECONDS, Backlog, Blocks

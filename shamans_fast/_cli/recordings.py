@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from typing import Any
 
 from .._arrays.steering import SteeringVectors
-from .._input.layouts import microphone_places
+from .._frontend.setup import microphone_places
 from .._io.audio import RAW_SUFFIXES, AudioFiles, is_headerless
 from .._io.headers import Header
 from .._io.pcm import PCM_FORMATS, Layout

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._io.pcm import Layout
 from .._support import checks
-from .._support.extras import require
+from .._support.loading import require
 from ..errors import InputError
 from .backlog import BLOCK_SECONDS, Backlog, Blocks
 

@@ -7,11 +7,15 @@ import time
 from collections import defaultdict
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from .._arrays.devices import firmware_advice
 from .._arrays.steering import SteeringVectors
-from .._plot.figures import plot_tracks
+from .._geometry.directions import azimuth_of, elevation_of, unit_vectors
+from .._plot import plot_tracks
 from .._stream import Stream
 from .._support import checks
 from .._support.progress import Progress
@@ -20,12 +24,10 @@ from ..errors import InputError
 from . import inputs, recordings
 from .backlog import Blocks
 from .folders import TrackFolder
-from .options import localizer_options
-from .output import say, step_line
+from .output import angles, say, step_line
 from .pipe import StandardInput
-from .selection import Selection, selection_for
+from .selection import Selection, localizer_options, selection_for
 from .sound_card import sound_card_blocks
-from .summary import Summary
 from .view import View
 
 _COMPLAINT_SECONDS = 1.0
@@ -43,10 +45,9 @@ class _Input(NamedTuple):
 def track(arguments: argparse.Namespace) -> None:
     if (arguments.device is None) == (not arguments.files):
         raise InputError("give one input: audio files, - for standard input, or --device")
-    inputs.check_plot(arguments.plot)
+    inputs.check_plot(arguments)
     if arguments.audio is None and (arguments.overwrite or not arguments.dereverberate):
         checks.warn("--overwrite and --no-dereverberate have no effect without --audio")
-    folder = None if arguments.audio is None else TrackFolder(arguments.audio, arguments.overwrite)
     view = View() if arguments.view else None
     tracks: dict[int, list[tuple[float, float]]] = defaultdict(list)
     summary, lost, end = Summary(arguments.step), _LostAudio(), 0.0
@@ -60,9 +61,11 @@ def track(arguments: argparse.Namespace) -> None:
     # Ctrl-C is how live tracking is meant to end.
     with ExitStack() as last, suppress(KeyboardInterrupt), ExitStack() as stack:
         last.callback(conclude)  # What was tracked is kept if the input fails.
+        if arguments.audio is not None:
+            folder = stack.enter_context(TrackFolder(arguments.audio, arguments))
         svs, selection, options, blocks, n_samples, is_recording = _open(arguments, stack)
         timing = {name: getattr(arguments, name) for name in ("window", "step", "birth", "death")}
-        if folder:
+        if arguments.audio is not None:
             options["dereverberate"] = arguments.dereverberate
             push = stack.enter_context(folder.recording(svs, arguments.n_src, timing | options))
         else:
@@ -74,9 +77,11 @@ def track(arguments: argparse.Namespace) -> None:
         stack.callback(lost.report)
         if view:
             stack.enter_context(view.opened())
+        position = 0
         for block, dropped in blocks:
             lost.add(dropped / options["fs"])
-            for result in push(selection(block)):
+            audio, position = selection(block, position + dropped), position + dropped + len(block)
+            for result in push(audio):
                 end = round(result.time + lost.seconds, 6)
                 line = step_line(result, end)
                 if view:
@@ -140,3 +145,37 @@ class _LostAudio:
                 "read the output faster, or use a coarser --grid or a longer --step"
             )
             self._reported, self._next_report = self.seconds, time.monotonic() + _COMPLAINT_SECONDS
+
+
+@dataclass
+class _Track:
+    first: float
+    last: float = 0.0
+    n_steps: int = 0
+    total: np.ndarray = field(default_factory=lambda: np.zeros(3))  # Of unit vectors.
+
+
+class Summary:
+    """Takes the lines of `track`, which are `step` seconds apart."""
+
+    def __init__(self, step: float) -> None:
+        self._step = step
+        self._tracks: dict[int, _Track] = {}
+
+    def add(self, line: dict[str, Any]) -> None:
+        for source in line["sources"]:
+            track = self._tracks.setdefault(source["track_id"], _Track(line["time"]))
+            track.total += unit_vectors(source["azimuth"], source["elevation"])
+            track.last, track.n_steps = line["time"], track.n_steps + 1
+
+    def table(self) -> str:
+        if not self._tracks:
+            return "no track found"
+        rows = ["track  azimuth  elevation  first (s)  last (s)  active (s)"]
+        for number, track in sorted(self._tracks.items()):
+            mean = track.total / (np.linalg.norm(track.total) or 1.0)
+            rows.append(
+                f"{number:5}  {angles(float(azimuth_of(mean)), float(elevation_of(mean)))}  "
+                f"{track.first:9.2f}  {track.last:8.2f}  {track.n_steps * self._step:10.2f}"
+            )
+        return "\n".join(rows)

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import checks
-from .._support.forks import lazy
 from .._support.frozen import Frozen
+from .._support.loading import lazy
 from ..errors import InputError
 from .directions import azimuth_of, elevation_of, unit_vectors
 from .neighbours import Neighbours, find_neighbours

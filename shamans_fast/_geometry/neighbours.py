@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support.extras import needing
+from .._support.loading import needing
 
 _SAME_DIRECTION_DECIMALS = 6
 _FLATNESS = 1e-3  # Thickness over width below which directions lie on one circle.

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from .atomic import atomic_write
-from .files import MAX_DATA_BYTES, FilePath, existing_file, reading
+from .files import MAX_DATA_BYTES, FilePath, atomic_write, existing_file, reading
 
 _PREFIX = "shamans-fast "
 

@@ -10,12 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._support import checks
-from .._support.extras import needing
+from .._support.loading import needing
 from ..errors import InputError
-from . import ogg
 from .files import MAX_DATA_BYTES, FilePath, existing_file, reading
-from .headers import Header, has_header, read_header
-from .lengths import true_size
+from .headers import Header, has_header, read_header, true_size
 from .pcm import ByteStream, Layout, PcmReader
 
 RAW_SUFFIXES = (".raw", ".pcm")
@@ -24,6 +22,16 @@ _KIND = "audio"
 _CURE = "give a WAV, FLAC or OGG file, or describe raw PCM with --format"
 _BLOCK = 1 << 16
 _UNKNOWN_LENGTH = 1 << 62  # libsndfile gives 2**63 - 1.
+# Vorbis, and Opus of mapping family 1, order channels as for loudspeakers, and not as WAV does.
+# For each of WAV's channels, its place there:
+_WAV_ORDERS = {
+    3: [0, 2, 1],
+    5: [0, 2, 1, 3, 4],
+    6: [0, 2, 1, 5, 3, 4],
+    7: [0, 2, 1, 6, 5, 3, 4],
+    8: [0, 2, 1, 7, 5, 6, 3, 4],
+}
+_OGG_HEAD_BYTES = 4096
 
 
 class _File(NamedTuple):
@@ -118,6 +126,45 @@ class AudioFiles:
             )
 
 
+class LazyAudio:
+    """(samples, channels) audio that is too long to hold, and is read as it is sliced.
+
+    `blocks` reads it from the start, which a slice needs if it begins before the last one ended.
+    """
+
+    ndim = 2
+    _block: np.ndarray  # The last that was read,
+    _end: int  # and the sample after it.
+
+    def __init__(self, blocks: Callable[[], Iterator[np.ndarray]], width: int) -> None:
+        self._blocks, self.dtype, count = blocks, np.dtype(np.float32), 0
+        for block in blocks():  # Not every file states its length, or states it truly.
+            self.dtype, count = block.dtype, count + len(block)
+        self.shape = count, width
+        self._rewind()
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __getitem__(self, part: slice) -> np.ndarray:
+        start, stop, _ = part.indices(len(self))
+        if start < self._end - len(self._block):
+            self._rewind()
+        parts = []
+        while True:
+            first = self._end - len(self._block)
+            if self._end > start:
+                parts.append(self._block[max(start - first, 0) : stop - first])
+            if self._end >= stop:
+                return np.concatenate(parts)
+            if (block := next(self._reader, None)) is None:
+                raise InputError("the input became shorter while it was read; run this again")
+            self._block, self._end = block, self._end + len(block)
+
+    def _rewind(self) -> None:
+        self._reader, self._block, self._end = self._blocks(), np.zeros((0, self.shape[1])), 0
+
+
 def is_headerless(path: FilePath) -> bool:
     """Whether the file starts like none of the common containers."""
     with reading(path, _KIND, _CURE), open(existing_file(path), "rb") as file:
@@ -132,7 +179,7 @@ def _described(file: _File) -> str:
 def _open(path: FilePath, raw: Layout | None, stack: ExitStack) -> _File:
     name = os.fspath(existing_file(path))
     stream = ByteStream(stack.enter_context(io.FileIO(name)))
-    head = stream.peek(ogg.HEAD_BYTES)
+    head = stream.peek(_OGG_HEAD_BYTES)
     if raw is not None and not has_header(head):
         size = os.path.getsize(name)
         file = _pcm_file(name, PcmReader(stream, raw, size), size)
@@ -157,7 +204,7 @@ def _open(path: FilePath, raw: Layout | None, stack: ExitStack) -> _File:
         name,
         sound.samplerate,
         sound.frames if sound.frames < _UNKNOWN_LENGTH else None,
-        ogg.likely_order(head, sound.channels),
+        _likely_order(head, sound.channels),
         dtype,
         partial(sound.read, dtype=dtype.name, always_2d=True),
         header,
@@ -183,3 +230,14 @@ def _sound_file(file: io.FileIO) -> Any:
         return Forwards(os.dup(file.fileno()))
     except soundfile.LibsndfileError as error:
         raise ValueError(error.error_string) from error
+
+
+def _likely_order(head: bytes, n_channels: int) -> list[int]:
+    """The channels that undo an encoder's reordering, for a file that starts with `head`."""
+    opus = head.find(b"OpusHead", 0, 64)
+    is_surround = b"\1vorbis" in head[:64] or (opus > 0 and head[opus + 18 : opus + 19] == b"\1")
+    # These two never reorder, but ffmpeg copies their tags from its input.
+    is_untouched = b"Lavc" not in head and (b"libsndfile" in head or b"by SoX" in head)
+    if head.startswith(b"OggS") and is_surround and not is_untouched and n_channels in _WAV_ORDERS:
+        return _WAV_ORDERS[n_channels]
+    return list(range(n_channels))

@@ -1,12 +1,13 @@
-"""Opening users' files: size limits, text encodings, and tables as people save them."""
+"""Reading and writing users' files, with size limits and errors that name them."""
 
-import codecs
 import csv
+import json
 import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from ..errors import InputError, MissingExtraError
 
@@ -15,12 +16,6 @@ FilePath = str | os.PathLike[str]
 MAX_TEXT_BYTES = 4 << 20
 MAX_DATA_BYTES = 4 << 30
 
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\ufeff": ""})
 
@@ -29,8 +24,21 @@ def existing_file(path: FilePath, most_bytes: int | None = None) -> Path:
     """`path`, if it names a file of at most `most_bytes`."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a file, not {type(path).__name__}; give a path")
+    if os.path.isdir(path):
+        raise InputError(f"{path} is a folder; name a file")
+    if not os.path.exists(path):
+        is_garbled = "\ufffd" in os.fspath(path)
+        cure = (
+            "save the text that names it as UTF-8"
+            if is_garbled
+            else "check the name and the folder"
+        )
+        raise InputError(f"there is no file {os.fspath(path)!r}; {cure}")
     if not os.path.isfile(path):
-        raise InputError(f"there is no file {os.fspath(path)!r}; check the name and the folder")
+        raise InputError(
+            f"{path} is a pipe (FIFO) or a device, and no regular file; save it to one, or give "
+            "audio to `shamans-fast track -` on standard input"
+        )
     size = os.path.getsize(path)
     if most_bytes is not None and size > most_bytes:
         raise InputError(
@@ -57,18 +65,13 @@ def reading(path: FilePath, kind: str, cure: str) -> Iterator[None]:
 
 
 def read_text(path: FilePath) -> str:
-    """The file's text, whatever its encoding and line ends."""
+    """The file's text, whatever its line ends."""
     return decode_text(existing_file(path, MAX_TEXT_BYTES).read_bytes())
 
 
 def decode_text(raw: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and raw.count(0) > len(raw) // 4:  # UTF-16 without its mark.
-        encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", "replace")  # Digits are the same in every code page.
+    """UTF-8, 16 or 32. Of a legacy code page, only the characters of ASCII come through."""
+    text = raw.decode(json.detect_encoding(raw), "replace")
     return re.sub(r"\r\n?", "\n", text.translate(_LOOKALIKES)).rstrip("\x1a")
 
 
@@ -134,3 +137,28 @@ def column_name(cell: str) -> tuple[str, str]:
         words = words[1:]
     unit = "in" if re.search(r"[(\[_ /]in[)\]]?$", cell.lower()) else " ".join(words[1:])
     return (words[0] if words else ""), unit
+
+
+@contextmanager
+def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+    """Yield a file that replaces `path` only once the block has ended without an error."""
+    target = Path(os.path.realpath(path))
+    if target.exists() and not target.is_file():
+        raise InputError(f"cannot write {path}: it is not a regular file; choose another name")
+    partial = target.with_name(f".{os.urandom(8).hex()}.partial")
+    try:
+        with open(partial, "x+b") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            partial.chmod(target.stat().st_mode)
+        os.replace(partial, target)
+    except OSError as error:
+        raise InputError(
+            f"cannot write {path} ({error.strerror or error}); "
+            "choose a writable folder that exists and has room"
+        ) from error
+    finally:
+        if partial.exists():
+            partial.unlink()

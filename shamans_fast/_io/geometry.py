@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import InputError
 from . import hark
 from .files import MAX_TEXT_BYTES, FilePath, existing_file, read_text, reading, to_number
-from .markup import elements, parse_xml
+from .hark import elements, parse_xml
 from .measurements import Geometry
 from .odas import is_libconfig, read_odas
 from .position_table import positions_from_table

@@ -18,7 +18,6 @@ from .files import (
     reading,
     to_number,
 )
-from .markup import attributes, elements, parse_xml
 from .measurements import Measurements
 
 _CURE = "give a zip from HARKTOOL, with source.xml and localization/tf00000.mat"
@@ -113,3 +112,20 @@ def _are_plausible(mics: np.ndarray, sources: np.ndarray) -> bool:
     """Zips that were converted from older files hold some of the sources in their place."""
     reach = np.linalg.norm(mics - mics.mean(axis=0), axis=1).max()
     return bool(0 < reach < 0.5 * np.linalg.norm(sources, axis=1).min())
+
+
+def parse_xml(text: str) -> ElementTree.Element:
+    if "<!ENTITY" in text:
+        raise InputError("XML entities are not read; write the positions out")
+    # The text is already decoded, and the parser knows no XML 1.1.
+    return ElementTree.fromstring(re.sub(r"^\s*<\?xml.*?\?>", "", text, flags=re.DOTALL))
+
+
+def elements(root: ElementTree.Element, name: str) -> list[ElementTree.Element]:
+    """Those with this lower-case name, in any case and any namespace."""
+    return [node for node in root.iter() if node.tag.rpartition("}")[2].lower() == name]
+
+
+def attributes(node: ElementTree.Element) -> dict[str, str]:
+    """In lower case, and trimmed."""
+    return {key.rpartition("}")[2].lower(): value.strip().lower() for key, value in node.items()}

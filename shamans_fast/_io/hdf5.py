@@ -1,4 +1,4 @@
-"""Numbers and attributes in HDF5 containers, such as SOFA's netCDF-4."""
+"""HDF5 containers: what SOFA's netCDF-4 needs, and the responses of the SPEAR glasses."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .._support.extras import require
+from .._geometry.directions import unit_vectors
+from .._support.loading import require
 from ..errors import InputError
 from .files import MAX_DATA_BYTES, FilePath, existing_file, reading
+from .measurements import Measurements
 
 _UNWRITTEN = 9.9e36  # netCDF fills what was never written with 9.97e36.
 
@@ -38,3 +40,18 @@ def read_attribute(owner: Any, name: str) -> str:
     value = np.ravel(owner.attrs.get(name, ""))[0]
     value = value.decode(errors="replace") if isinstance(value, bytes) else value
     return value.strip().lower() if isinstance(value, str) else ""
+
+
+def read_spear(path: FilePath) -> Measurements:
+    cure = "give Device_ATFs.h5, with IR, Theta, Phi and SamplingFreq_Hz"
+    with open_hdf5(path, "SPEAR responses", cure) as content:
+        responses, colatitude, azimuth, fs = (
+            read_variable(content[name]) for name in ("IR", "Theta", "Phi", "SamplingFreq_Hz")
+        )
+        sources = unit_vectors(np.degrees(azimuth.ravel()), 90.0 - np.degrees(colatitude.ravel()))
+        if responses.ndim != 3 or responses.shape[1] != len(sources):
+            raise InputError(
+                f"IR has shape {responses.shape}; "
+                f"give (samples, {len(sources)} directions, channels)"
+            )
+        return Measurements(responses.transpose(1, 2, 0), sources, float(np.ravel(fs)[0]))

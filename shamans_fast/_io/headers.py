@@ -5,11 +5,14 @@ pipe, or that is killed, cannot state one.
 """
 
 import math
+import os
+import re
 import struct
 from typing import NamedTuple
 
 import numpy as np
 
+from .._support import checks
 from ..errors import InputError
 from .pcm import ByteStream, Layout
 
@@ -23,6 +26,8 @@ _PROBE_BYTES = 4096
 _OTHER_CONTAINERS = (b"fLaC", b"OggS", b"ID3\2", b"ID3\3", b"ID3\4", b"\x1aE\xdf\xa3", b"NIST_1A")
 # Whether samples are floats, and their bytes.
 _AU_ENCODINGS = {2: (0, 1), 3: (0, 2), 4: (0, 3), 5: (0, 4), 6: (1, 4), 7: (1, 8)}
+_MAX_PADDING = 4096
+_MAX_METADATA = 64 << 20
 
 
 class Header(NamedTuple):
@@ -186,3 +191,42 @@ _PARSERS = {
     b"FORM": _aiff,
     b"caff": _caf,
 }
+
+
+def true_size(stream: ByteStream, header: Header, name: str) -> int:
+    """For a `stream` on a regular file, which has been read up to its first sample."""
+    file, (mark, length) = stream.file, header.closing
+    resume = file.tell()
+    start = resume - stream.held
+    available = os.fstat(file.fileno()).st_size - start
+
+    def bytes_at(offset: int) -> bytes:
+        file.seek(start + offset)
+        found = file.read(9)
+        file.seek(resume)
+        return found
+
+    if 0 < length <= available and bytes_at(available - length).startswith(mark):
+        return available - length
+    extra = available - header.size
+    if extra >= 0:
+        following = bytes_at(header.size)
+        is_padding = header.is_final and extra <= _MAX_PADDING
+        starts = {0, header.size % 2}  # Not every writer pads an odd size.
+        if is_padding or any(_is_metadata(following[i:], extra, header.is_final) for i in starts):
+            return header.size
+    if header.is_final:
+        rate = header.layout.frame_bytes * header.layout.fs
+        checks.warn(
+            f"{name} holds {available / rate:.2f} s, not the {header.size / rate:.2f} s that its "
+            "header states, and all of that is read; check that it was recorded and copied whole"
+        )
+    return available
+
+
+def _is_metadata(following: bytes, count: int, is_expected: bool) -> bool:
+    """Whether the `count` bytes that start with `following` are a tag or a chunk."""
+    if not re.match(rb"[A-Za-z][\w ]{3}|ID3[\2-\4]", following):
+        return False
+    size = min(int.from_bytes(following[4:8], order) for order in ("little", "big"))
+    return count <= _MAX_METADATA and (is_expected or 0 < size <= count)

@@ -4,12 +4,11 @@ import numpy as np
 
 from .._geometry.projection import Space
 from .base import Method
+from .baselines import Music, SrpPhat
 from .default.method import Shamans
 from .default.unrefined import UnrefinedShamans
-from .music import Music
 from .options import Options
 from .paper.method import Paper
-from .srp_phat import SrpPhat
 
 _METHODS: dict[str, type[Method]] = {
     "shamans": Shamans,

@@ -1,7 +1,8 @@
 """What a method takes and gives."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple, Protocol
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -9,24 +10,37 @@ from .._geometry.projection import Space
 from .._support.notices import Problem
 from .._support.workers import Workers
 from ..kernels.detections import Detection, Peak, table_of
-from ..kernels.layout import Planar
 from .options import Options
 from .picking import Sources
 
 
+class Frames(NamedTuple):
+    """What the front end makes of a block of audio."""
+
+    spectra: np.ndarray  # Planar (frames, live microphones, bins). They are not to be modified.
+    weights: np.ndarray | None  # (frames, bins), under 1 where a bin is flawed; None if all are 1.
+    live: tuple[int, ...]  # The microphones that work. With fewer than two, the spectra are void.
+    shift: int  # The spectra are 2**shift times as large as the input's.
+
+    def masked(self) -> np.ndarray:
+        """The spectra without their flawed bins, for methods that take no weights."""
+        if self.weights is None:
+            return self.spectra
+        return self.spectra * (self.weights > 0.5)[:, None, None]
+
+
 class Chunked(Protocol):
-    """The spectra of a whole recording, 2**`log2_gain` times as large as the input's."""
+    """A whole recording. Each chunk is a range of its frames."""
 
     chunks: list[range]
-    log2_gain: int
 
-    def spectra(self, frames: range) -> Planar: ...
+    def blocks(self, chunks: Sequence[range]) -> Iterator[Frames]: ...
 
 
 class Findings(NamedTuple):
     sources: Sources
     alpha: float | None = None
-    doubt: Problem | None = None  # To warn of.
+    warning: Problem | None = None
 
 
 class Observation(NamedTuple):
@@ -38,7 +52,9 @@ class Observation(NamedTuple):
     detections: np.ndarray | None  # Strongest first; None if none were sought anew.
     peaks: np.ndarray
     spectrum: np.ndarray  # Goes into the `Result`, so it must never change again.
+    n_frames: int = 0  # That the method has heard.
     alpha: float | None = None
+    warning: Problem | None = None
 
 
 NO_DETECTIONS, NO_PEAKS = table_of(Detection, 0), table_of(Peak, 0)
@@ -57,21 +73,25 @@ class Method(ABC):
     """Prepared for one array, and never changed afterwards."""
 
     default_threshold: float
-    by_frame = False  # Whether it takes spectra as (frames, channels, 2, bins), and not by bin.
 
     def __init__(self, steering: np.ndarray, space: Space, options: Options) -> None:
         self.n_bins, self.n_channels = steering.shape[:2]
-        self.steering, self.space, self.grid, self.options = (
-            steering,
-            space,
-            space.searched,
-            options,
-        )
+        self.steering, self.options = steering, options
+        self.space, self.grid = space, space.searched
         self.threshold = self.default_threshold if options.threshold is None else options.threshold
 
     @abstractmethod
-    def locate(self, recording: Chunked, n_src: int | None, workers: Workers) -> Findings: ...
+    def locate(
+        self, recording: Chunked, prepared: "Prepared", n_src: int | None, workers: Workers
+    ) -> Findings: ...
+
+    @abstractmethod
+    def live(self, timing: Timing, n_src: int | None) -> Callable[[Frames], Observation]:
+        """The state of a stream, which is called with each step."""
 
     @abstractmethod
     def live_bytes(self, timing: Timing) -> int:
         """About how much memory a stream's state takes."""
+
+
+Prepared = Callable[[tuple[int, ...]], Any]  # Gives the same method for the microphones that work.

@@ -5,12 +5,12 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from .._support import checks
-from .._support.forks import no_fork
+from .._support.loading import no_fork
 from ..errors import InputError
 
 _MEASURE_OPTIONS = {"alpha", "beta", "sparsity", "n_iter", "p"}
 _OWN_OPTIONS = {
-    "shamans": _MEASURE_OPTIONS | {"refine"},
+    "shamans": _MEASURE_OPTIONS | {"refine"},  # But for `refine`, only with refine=False.
     "paper": _MEASURE_OPTIONS,
     "srp-phat": set(),
     "music": {"subspace", "normalize"},
@@ -44,8 +44,12 @@ class Options:
     refine: bool = True
     subspace: int | None = None
     normalize: bool = True
-    noise: bool = False  # Whether one is given. The input layer keeps the sound itself.
+    noise: bool = False  # Whether one is given. The front end keeps the sound itself.
     playback: tuple[int, ...] = ()
+
+    @property
+    def is_default(self) -> bool:
+        return self.method == "shamans" and self.refine
 
 
 _DEFAULTS = {field.name: field.default for field in fields(Options)}
@@ -114,8 +118,9 @@ def parse_options(given: Mapping[str, Any], *own: str) -> Options:
             f"method={options.method!r} cannot use noise; leave it out, or choose from "
             f"{', '.join(_USING_NOISE)}"
         )
-    foreign = set().union(*_OWN_OPTIONS.values()) - _OWN_OPTIONS[options.method]
-    for name in sorted(foreign & values.keys()):
+    own_options = {"refine"} if options.is_default else _OWN_OPTIONS[options.method]
+    for name in sorted((set().union(*_OWN_OPTIONS.values()) - own_options) & values.keys()):
         if values[name] != _DEFAULTS[name]:
-            checks.warn(f"{name} has no effect with method={options.method!r}; leave it out")
+            other = ', or give method="paper"' * (name in _MEASURE_OPTIONS)
+            checks.warn(f"{name} has no effect with method={options.method!r}; leave it out{other}")
     return options

@@ -4,13 +4,12 @@ import math
 from abc import abstractmethod
 from collections import deque
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._support.workers import SERIAL, Workers
-from ..kernels.layout import Planar
-from .base import NO_PEAKS, Chunked, Findings, Method, Observation, Timing
+from .base import NO_PEAKS, Chunked, Findings, Frames, Method, Observation, Prepared, Timing
 from .picking import Sources
 
 SPEECH_ALPHA = 1.5
@@ -25,68 +24,73 @@ class Estimate(NamedTuple):
     alpha: float | None = None
 
 
-class Context(NamedTuple):
-    """What a summary needs to know beyond its own spectra."""
-
-    alpha: float
-    log2_gain: int
-
-
 class SummingMethod(Method):
     @abstractmethod
-    def summarise(self, spectra: Planar, context: Context, workers: Workers) -> np.ndarray:
+    def summarise(self, frames: Frames, alpha: float, workers: Workers) -> np.ndarray:
         """Statistics of some frames, which add to those of other frames."""
 
     @abstractmethod
     def solve(
-        self, summary: np.ndarray, context: Context, n_src: int | None, workers: Workers
+        self, summary: np.ndarray, alpha: float, n_src: int | None, workers: Workers
     ) -> Estimate: ...
 
     @abstractmethod
     def pick(self, scores: np.ndarray, n_src: int | None) -> Sources: ...
 
-    def context(self, log2_gain: int) -> Context:
-        return Context(self.options.alpha or SPEECH_ALPHA, log2_gain)
+    def alpha_for(self, recording: Chunked) -> float:
+        return self.options.alpha or SPEECH_ALPHA
 
-    def recording_context(self, recording: Chunked) -> Context:
-        return self.context(recording.log2_gain)
-
-    def locate(self, recording: Chunked, n_src: int | None, workers: Workers) -> Findings:
-        context = self.recording_context(recording)
-        chunks = recording.chunks
+    def locate(
+        self, recording: Chunked, prepared: Prepared, n_src: int | None, workers: Workers
+    ) -> Findings:
+        alpha, chunks = self.alpha_for(recording), recording.chunks
         # Threads take a run of chunks each, or share the only one.
         across, within = (workers, SERIAL) if len(chunks) > 1 else (SERIAL, workers)
 
-        def summarise(run: slice) -> np.ndarray:
-            spectra = map(recording.spectra, chunks[run])
-            return reduce(np.add, (self.summarise(part, context, within) for part in spectra))
+        def summarise(run: slice) -> dict[tuple[int, ...], tuple[np.ndarray, int]]:
+            """The summary and the number of frames, for each set of microphones that worked."""
+            found: dict[tuple[int, ...], tuple[Any, int]] = {}
+            for frames in recording.blocks(chunks[run]):
+                if len(frames.live) > 1:
+                    summary, count = found.get(frames.live, (0.0, 0))
+                    summary += prepared(frames.live).summarise(frames, alpha, within)
+                    found[frames.live] = summary, count + len(frames.spectra)
+            return found
 
-        summary = reduce(np.add, across.over(summarise, len(chunks)))
-        estimate = self.solve(summary, context, n_src, workers)
-        return Findings(self.pick(estimate.scores, n_src), estimate.alpha)
+        runs, scores, used = across.over(summarise, len(chunks)), np.zeros(len(self.grid)), None
+        for live in sorted({live for run in runs for live in run}):
+            summaries, counts = zip(*(run[live] for run in runs if live in run), strict=True)
+            estimate = prepared(live).solve(reduce(np.add, summaries), alpha, n_src, workers)
+            scores += estimate.scores * (sum(counts) / chunks[-1].stop)
+            used = estimate.alpha or used
+        return Findings(self.pick(scores, n_src), used)
 
-    def live(self, timing: Timing) -> "RecentSummaries":
-        return RecentSummaries(self, timing)
+    def live(self, timing: Timing, n_src: int | None) -> "RecentSummaries":
+        return RecentSummaries(self, timing, n_src)
 
     def live_bytes(self, timing: Timing) -> int:
         return 8 * timing.n_steps * self.n_bins * max(2 * self.n_channels**2, 3 * len(self.grid))
 
 
 class RecentSummaries:
-    def __init__(self, method: SummingMethod, timing: Timing) -> None:
-        self._method, self._step, self._n_heard = method, timing.step, 0
+    def __init__(self, method: SummingMethod, timing: Timing, n_src: int | None) -> None:
+        self._method, self._n_src = method, n_src
+        self._step, self._n_heard = timing.step, 0
         self._summaries: deque[np.ndarray] = deque(maxlen=timing.n_steps)
 
-    def step(self, spectra: Planar, log2_gain: int, n_src: int | None) -> Observation:
+    def __call__(self, frames: Frames) -> Observation:
         # Summaries add up only under one α, and a first step is too short to estimate it.
-        method, context = self._method, self._method.context(log2_gain)
-        self._summaries.append(method.summarise(spectra, context, SERIAL))
-        self._n_heard += spectra.length
-        scores, alpha = method.solve(reduce(np.add, self._summaries), context, n_src, SERIAL)
+        method, n_src = self._method, self._n_src
+        alpha = method.options.alpha or SPEECH_ALPHA
+        self._summaries.append(method.summarise(frames, alpha, SERIAL))
+        self._n_heard += len(frames.spectra)
+        scores, used = method.solve(reduce(np.add, self._summaries), alpha, n_src, SERIAL)
         peaks = method.pick(scores, n_src and min(n_src + _SPARE_PEAKS, len(method.grid)))
         span = self._step * len(self._summaries)
         frame, spread, odds, motion = self._n_heard - span / 2, span / 4, 0.0, math.nan
         shared = np.tile([frame, spread, _PEAK_MASS, odds, motion], (len(peaks.strength), 1))
         detections = np.column_stack([peaks.vectors, peaks.strength, shared, peaks.uncertainty])
         strongest_first = np.argsort(-peaks.strength, kind="stable")
-        return Observation(detections[strongest_first], NO_PEAKS, peaks.spectrum, alpha)
+        return Observation(
+            detections[strongest_first], NO_PEAKS, peaks.spectrum, self._n_heard, used
+        )

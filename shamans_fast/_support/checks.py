@@ -78,14 +78,19 @@ def numeric_array(name: str, value: Any, *, allow_complex: bool = False) -> np.n
 
 def finite_array(name: str, value: Any, *, allow_complex: bool = False) -> np.ndarray:
     """`value` as an array of finite numbers."""
-    array = numeric_array(name, value, allow_complex=allow_complex)
+    return finite(name, numeric_array(name, value, allow_complex=allow_complex))
+
+
+def finite(name: str, array: np.ndarray, first: int = 0) -> np.ndarray:
+    """`array` is the part of `name` that begins at row `first`."""
     if array.dtype.kind in "iu":
         return array
-    finite = np.isfinite(array)
-    if np.count_nonzero(finite) < finite.size:  # Sooner done than `all`, on a stream's blocks.
-        where = tuple(int(i) for i in np.unravel_index(np.argmin(finite), array.shape))
+    is_finite = np.isfinite(array)
+    if np.count_nonzero(is_finite) < array.size:  # Sooner done than `all`, on a stream's blocks.
+        where = np.unravel_index(np.argmin(is_finite), array.shape)
+        place = tuple(int(i) + first * (axis == 0) for axis, i in enumerate(where))
         raise InputError(
-            f"{name} holds {array[where]} at index {where}; remove or replace NaN and infinity"
+            f"{name} holds {array[where]} at index {place}; remove or replace NaN and infinity"
         )
     return array
 

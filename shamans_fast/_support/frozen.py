@@ -1,4 +1,4 @@
-"""Support for immutable classes that hold arrays."""
+"""Arrays that must not change: in frozen classes, and in private copies."""
 
 from typing import Any, TypeVar
 
@@ -25,3 +25,18 @@ class Frozen:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._set(**state)
+
+
+class Snapshot:
+    """A private, read-only copy of an array."""
+
+    def __init__(self, array: np.ndarray) -> None:
+        self._bytes = array.tobytes()
+        self.array = np.frombuffer(self._bytes, array.dtype).reshape(array.shape)
+
+    def matches(self, array: np.ndarray) -> bool:
+        """Whether `array` is the same, bit for bit."""
+        if (array.shape, array.dtype) != (self.array.shape, self.array.dtype):
+            return False
+        # Unlike ==, this compares with a buffer without copying it.
+        return self._bytes.startswith(np.ascontiguousarray(array).data)

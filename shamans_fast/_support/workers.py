@@ -1,10 +1,15 @@
 """Python threads round the serial kernels. They live for one call, so forking stays safe."""
 
+from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from itertools import pairwise
-from typing import Any
+from typing import Any, Generic, TypeVar
 
-from .forks import no_fork
+from .loading import no_fork
+
+_Item = TypeVar("_Item")
+_MOST_SPARE_BYTES = 16 << 20
 
 
 class Workers:
@@ -36,6 +41,26 @@ class Workers:
         )
         futures = [self._pool.submit(function, part) for part in others]
         return [function(first), *(future.result() for future in futures)]
+
+
+class Spares(Generic[_Item]):
+    """Objects with large buffers, kept for the next call, since fresh ones cost a fifth of it.
+
+    Popping and appending are atomic, so threads may share them.
+    """
+
+    def __init__(self) -> None:
+        self._items: deque[_Item] = deque(maxlen=2)
+
+    def take(self, fits: Callable[[_Item], bool]) -> _Item | None:
+        with suppress(IndexError):
+            if fits(item := self._items.pop()):
+                return item
+        return None
+
+    def give(self, item: _Item, n_bytes: int) -> None:
+        if n_bytes < _MOST_SPARE_BYTES:
+            self._items.append(item)
 
 
 SERIAL = Workers()

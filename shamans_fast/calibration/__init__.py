@@ -3,6 +3,6 @@
 from .._support.notices import Problem
 from ._calibrate import calibrate
 from ._check import check
-from ._report import Report
+from ._findings import Report
 
 __all__ = ["Problem", "Report", "calibrate", "check"]

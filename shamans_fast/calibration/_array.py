@@ -5,11 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays.acoustics import SPEED_OF_SOUND, free_field_response
-from .._arrays.direct_sound import phases_of
+from .._arrays.direct_sound import phases_of, turned
 from .._arrays.frames import bin_frequencies
 from .._arrays.interpolation.alignment import in_phase_with, unit
 from .._arrays.steering import SteeringVectors
-from .._arrays.wavefronts import turned
 from .._geometry.grid import Grid
 from .._geometry.search import search_grid
 

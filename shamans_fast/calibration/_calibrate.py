@@ -12,9 +12,8 @@ from ..errors import InputError
 from ._choice import FEWEST_DIRECTIONS, STEPS, Choice, choose
 from ._corrected import corrected, positions_of
 from ._diagnosis import Diagnosis, diagnose
-from ._findings import order_problems
+from ._findings import named, order_problems
 from ._orders import moved
-from ._report import named
 from ._sound import Sound
 
 _WALK = "record a minute of one person talking from all round the array, 1 to 2 m away"

@@ -1,23 +1,17 @@
 """`check`: does the description of an array explain what it recorded?"""
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
 from .._arrays.steering import SteeringVectors
-from .._localizer import Pipeline
-from .._methods.options import Options
 from .._support.notices import Problem
-from ..errors import InputError
 from ._diagnosis import diagnose
-from ._findings import problems_of, unseen_by
-from ._report import Report
+from ._findings import Report, problems_of, unseen_by
 from ._sound import Sound
 
-_SHARED = "bytes", "clipping", "codec", "convention", "clocks"  # For the rest, it looks closer.
-_LONGEST = 60  # Seconds.
+_SHARED = "bytes", "clipping", "codec", "convention", "clocks", "dead", "duplicate", "muted"
 
 
 def check(
@@ -36,23 +30,21 @@ def check(
     diagnosis = diagnose(sound, svs)
     own = [*problems_of(diagnosis, sound)]
     return Report(
-        (*_shared_problems(sound, svs, own), *own),
+        (*_shared_problems(sound, own), *own),
         tuple(unseen_by(diagnosis)),
         sound.picks(diagnosis.likeliest_columns),
     )
 
 
-def _shared_problems(sound: Sound, svs: SteeringVectors, own: list[Problem]) -> Iterator[Problem]:
-    """What `localize` would warn of."""
-    signal, columns = sound.signal[: round(_LONGEST * sound.fs)], sound.columns
-    if signal.ndim > 2 or sound.is_live()[columns].sum() < 2:
-        return
-    if sound.width > len(columns) or signal.itemsize > 1:
-        signal = signal[:, columns]
-    plain = svs._replaced(channel_map=None, stream_channels=None)
+def _shared_problems(sound: Sound, own: list[Problem]) -> Iterator[Problem]:
+    """The front end's, but for those which `check` has looked at more closely."""
     is_explained = any(problem.kind in ("late", "size", "foreign", "order") for problem in own)
-    with suppress(InputError):  # Its causes are among the others.
-        for flaw in Pipeline(plain, Options(fs=sound.fs)).examined(signal, None)[2]:
-            if flaw.kind in _SHARED and not (flaw.kind == "clocks" and is_explained):
-                channels = columns[[*flaw.channels] or slice(None)]
-                yield replace(flaw, channels=tuple(channels.tolist()))
+    for problem in sound.problems():
+        channels = problem.channels or tuple(sound.columns.tolist())
+        is_known = any(p.kind == problem.kind and p.channels[0] in channels for p in own)
+        if (
+            problem.kind in _SHARED
+            and not is_known
+            and not (problem.kind == "clocks" and is_explained)
+        ):
+            yield replace(problem, channels=channels)

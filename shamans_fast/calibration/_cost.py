@@ -8,8 +8,8 @@ distance and the delay between any two channels: that is rough, but leaves nothi
 import numpy as np
 
 from .._arrays.acoustics import SPEED_OF_SOUND
-from .._arrays.wavefronts import pair_mean
-from .._support.extras import needing
+from .._arrays.direct_sound import pair_mean
+from .._support.loading import needing
 from ._array import Array, Guess, minority_negative
 from ._evidence import Evidence, Field
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._arrays.direct_sound import free_delays
 from .._arrays.steering import SteeringVectors
-from .._arrays.wavefronts import free_delays
-from .._support.forks import lazy
+from .._support.loading import lazy
 from ._array import Array, Guess, open_air_filters
 from ._channels import broken_channels
 from ._cost import Cost

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays.direct_sound import TINY, covariances, phases_of, sort_tiles
-from .._arrays.wavefronts import pair_mean
+from .._arrays.direct_sound import TINY, covariances, pair_mean, phases_of, sort_tiles
 from ._sound import Sound
 
 _SEGMENT = 0.2  # Seconds in which one direction is taken to dominate.

@@ -1,6 +1,7 @@
 """A diagnosis in words: each fault with its cure, and what could not be seen."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,7 +10,6 @@ from ._array import Guess
 from ._channels import common_noise
 from ._diagnosis import Diagnosis
 from ._orders import moved, nearby_orders
-from ._report import named
 from ._sound import Sound
 
 _RATES = np.array([8_000, 16_000, 22_050, 24_000, 32_000, 44_100, 48_000, 96_000])
@@ -170,3 +170,31 @@ def _hidden_swaps(diagnosis: Diagnosis) -> Iterator[np.ndarray]:
         is_new = not any(np.array_equal(guess.order, alike) for guess in swapped)
         if len(pair) == 2 and is_new and search.cost(swapped[0]) < cost + search.price:
             yield pair
+
+
+@dataclass(frozen=True)
+class Report:
+    """`unseen` says which faults this array and recording would hide.
+
+    `channels` lists the recording's channels in the order that suits the description.
+    """
+
+    problems: tuple[Problem, ...]
+    unseen: tuple[str, ...]
+    channels: tuple[int, ...]
+
+    @property
+    def ok(self) -> bool:
+        """Whether the audio could be judged, and the description explains it."""
+        return not self.problems
+
+    def __str__(self) -> str:
+        verdict = [f"{problem.kind}: {problem}" for problem in self.problems]
+        lines = verdict or ["ok: the description explains the recording"]
+        return "\n".join([*lines, *(f"not checked: {note}" for note in self.unseen)])
+
+
+def named(channels: Iterable[int]) -> str:
+    """Such as "channel 2" or "channels 0, 1 and 3"."""
+    *others, last = map(str, channels)
+    return f"channels {', '.join(others)} and {last}" if others else f"channel {last}"

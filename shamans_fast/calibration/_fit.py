@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._arrays.acoustics import SPEED_OF_SOUND
-from .._arrays.wavefronts import turned
-from .._support.extras import needing
+from .._arrays.direct_sound import turned
+from .._support.loading import needing
 from ._array import Guess
 from ._cost import Cost
 from ._search import SAMPLE

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from .._arrays.acoustics import SPEED_OF_SOUND
-from .._arrays.wavefronts import free_delays
+from .._arrays.direct_sound import free_delays
 from ._array import Guess, minority_negative
 from ._cost import Cost
 from ._orders import matching_orders, moved, nearby_orders, symmetries

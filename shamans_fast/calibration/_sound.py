@@ -2,21 +2,28 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays.direct_sound import spectra_of
-from .._arrays.frames import bin_frequencies, fast_length
+from .._arrays.frames import bin_frequencies
 from .._arrays.steering import SteeringVectors
+from .._frontend.plans import count_frames
+from .._frontend.recording import Recording
+from .._frontend.setup import make_setup
+from .._methods.options import parse_options
 from .._support import checks
+from .._support.notices import Problem
 from ..errors import InputError
 
 _BAND = (180.0, 7_600.0)
 _BAND_WIDTH = 130.0  # Hertz. Bins are pooled up to this, which leaves lags of ±4 ms distinct.
 _STRETCH = 2.5  # Seconds: enough for a noise floor.
 _MOST_STRETCHES = 96  # Of a longer recording, this many are spread over all of it.
+_MOST_CHUNKS = 15  # About a minute, in which the front end seeks its own problems.
 
 
 class Sound:
@@ -30,8 +37,8 @@ class Sound:
                 f"svs is {type(svs).__name__}; give SteeringVectors, such as "
                 "SteeringVectors.free_field(mics, fs)"
             )
-        self.fs = svs.fs if fs is None else checks.sample_rate(fs)
-        self._n_fft = svs.n_fft if self.fs == svs.fs else fast_length(svs.n_fft * self.fs / svs.fs)
+        self._setup = make_setup(svs, parse_options({"fs": fs}))
+        self.fs, self._n_fft = self._setup.fs, self._setup.n_fft
         frequencies = bin_frequencies(svs.fs, svs.n_fft)[: self._n_fft // 2 + 1]
         top = min(_BAND[1], 0.475 * min(self.fs, svs.fs))
         inside = np.flatnonzero((frequencies >= _BAND[0]) & (frequencies <= top))
@@ -43,10 +50,9 @@ class Sound:
         self.pool = max(int(_BAND_WIDTH / frequencies[1]), 1)
         self.bins = slice(inside[0], inside[-1] + 1 - len(inside) % self.pool)
         self.frequencies = frequencies[self.bins].reshape(-1, self.pool).mean(axis=1)
-        self._hop = self._n_fft // 2
-        self.hop_seconds = self._hop / self.fs
+        self.hop_seconds = self._n_fft // 2 / self.fs
 
-        n_mics = svs.values.shape[2]
+        n_mics = self._setup.n_microphones
         widths = sorted({n_mics, svs.stream_channels or n_mics})
         given = checks.finite_array("x", x, allow_complex=True)
         self.signal = self._oriented(given, widths if channels is None else None)
@@ -58,7 +64,7 @@ class Sound:
         self._map = np.array(svs.channel_map if svs.stream_channels == n_mics else range(n_mics))
         self._n_frames = len(self.signal)
         if self.signal.ndim == 2:
-            self._n_frames = 1 + (len(self.signal) - self._n_fft) // self._hop
+            self._n_frames = count_frames(len(self.signal), self._n_fft)
         if self._n_frames < 1:
             raise InputError(
                 f"x of shape {np.shape(x)} is shorter than one frame; give some seconds of speech"
@@ -103,16 +109,30 @@ class Sound:
         """(frames, bins, channels) spectra of at least two stretches, at an ordinary level."""
         count = max(math.ceil(self._n_frames * self.hop_seconds / _STRETCH), 2)
         edges = np.unique(np.arange(count + 1) * self._n_frames // count)
-        spans = list(pairwise(edges))
+        spans = [range(*pair) for pair in pairwise(edges.tolist())]
         picks = np.unique(np.linspace(0, len(spans) - 1, _MOST_STRETCHES).round().astype(int))
-        parts = [self._cut(*spans[pick]) for pick in picks]
-        peak = max(np.abs(part[..., columns] * 1.0).max() for part in parts) or 1.0
-        for part in parts:
-            scaled = part[..., columns] / peak
-            spectra = scaled if part.ndim == 3 else spectra_of(scaled, self._n_fft, self._hop)
-            yield spectra[:, self.bins].astype(np.complex64)
+        bins = range(self.bins.start, self.bins.stop)
+        recording = self._recording(
+            columns, [spans[i] for i in picks], bins=bins, is_measuring=True
+        )
+        for chunk in recording.chunks:
+            for frames in recording.blocks([chunk]):
+                planar = frames.spectra[..., : len(bins)].transpose(2, 0, 3, 1)
+                yield np.ascontiguousarray(planar[0] + 1j * planar[1]) / np.float32(
+                    recording.peak or 1
+                )
 
-    def _cut(self, start: int, stop: int) -> np.ndarray:
-        if self.signal.ndim == 3:
-            return self.signal[start:stop]
-        return self.signal[start * self._hop : (stop - 1) * self._hop + self._n_fft]
+    def problems(self) -> list[Problem]:
+        """Those that the front end finds, and of which `localize` would warn."""
+        recording = self._recording(self.columns)
+        for _ in recording.blocks(recording.chunks[:_MOST_CHUNKS]):
+            pass
+        return recording.problems(needs_two=False)
+
+    def _recording(
+        self, columns: np.ndarray, chunks: Sequence[range] = (), **changes: Any
+    ) -> Recording:
+        setup = replace(self._setup, channels={self.width: columns.astype(np.int64)}, **changes)
+        return Recording(
+            self.signal if self.signal.ndim == 2 else self.signal.T, setup, chunks=chunks
+        )

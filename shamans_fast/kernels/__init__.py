@@ -1,7 +1,6 @@
 """Numba kernels: plain arrays in and out, no validation, no I/O. docs/code-map.md has the map.
 
-Complex data is *planar*: float32 of shape (bins, channels, 2, count), with real and imaginary
-parts apart. `count` runs over frames or directions, and is zero-padded to a whole number of
-vectors, so that no kernel needs a loop for the remainder. Callers own every buffer.
-Spectra *by frame* are (frames, channels, 2, bins) instead, with the bins padded.
+Complex data is *planar*: float32 with real and imaginary parts apart. Spectra are (frames,
+channels, 2, bins), and steering vectors (bins, channels, 2, directions). The last axis is padded
+with zeros to whole vectors, so that no loop has a remainder. Callers own every buffer.
 """

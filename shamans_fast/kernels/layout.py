@@ -2,7 +2,6 @@
 
 import ctypes
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,16 +15,6 @@ _ALIGNED_FROM = 512
 def padded(count: int) -> int:
     """`count` rounded up to whole vectors."""
     return -(-count // LANES) * LANES
-
-
-class Planar(NamedTuple):
-    """`length` complex vectors per bin or frame, laid out as the kernels package describes."""
-
-    data: np.ndarray
-    length: int
-    trust: np.ndarray | None = (
-        None  # (frames, padded bins) beside spectra by frame: 1, or 0 for no vote.
-    )
 
 
 def scratch(*shape: int) -> np.ndarray:

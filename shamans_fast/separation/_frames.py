@@ -3,8 +3,7 @@
 import numpy as np
 
 from .._arrays.frames import fast_length
-from .._input.planar import LOUDEST, to_planar
-from ..errors import InputError
+from .._frontend.planar import to_planar
 
 OVERLAP = 4
 _HOP = 0.016  # Seconds.
@@ -20,8 +19,6 @@ class Framing:
 
     def spectra(self, audio: np.ndarray) -> np.ndarray:
         """Planar (frames, channels, bins), from (channels, `lead` + whole hops) float32 audio."""
-        if not np.abs(audio).max() < LOUDEST:
-            raise InputError(f"separation needs samples under {LOUDEST:g}; scale the audio down")
         hops = audio.reshape(len(audio), -1, self.hop).swapaxes(0, 1)
         frames = np.concatenate(
             [hops[i : len(hops) + i + 1 - OVERLAP] for i in range(OVERLAP)], axis=2
@@ -29,7 +26,7 @@ class Framing:
         frames *= self._window
         spectra = np.fft.rfft(frames, norm="ortho").astype(np.complex64, copy=False)
         spectra[..., :2] = 0.0  # An offset lies in these alone.
-        return to_planar(spectra)[0].data
+        return to_planar(spectra)
 
     def audio(self, spectra: np.ndarray, gains: np.ndarray) -> np.ndarray:
         """(channels, `lead` + whole hops), with (frames, channels) `gains`.

@@ -6,13 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays.steering import SteeringVectors
-from .._input.playback import Canceller
-from .._input.recording import full_scale_bits
-from .._stream import Stream
+from .._frontend.buffer import InputBuffer
+from .._frontend.planar import rescaled
+from .._frontend.validation import checked_block
+from .._stream import Stages
 from .._support import checks
 from .._support.frozen import Frozen
 from .._typing import StreamOptions, StreamResult, Unpack
-from ._follower import BLOCK, Follower
+from ._adaptive import BLOCK, LiveSeparator
 from ._frames import Framing
 from ._offline import audio_only, checked_array, checked_count, noise_spectra
 from ._priors import Priors
@@ -43,6 +44,8 @@ class SeparationStream:
     blocks, and memory stays constant. The options are those of `Stream`.
     """
 
+    _is_interrupted: bool
+
     def __init__(
         self,
         svs: SteeringVectors,
@@ -51,33 +54,22 @@ class SeparationStream:
         dereverberate: bool = True,
         **options: Unpack[StreamOptions],
     ) -> None:
-        self._stream = Stream(checked_array(svs), checked_count(n_src), **options)
-        self._setup = setup = self._stream._setup
-        self._framing = Framing(setup.fs)
-        self._priors = Priors(svs, self._framing, self._stream._options.band)
-        noise = noise_spectra(options.get("noise"), setup, self._framing, self._priors)
-        # Frames wait for the canceller, which must then not wait for a whole block too.
-        self._part = self._framing.hop * (1 if setup.playback else BLOCK)
+        self._stages = stages = Stages(checked_array(svs), checked_count(n_src), **options)
+        self._framing = Framing(stages.setup.fs)
+        self._priors = Priors(svs, self._framing, stages.options.band)
+        noise = noise_spectra(options.get("noise"), stages.setup, self._framing, self._priors)
         self._backgrounds = self._priors.backgrounds(noise)
         self._dereverberate = checks.flag("dereverberate", dereverberate)
         self.reset()
 
     def reset(self) -> None:
         """Forget all audio and tracks. Samples and ids count from 0 again."""
-        self._stream.reset()
-        self._received = 0
-        self._mend()
-
-    def _mend(self) -> None:
-        """Start the models afresh, on the same clock. An exception may have left them half done."""
-        setup, (n_blocks, n_raw) = self._setup, divmod(self._received, BLOCK * self._framing.hop)
-        self._follower = Follower(
-            self._framing, self._priors, self._backgrounds, self._dereverberate, n_blocks
-        )
-        self._canceller = Canceller(setup) if setup.playback else None
-        self._waiting = np.zeros((len(self._priors.used), self._framing.lead), np.float32)
-        self._raw = np.zeros((n_raw, setup.n_microphones + len(setup.playback)), np.float32)
-        self._is_whole = True
+        setup = self._stages.setup
+        self._stages.reset()
+        # Frames wait for the canceller, which must then not wait for a whole block too.
+        grain = self._framing.hop * (1 if setup.playback else BLOCK)
+        self._buffer = InputBuffer(setup, self._stages.step, grain)
+        self._recover()
 
     def push(self, block: ArrayLike) -> list[Piece]:
         """Take (samples, channels) audio of any length. One that is refused changes nothing."""
@@ -85,51 +77,63 @@ class SeparationStream:
 
     def flush(self) -> list[Piece]:
         """The rest, up to the end of the input. The stream then starts again, as after `reset`."""
-        if not self._is_whole:
-            self._mend()
-        self._is_whole = False
-        end, size = self._received, BLOCK * self._framing.hop
-        late = self._canceller.wait if self._canceller else 0
-        silence = np.zeros((self._framing.lead + late + 2 * size, self._raw.shape[1]), np.float32)
-        pieces = [
-            Piece._of(**vars(piece) | {"audio": piece.audio[: end - piece.start]})
-            for start in range(0, len(silence), size)
-            for piece in self._hear(silence[start : start + size])
-            if piece.start < end
-        ]
+        if self._is_interrupted:
+            self._recover()
+        self._is_interrupted = True
+        front, end, pieces = self._stages.front, self._buffer.n_samples, []
+        count = front.delay + self._framing.lead + 2 * BLOCK * self._framing.hop
+        for part, _ in self._buffer.push(np.zeros((count, min(front.setup.channels)), "f4")):
+            front.skip()  # The silence that pushes the rest out is not to be tracked.
+            self._write(part)
+            pieces += [piece for piece in self._separate() if piece.start < end]
         self.reset()
-        return pieces
+        return [Piece._of(**vars(p) | {"audio": p.audio[: end - p.start]}) for p in pieces]
 
     def _push(self, block: ArrayLike) -> tuple[list[StreamResult], list[Piece]]:
-        samples = self._stream._checked(audio_only("the block", block, self._setup))
-        checks.finite_array("the block", samples)
-        columns, bits = self._setup.columns(samples.shape[1]), full_scale_bits(samples.dtype)
-        if not self._is_whole:
-            self._mend()
-        self._is_whole = False
-        results, pieces, start, size = [], [], 0, self._part
-        while start < len(samples):  # Tracks and frames take turns at fixed samples.
-            part = samples[start : start + size - self._received % size]
-            start, self._received = start + len(part), self._received + len(part)
-            for result in self._stream.push(part):
-                self._follower.report(result, self._stream._stepper.tracker.living_ids())
-                results.append(result)
-            pieces += self._hear(part[:, columns] * np.float32(2.0**-bits))
-        self._is_whole = True
+        """With the results of tracking too, which `track --audio` prints."""
+        stages, results, pieces = self._stages, [], []
+        samples = checked_block(audio_only("the block", block, stages.setup), stages.setup)
+        if self._is_interrupted:
+            self._recover()
+        self._is_interrupted = True  # It stays so if an exception ends this call.
+        for part, number in self._buffer.push(samples):
+            self._write(part)
+            if number:
+                results.append(stages.end_step(number))
+                self._separator.report(results[-1], stages.tracker.living_ids())
+                self._separator.follow_gains(stages.front.gains())
+            pieces += self._separate()
+        self._is_interrupted = False
+        stages.warn()
         return results, pieces
 
-    def _hear(self, part: np.ndarray) -> list[Piece]:
+    def _recover(self) -> None:
+        """Start the models afresh, on the same clock. An exception may have left them half done."""
+        front, framing = self._stages.front, self._framing
+        self._buffer.recover()
+        front.recover()
+        # Blocks of frames end where the buffer cuts, so that they need not wait.
+        first, late = divmod(self._buffer.n_samples - front.delay, size := BLOCK * framing.hop)
+        self._separator = LiveSeparator(
+            framing, self._priors, self._backgrounds, self._dereverberate, first * size
+        )
+        self._waiting = np.zeros((len(self._priors.used), framing.lead + late), np.float32)
+        self._shift, self._is_interrupted = front.shift, False
+
+    def _write(self, part: np.ndarray) -> None:
+        """Tracking and separation take the same audio, which the front end has cleaned."""
+        front = self._stages.front
+        audio = front.write(part)[self._priors.used]
+        if front.shift != self._shift:
+            self._shift, self._waiting[:] = front.shift, 0.0
+            self._separator.forget()
+        self._waiting = np.concatenate([self._waiting, audio], axis=1)
+
+    def _separate(self) -> list[Piece]:
         size, lead, pieces = BLOCK * self._framing.hop, self._framing.lead, []
-        self._raw = np.concatenate([self._raw, part], dtype=np.float32)
-        count = len(self._raw) // self._part * self._part
-        if not count:
-            return []
-        audio, self._raw = self._raw[:count], self._raw[count:]
-        audio = self._canceller.push(audio) if self._canceller else audio
-        self._waiting = np.concatenate([self._waiting, audio.T[self._priors.used]], axis=1)
         while self._waiting.shape[1] >= lead + size:
-            for track, start, out in self._follower.hear(self._waiting[:, : lead + size]):
-                out = out[max(-start, 0) :]
+            for track, start, out in self._separator.hear(self._waiting[:, : lead + size]):
+                out = rescaled(out[max(-start, 0) :], -self._shift)
                 out.setflags(write=False)
                 if len(out):
                     angles = {"azimuth": track.azimuth, "elevation": track.elevation}
@@ -140,4 +144,4 @@ class SeparationStream:
         return pieces
 
     def __repr__(self) -> str:
-        return f"SeparationStream({self._received} samples in)"
+        return f"SeparationStream({self._buffer.n_samples} samples in)"

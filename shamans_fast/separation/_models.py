@@ -70,17 +70,15 @@ class Classes:
         self.fit = mixture.fit_classes.bind(state, _PRIOR_FRAMES[0])
         self.add = mixture.add_to_classes.bind(state)
         self._assign = mixture.assign_bins.bind(state)
-        self._design, self._own = (
-            beamformer.design_filters.bind(state),
-            floats(size, size, 2, LANES),
-        )
+        self._design = beamformer.design_filters.bind(state)
+        self._own = floats(size, size, 2, LANES)
         self._apply = beamformer.apply_filters.bind(self._filters)
 
     def expect(self, priors: list[np.ndarray], gains: np.ndarray) -> None:
         scales = np.outer(gains, gains).reshape(-1, 1).astype(np.float32)
         for prior, row in zip(priors, self.mixture.priors, strict=True):
             np.multiply(prior, scales, out=row)
-        self._reference = int(np.argmax(gains > 0))
+        self._reference = int(np.argmax(gains > 0))  # The first microphone that works.
 
     def masks(
         self, spectra: np.ndarray, n_steps: int, last: mixture.Masks | None = None
@@ -102,7 +100,7 @@ class Classes:
         weights = np.add(self.mixture.counts, 1.0, out=self.mixture.bin_weights)
         weights *= weights.shape[1] / weights.sum(axis=1, keepdims=True)
 
-    def design(self) -> None:
+    def update_beamformers(self) -> None:
         self._design(_PRIOR_FRAMES[1], self._reference, self._own, self._filters)
 
     def outputs(self, spectra: np.ndarray, masks: mixture.Masks) -> Outputs:

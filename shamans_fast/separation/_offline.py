@@ -1,16 +1,19 @@
 """`separate`, and what it returns."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import islice
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arrays.steering import SteeringVectors
+from .._frontend.recording import Recording
+from .._frontend.setup import Setup
+from .._frontend.validation import numeric_audio
 from .._geometry.grid import Grid
-from .._input.layouts import numeric_audio
-from .._input.recording import Recording
-from .._input.setup import Setup
-from .._localizer import Pipeline, kept_pipeline, result_of
+from .._localizer import kept_pipeline, result_of
 from .._methods.options import parse_options
 from .._methods.picking import Sources, unknown
 from .._result import Result
@@ -23,9 +26,8 @@ from ._frames import Framing
 from ._priors import Priors
 
 MOST_SOURCES = 32
-_BLOCK = 1 << 16
 _SAME_SEAT = np.cos(np.radians(1.0))
-_LONGEST_NOISE = 8.0  # Seconds.
+_NOISE_BLOCKS = 2  # Up to 8 s.
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -54,48 +56,57 @@ def separate(
     dereverberate: bool = True,
     **options: Unpack[LocalizerOptions],
 ) -> Separation:
-    """Give each source its own audio, as the first microphone would hear it alone and near.
+    """Give each source its own audio, as the first working microphone would hear it alone and near.
 
     `x` is audio, and it, `n_src` and the options are as in `localize`. `directions` are known
     seats, in place of localizing. Integer PCM comes back on a full scale of 1.
     """
-    checked = parse_options(options, "directions", "dereverberate")
-    dereverberate = checks.flag("dereverberate", dereverberate)
-    pipeline = kept_pipeline(checked_array(svs), checked, options.get("noise"))
-    setup = pipeline.setup
-    x = audio_only("x", x, setup)
-    known = None if directions is None else seats(directions, n_src, setup)
-    # Locating costs little, and shows the input's flaws.
-    found, recording = pipeline.located(x, checked_count(n_src) if known is None else None)
-    sources = found if known is None else known
-    n_samples, turns = recording.n_samples, tuple[tuple[int, float, float], ...]()
-    audio, filled = np.empty((n_samples, len(sources)), np.float32), 0
-    if len(sources):
-        separator = separator_for(svs, pipeline, sources, options.get("noise"), dereverberate)
-        for block in separator(
-            recording.rows(at, at + _BLOCK) for at in range(0, n_samples, _BLOCK)
-        ):
-            audio[filled : filled + len(block)], filled = block, filled + len(block)
-        if recording.log2_gain:
-            np.ldexp(audio, -recording.log2_gain, out=audio)
-        turns = separator.turns()
-    else:
-        checks.warn("no source was found, so there is no audio; give n_src, or a lower threshold")
+    job = Job(x, svs, n_src, directions, dereverberate, options)
+    audio, filled = np.zeros((job.n_samples, len(job.sources)), np.float32), 0
+    for block in job.blocks():
+        audio[filled : filled + len(block)] = block
+        filled += len(block)
     audio.setflags(write=False)
-    return Separation(audio, setup.fs, sources, turns)
+    return Separation(audio, job.fs, job.sources, job.turns())
 
 
-def separator_for(
-    svs: SteeringVectors,
-    pipeline: Pipeline,
-    sources: Result,
-    noise: ArrayLike | None,
-    dereverberate: bool,
-) -> Separator:
-    framing = Framing(pipeline.setup.fs)
-    priors = Priors(svs, framing, pipeline.options.band)
-    spectra = noise_spectra(noise, pipeline.setup, framing, priors)
-    return Separator(framing, priors, sources.vectors, spectra, dereverberate)
+class Job:
+    """All that `separate` and its command do, but for keeping the audio. It locates at once."""
+
+    def __init__(
+        self,
+        x: Any,
+        svs: SteeringVectors,
+        n_src: int | None,
+        directions: Grid | None,
+        dereverberate: bool,
+        options: Mapping[str, Any],
+    ) -> None:
+        checked = parse_options(options, "directions", "dereverberate")
+        dereverberate = checks.flag("dereverberate", dereverberate)
+        pipeline = kept_pipeline(checked_array(svs), checked, options.get("noise"))
+        setup = pipeline.setup
+        x = audio_only("x", x, setup)
+        known = None if directions is None else _seats(directions, n_src, setup)
+        # Even at known seats, locating shows the input's flaws, and it costs little.
+        found, self._recording = pipeline.located(x, checked_count(None if directions else n_src))
+        self.sources = found if known is None else known
+        self.fs, self.n_samples = setup.fs, self._recording.n_samples
+        if not len(self.sources):
+            checks.warn(
+                "no source was found, so there is no audio; give n_src, or a lower threshold"
+            )
+        framing = Framing(setup.fs)
+        priors = Priors(svs, framing, checked.band)
+        noise = noise_spectra(options.get("noise"), setup, framing, priors)
+        self._separator = Separator(framing, priors, self.sources.vectors, noise, dereverberate)
+        self.turns = self._separator.turns  # They are complete once all `blocks` are taken.
+
+    def blocks(self) -> Iterator[np.ndarray]:
+        """Of (samples, sources) audio."""
+        if len(self.sources):
+            yield from self._separator(self._recording.passages())
+        self._recording.release()
 
 
 def checked_count(n_src: int | None) -> int | None:
@@ -126,11 +137,11 @@ def noise_spectra(
     if noise is None:
         return None
     recording = Recording(audio_only("noise", noise, setup), setup.for_noise())
-    rows = recording.rows(0, round(_LONGEST_NOISE * setup.fs))[priors.used]
+    rows = np.hstack([p.audio[priors.used] for p in islice(recording.passages(), _NOISE_BLOCKS)])
     return framing.spectra(np.pad(rows, [(0, 0), (framing.lead, -rows.shape[1] % framing.hop)]))
 
 
-def seats(directions: Grid, n_src: int | None, setup: Setup) -> Result:
+def _seats(directions: Grid, n_src: int | None, setup: Setup) -> Result:
     """The `Result` for known directions, in their order."""
     if not isinstance(directions, Grid):
         raise InputError(

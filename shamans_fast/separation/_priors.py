@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from .._arrays.frames import bin_frequencies
+from .._arrays.frames import bin_frequencies, with_longer_frames
 from .._arrays.steering import SteeringVectors
-from .._input.refining import with_longer_frames
 from ..kernels.layout import floats, padded
 from ._frames import OVERLAP, Framing
 
@@ -13,7 +12,7 @@ _ECHOES, _SENSOR_NOISE = 0.5, 0.01  # Over the direct sound.
 _DIFFUSE_DIRECTIONS = 200
 _NEIGHBOURS = 3
 _EVEN = 1.12  # In amplitude. Levels that no direction changes more carry none.
-_DEAD = 1e-5  # Of the loudest channel's power.
+_GAIN_CHANGE = 1.6  # The factor by which a gain must move for the classes to be fitted anew.
 _SPEECH = 100.0, 7_000.0  # The bins that tell who speaks.
 
 
@@ -21,6 +20,14 @@ def packed(matrices: np.ndarray) -> np.ndarray:
     """(M², bins), from Hermitian (bins, M, M)."""
     parts = np.tril(matrices.real) - np.triu(matrices.imag, 1)
     return parts.reshape(len(parts), -1).T.astype(np.float32)
+
+
+def have_changed(gains: np.ndarray, earlier: np.ndarray) -> bool:
+    """Whether a channel has died or come back, or its gain has moved against another's."""
+    if not np.array_equal(gains > 0, earlier > 0):
+        return True
+    ratios = gains[gains > 0] / earlier[gains > 0]
+    return len(ratios) > 0 and ratios.max() > _GAIN_CHANGE * ratios.min()
 
 
 class Priors:
@@ -52,14 +59,10 @@ class Priors:
         self.band[: len(inside)] = inside / max(inside.sum(), 1)
         self._levels = self.band @ self._finer(np.einsum("fii->if", self._diffuse).real).T
 
-    def gains(self, spectra: np.ndarray) -> np.ndarray:
-        """Of the channels in planar spectra, beyond the description. A silent one has 0."""
-        powers = np.einsum("tmpf,tmpf->mf", spectra, spectra)
-        powers = (powers / (powers.sum(axis=0) + 1e-30)) @ self.band
-        is_live = powers > _DEAD * powers.max()
-        if not is_live.any():
-            return np.ones(len(powers))
-        return np.sqrt(powers / self._levels) * is_live if self._is_even else 1.0 * is_live
+    def gains(self, measured: np.ndarray) -> np.ndarray:
+        """From the front end's gains to those beyond the description. A dead channel keeps 0."""
+        gains = measured[self.used]
+        return gains / np.sqrt(self._levels) if self._is_even else 1.0 * (gains > 0)
 
     def source(self, direction: np.ndarray) -> np.ndarray:
         """aaᴴ between the nearest directions, with some diffuse sound for the echoes."""

@@ -1,6 +1,6 @@
 """Simulated scenes and the scores of a localizer on them. Rooms need the `sim` extra."""
 
-from .._support.extras import needing
+from .._support.loading import needing
 
 with needing("scipy"):
     from ._scene import Scene, simulate

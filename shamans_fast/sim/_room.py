@@ -11,7 +11,7 @@ from .._arrays.acoustics import SPEED_OF_SOUND
 from .._arrays.steering import SteeringVectors
 from .._geometry.directions import azimuth_of, elevation_of
 from .._geometry.grid import Grid
-from .._support.extras import require
+from .._support.loading import require
 from ..errors import InputError
 
 ArrayModel = Callable[[Grid], SteeringVectors]

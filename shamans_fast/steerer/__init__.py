@@ -1,6 +1,6 @@
 """The Neural Steerer: few measured steering vectors in, dense ones out. It needs torch."""
 
-from .._support.extras import require
+from .._support.loading import require
 
 require("torch")
 

@@ -22,8 +22,7 @@ from .._support.progress import Progress
 from ..errors import InputError
 from ._network import CoordinateNetwork, Shape
 from ._physics import Physics
-from ._rest import SHARES, fit_rest, held_out_likeness
-from ._training import dissimilarity, minimise
+from ._training import SHARES, dissimilarity, fit_rest, held_out_likeness, minimise
 
 _KIND, _FORMAT_VERSION = "Neural Steerer", 1
 _TOP_FREQUENCY = 8000.0  # The network learns the band that localization uses.

@@ -21,7 +21,7 @@ def bin_weights(levels):
     if frame_step(levels) == 2:
         weight *= np.where(mean - far < tuning.TONE_MARGIN, 2 * (rows % 2 == 0), 1)
     weight *= 2 ** (mean - near) * audible
-    weight *= 1 - levels.distrusted / (levels.heard + 1) / tuning.MOST_DISTRUSTED
+    weight *= 1 - levels.excluded / (levels.heard + 1) / tuning.MOST_EXCLUDED
     weight *= (weight > tuning.LEAST_BIN) & (levels.heard > 0)
     return weight, np.clip(mean - far, -tuning.WIDEST_RISE, tuning.WIDEST_RISE)
 

@@ -51,7 +51,8 @@ class NaiveTracker:
         self.next_id, self.hears_something = 0, False
         self.time = self.heaviest = self.last_detected = self.between_detections = 0.0
 
-    def update(self, time, n_frames, seen):
+    def update(self, time, seen):
+        n_frames = seen.n_frames
         self.time = time
         for track in self.tracks:
             track.passing = next((t for t in self.tracks if self.pass_by(track, t)), None)

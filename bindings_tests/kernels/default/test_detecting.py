@@ -23,9 +23,17 @@ from bindings_tests.support.driven import (
 )
 from shamans_fast import Grid
 from shamans_fast._geometry.projection import projection
-from shamans_fast._methods.default.display import Display
+from shamans_fast._methods.default.method import Display
 from shamans_fast.kernels.default import candidates, placing, tuning
-from shamans_fast.kernels.default.driver import CHUNK, DETECT, DOUBT, PEAKS, STEADY, TRUST, drive
+from shamans_fast.kernels.default.driver import (
+    CHUNK,
+    DETECT,
+    PEAKS,
+    PENALTY,
+    STEADY,
+    WEIGHTS,
+    drive,
+)
 from shamans_fast.kernels.default.features import N_OWN_FEATURES, N_ZONE_FEATURES
 from shamans_fast.kernels.default.records import (
     CONTEXT,
@@ -159,14 +167,6 @@ def test_fit_measure(run):
     for c in assignments(run):
         assert_array_equal(c.own.mixture.weight, c.own.zones.weight * c.heard.used)
         check_measure(c, c.own.mixture.measure, np.ones(len(run.places)))
-
-
-def test_the_measure_starts_where_it_is_told():
-    run = run_of("flat")
-    engine, start = new_engine(run.array, run.scene), np.linspace(1, 9, len(run.places))
-    engine.start_from(start)
-    engine.drive(by_frame(run.spectra), *run.steps[0].terms)
-    check_measure(assignments(run)[0], engine.state.mixture.measure, start)
 
 
 def check_candidates(run, own, chosen, count):
@@ -334,29 +334,29 @@ def test_draw_peaks(grid, count):
     assert found.max() == 1
 
 
-def test_a_recording_doubts_its_light_detections():
+def test_a_recording_penalises_its_light_detections():
     run, tables = run_of("whole vectors"), []
-    for tasks in CHUNK, CHUNK | DOUBT:
+    for tasks in CHUNK, CHUNK | PENALTY:
         engine = new_engine(run.array, run.scene)
         engine.drive(by_frame(run.spectra), tasks, 0.0, run.scene.blocks[0], 0)
         tables.append(engine.detections())
-    plain, doubted = tables
+    plain, penalised = tables
     is_light = plain[:, MASS] < tuning.LIGHT_SHARE * plain[:, MASS].max()
-    expected = plain[:, LOG_ODDS] - tuning.LIGHT_DOUBT * is_light
+    expected = plain[:, LOG_ODDS] - tuning.LIGHT_PENALTY * is_light
     assert is_light.any()
-    assert_allclose(doubted[:, LOG_ODDS], np.sort(expected)[::-1], atol=1e-5)
+    assert_allclose(penalised[:, LOG_ODDS], np.sort(expected)[::-1], atol=1e-5)
 
 
-def test_bins_count_less_as_steady_the_more_they_are_distrusted():
+def test_bins_count_less_as_steady_the_more_they_are_excluded():
     run = run_of("flat")
     (n_bins, _, n_frames), engine = run.spectra.shape, new_engine(run.array, run.scene)
     own, rng = engine.state, np.random.default_rng(0)
-    trust = rng.random((n_frames, n_bins)) > rng.uniform(0, 0.6, n_bins)
-    own.onsets.trust[:n_frames, :n_bins] = trust
-    for tasks, kept in (CHUNK | TRUST, 0.0), (CHUNK, 0.5):
+    weights = rng.random((n_frames, n_bins)) > rng.uniform(0, 0.6, n_bins)
+    own.onsets.weights[:n_frames, :n_bins] = weights
+    for tasks, kept in (CHUNK | WEIGHTS, 0.0), (CHUNK, 0.5):
         engine.drive(by_frame(run.spectra), tasks, kept, n_frames, 0)
-        levels = cut(own.levels, slice(n_bins), "mean", "steadiness", "heard", "distrusted")
-        assert_allclose(levels.distrusted, (1 - kept) * (~trust).sum(axis=0))
+        levels = cut(own.levels, slice(n_bins), "mean", "steadiness", "heard", "excluded")
+        assert_allclose(levels.excluded, (1 - kept) * (~weights).sum(axis=0))
         weight = naive_steady.bin_weights(levels)[0]
         assert_allclose(own.atoms.weight[:n_bins], weight, rtol=1e-4)
         assert 0 < weight.sum() < run.steps[-1].own.atoms.weight.sum()

@@ -1,7 +1,5 @@
 """What the default method's driver keeps, and what it must not. Also run with the JIT off."""
 
-from collections import deque
-
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -17,6 +15,7 @@ from bindings_tests.support.driven import (
 )
 from shamans_fast import Grid
 from shamans_fast._methods.default import engine as engines
+from shamans_fast._support.workers import Spares
 from shamans_fast.kernels.default.driver import (
     CHUNK,
     DETECT,
@@ -68,7 +67,7 @@ def outcome(engine, spectra):
         engine.state.onsets.kappa[:n_frames].tolist(),
         engine.state.candidates.outputs[: len(engine.detections())].tolist(),
         engine.detections().tobytes(),  # Some uncertainties are NaN.
-        engine.peaks().tolist(),
+        engine.state.report.peaks[: engine.state.report.counts[N_PEAKS]].tolist(),
         engine.summary(),
     ]
 
@@ -83,7 +82,7 @@ def test_a_reused_engine_gives_the_same_bits(name, before, monkeypatch):
         grid = Grid.sphere(padded(len(run.places)))
         steering, other = make_array(run.scene._replace(grid=grid), rng)
     gain = {"silent": 0, "huge": 1e12}.get(before, 3e3)
-    monkeypatch.setattr(engines, "_spare", deque())
+    monkeypatch.setattr(engines, "_spares", Spares())
     first = engines.borrow(other, run.networks, padded(n_frames))
     outcome(first, gain * make_spectra(steering, padded(n_frames), rng))
     engines.give_back(first)

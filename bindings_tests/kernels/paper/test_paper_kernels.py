@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from bindings_tests.support.planar import packed, widened
+from shamans_fast._methods.base import Frames
 from shamans_fast._methods.paper import stable
-from shamans_fast._methods.summing import Context
 from shamans_fast._support.workers import SERIAL
 from shamans_fast.kernels.layout import LANES, floats, padded
 from shamans_fast.kernels.paper import characteristic, tangent, updates
@@ -29,11 +29,11 @@ def test_characteristic_function(case, alpha, p, level, weighted):
     spectra, steering, rng = case
     weight = rng.random((len(spectra), spectra.shape[2])) if weighted else None
     summary = stable.characteristic_summary(
-        packed(level * spectra),
+        Frames(packed(level * spectra.T), None, (), 0),
         packed(steering),
         widened(weight) if weighted else None,
         p,
-        Context(alpha, 0),
+        alpha,
     )
     expected = naive.levy_exponents(level * spectra, steering, alpha, p, weight)
     # One frame has an exponent of exactly 0, which leaves only float32's rounding.

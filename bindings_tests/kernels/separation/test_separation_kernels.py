@@ -63,7 +63,7 @@ def test_mixture_and_beamformer(size, n_classes, n_frames):
     assert_allclose(state.scatter, as_packed(scatter + twin.outer_sums(x, gamma / q)), atol=1e-3)
     assert_allclose(state.covariances, as_packed(covariances), atol=1e-3)
 
-    classes.design()
+    classes.update_beamformers()
     beams, gains, powers = classes.outputs(packed(x.T), masks)
     expected = twin.beams(x, covariances, priors, counts, 10, 0)[:-1].transpose(2, 0, 1)
     assert_allclose(unpacked(beams, n_bins), expected, atol=1e-3)

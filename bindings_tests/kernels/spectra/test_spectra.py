@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from bindings_tests.support.planar import packed, unpacked, widened
-from shamans_fast._input.planar import to_planar
-from shamans_fast.kernels.spectra import scaling
-from shamans_fast.kernels.spectra.transposition import transposed
+from shamans_fast._frontend.planar import is_safe, pack, to_planar
+from shamans_fast.kernels import spectra as scaling
+from shamans_fast.kernels.spectra import transposed
 from testbed.twins import naive
 
 
@@ -23,25 +23,23 @@ def test_pack_takes_any_layout(case, dtype):
         spectra.T,
         sparse.T,
     ):
-        (data, count, _), is_safe = to_planar(view)
-        assert is_safe
-        np.testing.assert_array_equal(unpacked(data, count), view.astype("c8"))
+        assert is_safe(pack(view, 0, to_planar(0 * view)))
+        np.testing.assert_array_equal(unpacked(to_planar(view), view.shape[2]), view.astype("c8"))
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize("value", [np.nan, np.inf, complex(0, -np.inf), -1e30, 1e300])
 def test_pack_notices_unsafe_values(case, value):
     case[0][-1, -1, -1] = value
-    assert not to_planar(case[0])[1]
-    assert not to_planar(case[0].T)[1]
+    for view in case[0], case[0].T:
+        assert not is_safe(pack(view, 0, to_planar(view)))
 
 
 def test_transposed(case):
-    by_bin = to_planar(case[0])[0]
-    by_frame = transposed(by_bin)
-    np.testing.assert_array_equal(unpacked(*by_frame), case[0].T.astype("c8"))
-    np.testing.assert_array_equal(transposed(by_frame).data, by_bin.data)
-    assert transposed(by_frame).length == by_bin.length
+    n_bins, _, n_frames = case[0].shape
+    by_frame = transposed(by_bin := to_planar(case[0]), n_frames)
+    np.testing.assert_array_equal(unpacked(by_frame, n_bins), case[0].T.astype("c8"))
+    np.testing.assert_array_equal(transposed(by_frame, n_bins), by_bin)
 
 
 def test_normalize(case):

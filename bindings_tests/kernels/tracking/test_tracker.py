@@ -9,7 +9,7 @@ import pytest
 from shamans_fast import Grid
 from shamans_fast._geometry.projection import Projection
 from shamans_fast._methods.base import NO_DETECTIONS, NO_PEAKS, Observation
-from shamans_fast._tracking.tracker import Rules, Tracker
+from shamans_fast._tracking import Rules, Tracker
 from testbed.twins.naive_tracker import NaiveTracker
 
 RULES = Rules(step=0.1, birth=0.2, death=1.0, threshold=0.02, n_src=0, frame_rate=100.0)
@@ -35,7 +35,7 @@ def observation(detections, peaks=()):
 def follow(tracker, observations, step=0.1):
     times = step * np.arange(1, len(observations) + 1)
     return [
-        tracker.update(time, round(time * RULES.frame_rate), seen)
+        tracker.update(time, seen._replace(n_frames=round(time * RULES.frame_rate)))
         for time, seen in zip(times.tolist(), observations, strict=True)
     ]
 
@@ -97,7 +97,7 @@ def test_a_copy_goes_on_alike_and_apart(duplicate):
     tracker, observations = Tracker(RULES, FLAT, GRID), party(0, 0.1, seconds=3)
     follow(tracker, observations[:20])
     own, other = (
-        [each.update(n / 10, 10 * n, observations[n - 1]) for n in range(21, 31)]
+        [each.update(n / 10, observations[n - 1]._replace(n_frames=10 * n)) for n in range(21, 31)]
         for each in (duplicate(tracker), tracker)
     )
     assert_same(own, other)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._support.extras import needing
+from ..._support.loading import needing
 from .alignment import estimate_delays, in_phase_with, unit
 from .harmonics import default_order, fit_harmonics, harmonics
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..._support.extras import needing
+from ..._support.loading import needing
 
 _REACHES = (1.0, 3.0, 8.0)  # Degrees of harmonic from which a fit's spectrum is assumed to fall.
 _SMOOTHINGS = np.geomspace(1e-4, 30.0, 12)

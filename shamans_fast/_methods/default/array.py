@@ -11,11 +11,13 @@ from ..._geometry.projection import Space
 from ...kernels.default import tuning
 from ...kernels.default.records import BAND, Response, SearchGrid
 from ...kernels.default.response import prepare
+from ...kernels.default.symmetry import fold
 from ...kernels.layout import LANES, floats, padded, scratch
-from .symmetry import count_mirrored, folded
 
 _FAR_AWAY = 30.0
 _FLATNESS = 1e-3  # Thickness over width below which directions lie on one circle.
+_CONJUGATE = np.array([[1], [-1]], np.float32)
+_ROUNDING = 2e-5
 
 
 class Array(NamedTuple):
@@ -71,3 +73,30 @@ def _response(steering: np.ndarray, grid: SearchGrid, knows_levels: bool) -> Res
         level_range[0], level_range[1] = -1e3, 1e3
     evenness[:] = np.maximum(1.0 - level_range[1].max(axis=1) / tuning.UNEVEN, 0.0)
     return response
+
+
+def count_mirrored(steering: np.ndarray, n_directions: int) -> int:
+    """How many of the last columns, padding included, are the conjugates of the first."""
+    width = steering.shape[3]
+    for start in range(padded(width // 2), n_directions, LANES):
+        own, images = steering[..., : n_directions - start], steering[..., start:n_directions]
+        if all(
+            np.abs(images[part] * _CONJUGATE - own[part]).max() <= _ROUNDING
+            for part in (np.s_[-1, ..., :1], ...)
+        ):
+            return width - start
+    return 0
+
+
+def folded(steering: np.ndarray, n_mirrored: int) -> tuple[np.ndarray, np.ndarray]:
+    """`Response.partners` and `Response.folded`. They are empty unless each channel has one."""
+    n_bins, n_channels, _, width = steering.shape
+    last = steering[-1, ..., : 4 * LANES]
+    nearest = np.abs(last[:, None] * _CONJUGATE - last).max(axis=(2, 3)).argmin(axis=1).tolist()
+    partners = [(i, j) for i, j in enumerate(nearest) if i <= j and nearest[j] == i]
+    is_whole = len({*sum(partners, ())}) == n_channels and 2 * len(partners) <= n_channels + 1
+    pairs = np.array(partners if is_whole else [], np.int64).reshape(-1, 2)
+    table = scratch(n_bins, len(pairs), 2, width - n_mirrored)
+    if fold(steering, pairs, table) <= _ROUNDING:
+        return pairs, table
+    return pairs[:0], scratch(n_bins, 0, 2, table.shape[3])

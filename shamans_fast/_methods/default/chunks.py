@@ -49,16 +49,16 @@ def merged(heard: list[Chunk], projection: Projection) -> np.ndarray:
 
 
 def _beside(chunk: Chunk, loudest: float) -> list[Detection]:
-    """A chunk's detections, as doubtful as they would be beside the recording's loudest source.
+    """A chunk's detections, as unlikely as they would be beside the recording's loudest source.
 
     Else what is background elsewhere would pass for a source in a quiet chunk.
     """
     quietness = max(loudest - chunk.level - tuning.QUIET_CHUNK, 0.0)
-    doubt, detections = min(quietness * tuning.QUIET_SLOPE, tuning.QUIET_DOUBT), []
+    penalty, detections = min(quietness * tuning.QUIET_SLOPE, tuning.QUIET_PENALTY), []
     for row in chunk.detections.tolist():
         seen = Detection._make([row[:STRENGTH], *row[STRENGTH:UNCERTAINTY], row[UNCERTAINTY:]])
         detections.append(
-            seen._replace(frame=chunk.first_frame + seen.frame, odds=seen.odds - doubt)
+            seen._replace(frame=chunk.first_frame + seen.frame, odds=seen.odds - penalty)
         )
     return detections
 

@@ -1,75 +1,157 @@
 """The default method: likelihoods of onsets, the Ψ fit of steady sound, and a classifier."""
 
-from functools import reduce
+import math
 from itertools import chain
 
 import numpy as np
 
+from ..._geometry.grid import Grid
 from ..._geometry.projection import Space
+from ..._support.notices import Problem
 from ..._support.workers import Workers
 from ...kernels.default import tuning
-from ...kernels.default.driver import CHUNK, DOUBT
-from ...kernels.default.report import Summary
-from ...kernels.detections import LOG_ODDS
-from ..base import Chunked, Findings, Method, Timing
+from ...kernels.default.driver import CHUNK, PENALTY
+from ...kernels.default.records import N_HEARD, N_PEAKS, WARNING
+from ...kernels.default.report import Summary, is_misfit, show
+from ...kernels.detections import LOG_ODDS, STRENGTH, UNCERTAINTY, layout_of, table_of
+from ...kernels.layout import padded, scratch
+from ...kernels.live import Schedule, WindowSearch, search_step
+from ..base import Chunked, Findings, Frames, Method, Observation, Prepared, Timing
 from ..options import Options
-from ..picking import silence
+from ..picking import Sources, filled, silence
 from .array import prepare_array
-from .buffers import live_plan
 from .chunks import Chunk, merged
-from .display import Display
-from .doubts import combined, doubt_of
-from .engine import borrow, give_back
-from .networks import networks
-from .start import Start, wants_start
+from .engine import borrow, give_back, live_sizes, networks, new_state, take_weights
 
 _STEADY_ALPHA = 2.0
+FITS_NOTHING = Problem(
+    "misfit",
+    (),
+    "clear sound fits no direction, so the array's description may be wrong (channel order, "
+    "polarity, size or sample rate) or the grid may miss it",
+    "`shamans-fast check` or calibration.check names the fault",
+)
+MAY_BE_WIRED = Problem(
+    "wired",
+    (),
+    "a source reaches all microphones with no delay and no echo, as electrical noise does",
+    "tilt or turn the array, and if the direction stays, give a recording of it as noise",
+)
 
 
 class Shamans(Method):
     """Each chunk is searched alone, so that no source is hidden by the recording's length."""
 
     default_threshold = tuning.THRESHOLD
-    by_frame = True
 
     def __init__(self, steering: np.ndarray, space: Space, options: Options) -> None:
         super().__init__(steering, space, options)
         self.array = prepare_array(steering, space, not options.noise)
-        self._start = Start(steering, len(self.grid), options) if wants_start(options) else None
         self.display = Display(space.shown)
 
-    def locate(self, recording: Chunked, n_src: int | None, workers: Workers) -> Findings:
-        return self.concluded(self.heard(recording, n_src, workers), n_src)
+    def locate(
+        self, recording: Chunked, prepared: Prepared, n_src: int | None, workers: Workers
+    ) -> Findings:
+        def search(run: slice) -> list[tuple[Chunk, Summary]]:
+            blocks = zip(
+                recording.blocks(recording.chunks[run]), recording.chunks[run], strict=True
+            )
+            return [
+                prepared(frames.live).detect(frames, chunk.start, n_src or 0)
+                for frames, chunk in blocks
+                if len(frames.live) > 1 and len(frames.spectra)
+            ]
 
-    def heard(
-        self, recording: Chunked, n_src: int | None, workers: Workers
-    ) -> list[tuple[Chunk, Summary]]:
-        def detect(run: slice) -> list[tuple[Chunk, Summary]]:
-            return [self._detect(recording, frames, n_src or 0) for frames in recording.chunks[run]]
-
-        return [*chain(*workers.over(detect, len(recording.chunks)))]
-
-    def concluded(self, heard: list[tuple[Chunk, Summary]], n_src: int | None) -> Findings:
-        chunks, summary = (
-            [chunk for chunk, _ in heard],
-            reduce(combined, (part for _, part in heard)),
-        )
-        alpha = self._start.alpha if self._start else self.options.alpha or _STEADY_ALPHA
-        if not summary.heard:
-            return Findings(silence(len(self.space.shown)), alpha)
-        detections = merged(chunks, self.space.projection)
+        found = [*chain(*workers.over(search, len(recording.chunks)))]
+        if not any(summary.heard for _, summary in found):
+            return Findings(silence(len(self.space.shown)))
+        detections = merged([chunk for chunk, _ in found], self.space.projection)
         has_source = len(detections) > 0 and detections[0, LOG_ODDS] > 0.0
         sources = self.display.sources(detections, n_src, self.threshold)
-        return Findings(sources, alpha, doubt_of(summary, has_source))
+        return Findings(sources, _STEADY_ALPHA, _warning([s for _, s in found], has_source))
 
-    def _detect(self, recording: Chunked, frames: range, wanted: int) -> tuple[Chunk, Summary]:
-        spectra, engine = recording.spectra(frames), borrow(self.array, networks(), len(frames))
-        if self._start:
-            engine.start_from(self._start.measure(spectra, recording.log2_gain))
-        engine.hear(spectra, CHUNK | DOUBT, 0.0, len(frames), wanted)
+    def detect(self, frames: Frames, first_frame: int, wanted: int) -> tuple[Chunk, Summary]:
+        engine = borrow(self.array, networks(), len(frames.spectra))
+        tasks = CHUNK | PENALTY | take_weights(engine.state, frames)
+        engine.drive(frames.spectra, tasks, 0.0, len(frames.spectra), wanted)
         detections, summary = engine.detections().copy(), engine.summary()
         give_back(engine)
-        return Chunk(detections, frames.start, summary.level), summary
+        return Chunk(detections, first_frame, summary.level), summary
+
+    def live(self, timing: Timing, n_src: int | None) -> "LiveSearch":
+        return LiveSearch(self, timing, n_src or 0)
 
     def live_bytes(self, timing: Timing) -> int:
-        return live_plan(self.array, timing).n_bytes
+        return live_sizes(self.array, timing).n_bytes
+
+
+def _warning(summaries: list[Summary], has_source: bool) -> Problem | None:
+    if is_misfit(sum(s.clear for s in summaries), sum(s.fitting for s in summaries), has_source):
+        return FITS_NOTHING
+    is_wired = max(summary.wired for summary in summaries) > tuning.LEAST_WIRED
+    return MAY_BE_WIRED if has_source and is_wired else None
+
+
+class Display:
+    """The grid on which results are shown."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._grid = grid
+        self.vectors = vectors = scratch(3, padded(len(grid)))
+        vectors[:] = grid.vectors[-1, :, None]
+        vectors[:, : len(grid)] = grid.vectors.T
+        self._show = show.bind(vectors, np.array(grid.vectors, order="C"))
+
+    def sources(self, detections: np.ndarray, n_src: int | None, threshold: float) -> Sources:
+        count = n_src or sum(value >= threshold for value in detections[:, STRENGTH].tolist())
+        rows = detections[: min(count, len(self._grid))]
+        spectrum, indices = np.zeros(self.vectors.shape[1]), np.empty(len(rows), np.int64)
+        self._show(detections, spectrum, indices)
+        vectors, strength = rows[:, :STRENGTH].copy(), rows[:, STRENGTH].copy()
+        uncertainty = rows[:, UNCERTAINTY:].copy()
+        sources = Sources(vectors, indices, strength, spectrum[: len(self._grid)], uncertainty)
+        return filled(sources, self._grid, n_src)
+
+
+class LiveSearch:
+    """A stream's state. The window says whether there is a source, and the newest frames where."""
+
+    def __init__(self, method: Shamans, timing: Timing, n_src: int) -> None:
+        sizes = live_sizes(method.array, timing)
+        steps_a_second = timing.per_second / timing.step
+        detect_every = max(round(tuning.DETECT_SECONDS * steps_a_second), 1)
+        settings = {
+            "kept": math.exp(-1.0 / (tuning.FADE * timing.n_steps)),
+            "window": sizes.window,
+            "n_src": n_src,
+            "detect_every": detect_every,
+            "level": -math.inf,
+        }
+        for name, steps in {
+            "precision_every": tuning.PRECISION_SECONDS * steps_a_second,
+            "steady_every": tuning.STEADY_SECONDS * steps_a_second,
+            "weigh_every": timing.n_steps,
+        }.items():
+            settings[name] = max(round(steps / detect_every), 1)
+        schedule, shown = table_of(Schedule, 1), method.display.vectors
+        for name, value in settings.items():
+            schedule.view(layout_of(Schedule))[name] = value
+        self._state, self._n_shown = new_state(sizes), len(method.space.shown)
+        self._spectrum = np.zeros(shown.shape[1])
+        search = WindowSearch(
+            self._state, *method.array, networks(), schedule, shown, self._spectrum
+        )
+        self._search_step = search_step.bind(search)
+
+    def __call__(self, frames: Frames) -> Observation:
+        count = self._search_step(frames.spectra, take_weights(self._state, frames))
+        report = self._state.report
+        counts = report.counts.tolist()
+        return Observation(
+            report.detections[:count] if count >= 0 else None,
+            report.peaks[: counts[N_PEAKS]],
+            self._spectrum[: self._n_shown].copy(),
+            counts[N_HEARD],
+            None,
+            (None, FITS_NOTHING, MAY_BE_WIRED)[counts[WARNING]],
+        )

@@ -7,15 +7,14 @@ from ..._support.workers import Workers
 from ...kernels.default import tuning
 from ...kernels.default.driver import LISTEN
 from ...kernels.default.records import MARGIN
-from ...kernels.layout import SILENT, Planar, floats, padded
-from ...kernels.spectra.transposition import transposed
+from ...kernels.layout import SILENT, floats, padded
+from ..base import Frames
 from ..options import Options
 from ..paper import stable
 from ..paper.method import MeasureMethod
-from ..summing import Context, Estimate
+from ..summing import Estimate
 from .array import prepare_array
-from .engine import borrow, give_back
-from .networks import networks
+from .engine import borrow, give_back, networks
 
 
 class UnrefinedShamans(MeasureMethod):
@@ -26,24 +25,22 @@ class UnrefinedShamans(MeasureMethod):
         self._probes = stable.some_probes(steering, len(self.grid), tuning.UNREFINED_PROBES)
         self._array = prepare_array(steering, space, not options.noise)
 
-    def summarise(self, spectra: Planar, context: Context, workers: Workers) -> np.ndarray:
-        n_bins, n_frames = len(spectra.data), spectra.length
+    def summarise(self, frames: Frames, alpha: float, workers: Workers) -> np.ndarray:
+        n_bins, n_frames = self.n_bins, len(frames.spectra)
         engine = borrow(self._array, networks(), n_frames)
-        engine.drive(transposed(spectra).data, LISTEN, 0.0, n_frames, 0)
+        engine.drive(frames.masked(), LISTEN, 0.0, n_frames, 0)
         kappa, history = engine.state.onsets.kappa, engine.state.levels.history[:, MARGIN:]
         is_heard, weight = history[:n_frames, :n_bins] > SILENT, floats(n_bins, padded(n_frames))
         weight[:, :n_frames] = (kappa[:n_frames, :n_bins] + tuning.UNREFINED_WEIGHT * is_heard).T
         give_back(engine)
         return stable.characteristic_summary(
-            spectra.data, self._probes, weight, self.options.p, context, workers
+            frames, self._probes, weight, self.options.p, alpha, workers
         )
 
     def solve(
-        self, summary: np.ndarray, context: Context, n_src: int | None, workers: Workers
+        self, summary: np.ndarray, alpha: float, n_src: int | None, workers: Workers
     ) -> Estimate:
         options = self.options
-        psi = stable.gram_matrices(self._probes, self.steering, context.alpha, workers)
+        psi = stable.gram_matrices(self._probes, self.steering, alpha, workers)
         n_iter = tuning.UNREFINED_UPDATES if options.n_iter is None else options.n_iter
-        return Estimate(
-            stable.fit_with_floor(summary, psi, len(self.grid), options, n_iter), context.alpha
-        )
+        return Estimate(stable.fit_with_floor(summary, psi, len(self.grid), options, n_iter), alpha)

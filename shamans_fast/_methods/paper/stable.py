@@ -8,16 +8,17 @@ import numpy as np
 from ..._support.workers import SERIAL, Workers
 from ...kernels.layout import LANES, floats, scratch
 from ...kernels.paper import characteristic, gram, updates
+from ...kernels.spectra import transposed
+from ..base import Frames
 from ..options import Options
-from ..summing import Context
 
 
 def characteristic_summary(
-    spectra: np.ndarray,
+    frames: Frames,
     probes: np.ndarray,
     weight: np.ndarray | None,
     p: float,
-    context: Context,
+    alpha: float,
     workers: Workers = SERIAL,
 ) -> np.ndarray:
     """(3, bins, probes): the weighted sums over frames of 1 - cos, of sin, and of 1.
@@ -25,7 +26,8 @@ def characteristic_summary(
     Without `weight`, every bin that is not silent weighs 1.
     """
     # x / ‖x‖ₚᵖ depends on the level unless p = 1, so the input's own level is restored.
-    log2_gain = -1.0 / context.alpha + (p - 1.0) * context.log2_gain
+    log2_gain = -1.0 / alpha + (p - 1.0) * frames.shift
+    spectra = transposed(frames.masked(), len(probes))  # The kernels take frames in their lanes.
 
     def summarise(bins: slice) -> np.ndarray:
         part = spectra[bins]

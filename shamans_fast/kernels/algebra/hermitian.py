@@ -6,24 +6,29 @@ small dense algebra on them vectorises too.
 
 from ..compiler.decorators import helper, kernel
 from ..vectors.arrays import Complexes3, Floats2
-from ..vectors.primitives import Lanes, Vector, full, lanes, total
-from .complexes import conj, multiply_add, real_dot, times_i
-from .elementary import log2
-from .loops import register_pairs, splat, vectors
+from ..vectors.primitives import Lanes, Vector, full, sqrt
+from .elementary import abs2, conj, inverse, log2, multiply_add, real_dot, times_i
+from .loops import register_pairs, registers, splat
 
 
 @kernel
-def outer_sums(x: Complexes3, sums: Complexes3) -> None:
-    """Add each bin's Σ xxᴴ, over the last axis of (bins, channels, 2, count) vectors."""
-    for row in range(len(x)):
-        for i in range(len(sums)):
-            for j in range(i + 1):
-                by_real = by_imag = full(lanes(0), 0j)
-                for at in vectors(0, x.shape[3]):
-                    by_real += x[row, i, at] * x[row, j, at].real
-                    by_imag += x[row, i, at] * x[row, j, at].imag
-                summed = by_real - times_i(by_imag)
-                sums[i, j, row] += complex(total(summed.real), total(summed.imag))
+def outer_sums(x: Complexes3, group: int, rows: Complexes3, sums: Complexes3) -> None:
+    """Add each bin's Σ xxᴴ over the frames of spectra. `rows` is scratch for some of them.
+
+    Unless `group` is 0, that many channels at a time are first scaled to unit norm.
+    """
+    for first in range(0, len(x), len(rows)):
+        count = min(len(rows), len(x) - first)
+        for bins in registers(0, x.shape[3]):
+            for k in range(count):
+                for start in range(0, len(sums), group or len(sums)):
+                    power = full(bins, 0.0)
+                    for i in range(start, start + group):
+                        power += abs2(x[first + k, i, bins])
+                    scale = sqrt(inverse(power)) if group else full(bins, 1.0)
+                    for i in range(start, start + (group or len(sums))):
+                        rows[k, i, bins - bins.start] = x[first + k, i, bins] * scale
+            add_outer_products(rows, count, 1.0, sums, bins)
 
 
 @helper

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ..compiler.decorators import helper
+from ..compiler.decorators import helper, stage
 from ..vectors.arrays import Floats1, Floats2
 from ..vectors.primitives import (
     Lanes,
@@ -80,3 +80,16 @@ def argmax(table: Floats2, row: int) -> int:
         starts = maximum(where(table[row, at] > best, at.start, 0.0), starts)
         best = maximum(table[row, at], best)
     return int(largest(where(best < largest(best), 0.0, starts + lanes(0))))
+
+
+@stage
+def ranked(values: Floats1, count: int, rank: int) -> float:
+    """sorted(values[:count])[rank], for a few values. Counting vectorises, and sorting does not."""
+    for k in range(count):
+        below = above = splat(0.0)
+        for at in vectors(0, count):
+            below += (values[at] < values[k]) * (at < count)
+            above += (values[at] > values[k]) * (at < count)
+        if total(below) <= rank < count - total(above):
+            return values[k]
+    return values[0]

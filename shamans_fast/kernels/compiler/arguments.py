@@ -47,7 +47,7 @@ def packer(annotation: Any) -> Callable[[Any], bytes]:
 
 def interpreted(annotation: Any, value: Any) -> Any:
     """An argument as kernels see it with the JIT off."""
-    if (kind := array_of(annotation)) and isinstance(value, np.ndarray):
+    if (kind := array_of(annotation)) and isinstance(value, np.ndarray) and not value.dtype.names:
         if kind.element is np.complex64:
             return PlanarView(value)
         return value if kind.element is None else value.view(kind.element)[:, 0]

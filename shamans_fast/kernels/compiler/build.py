@@ -33,7 +33,7 @@ from .targets import Target, host_target
 
 # Full fastmath would assume away NaN, and reorder the rounding trick of `nearest`.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
-_DRIVING = "drive", "step_stream"
+_DRIVING = "drive", "search_step"
 _OF_PYTHON = "Py", "_Py", "numba_", "NRT_"
 
 

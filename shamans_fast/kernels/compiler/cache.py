@@ -13,7 +13,7 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from ..._support.resources import data_folder
+from ..._support.loading import data_folder
 from .targets import Target
 
 PACKAGE = __name__.rsplit(".", 2)[0]

@@ -14,8 +14,7 @@ from importlib.resources import as_file
 from pathlib import Path
 from typing import Any
 
-from ..._support.extras import needing
-from ..._support.forks import no_fork
+from ..._support.loading import needing, no_fork
 from ...errors import CompilerError
 from .cache import PACKAGE, find, find_installed, folders, save, source_digest, user_folder
 from .targets import Target, host_target, usable_targets

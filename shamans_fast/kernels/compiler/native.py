@@ -12,7 +12,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from ..._support.resources import data_folder
+from ..._support.loading import data_folder
 from ...errors import CompilerError, InputError
 from .cache import PACKAGE, find, find_installed, folders, save, source_digest, user_folder
 from .library import built, object_code
@@ -76,10 +76,8 @@ def _linked(
 ) -> bytes:
     with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as work:
         Path(work, name).write_bytes(content)
-        command, library = (
-            [*compiler, "-shared", "-o", "kernels.so", name, "-lm"],
-            Path(work, "kernels.so"),
-        )
+        command = [*compiler, "-shared", "-o", "kernels.so", name, "-lm"]
+        library = Path(work, "kernels.so")
         done = subprocess.run(command, cwd=work, capture_output=True, text=True, errors="replace")
         if done.returncode or not library.exists():
             said = " ".join(done.stderr.split())[:400] or f"status {done.returncode}"

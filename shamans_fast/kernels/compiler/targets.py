@@ -7,7 +7,7 @@ from contextlib import suppress
 from functools import cache
 from typing import NamedTuple
 
-from ..._support.forks import no_fork
+from ..._support.loading import no_fork
 
 
 class Target(NamedTuple):

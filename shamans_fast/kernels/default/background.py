@@ -1,7 +1,6 @@
 """Step 2: what is always there. Each bin's covariance, and the precision that discounts it."""
 
-from ..algebra.complexes import conj
-from ..algebra.elementary import clip, inverse
+from ..algebra.elementary import clip, conj, inverse
 from ..algebra.hermitian import add_outer_products, invert, trace_of_product
 from ..algebra.loops import registers, row_total, splat, vectors
 from ..compiler.decorators import helper, stage

@@ -39,7 +39,9 @@ def use_zones(zones: Zones, first_frame: int, n_frames: int, mixture: Mixture) -
 
 
 @stage
-def fit_measure(likelihood: Floats2, window: Window, n_updates: int, mixture: Mixture) -> None:
+def fit_measure(
+    likelihood: Floats2, window: Window, n_directions: int, n_updates: int, mixture: Mixture
+) -> None:
     """Expectation-maximisation: Υ ← Υ Σₙ weight[n] likelihood[n] / (likelihood[n] · Υ).
 
     It is the paper's β = 1 update, and Υ ends summing to the zones' weights. All updates but the
@@ -47,7 +49,7 @@ def fit_measure(likelihood: Floats2, window: Window, n_updates: int, mixture: Mi
     """
     measure, numerator, evidence = mixture.measure, mixture.numerator, row_total(mixture.weight)
     for at in vectors(0, len(measure)):  # Without zones, the updates would work on denormals.
-        measure[at] = mixture.start[at] * (window.n_zones > 0)
+        measure[at] = (at < n_directions) * (window.n_zones > 0)
     for update in range(n_updates if window.n_zones else 0):
         for at in vectors(0, len(measure)):
             numerator[at] = 0.0
@@ -129,10 +131,8 @@ def assign_zones(
             out.scores[used[index], k] = zones.score[used[index], candidates.direction[k]]
     for index in range(n_used):
         scores = maximum(out.scores[used[index], each], -tuning.DEEPEST_SCORE)
-        out.scores[used[index], each], out.winner[used[index]] = (
-            scores,
-            highest_lane(scores + prior),
-        )
+        out.scores[used[index], each] = scores
+        out.winner[used[index]] = highest_lane(scores + prior)
     for index in range(n_used):
         zone = used[index]
         k, weight, frame = out.winner[zone], zones.weight[zone], zones.frame[zone] - first_frame

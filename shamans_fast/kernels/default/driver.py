@@ -11,24 +11,26 @@ from .background import add_to_background, fit_precision
 from .candidates import assign_zones, fit_measure, gather_candidates, use_zones
 from .classifier import classify_candidates, embed_atoms, embed_zones
 from .descriptions import describe_assigned, describe_candidates, describe_pairs, describe_setting
-from .levels import add_magnitudes, count_distrusted, find_floors, fit_gains, record_levels
+from .levels import add_magnitudes, count_excluded, find_floors, fit_gains, record_levels
 from .likelihood import filter_spectra, multiply_misfits, normalise_likelihoods
-from .onsets import apply_trust, rate_bins, sum_bands
+from .onsets import apply_weights, rate_bins, sum_bands
 from .placing import place_candidates
 from .records import Networks, Response, SearchGrid, State, Window
 from .report import (
-    doubt_light_ones,
     list_detections,
     list_peaks,
     note_wiring,
+    penalise_light_ones,
     summarise,
-    waive_doubts,
+    waive_warnings,
 )
 from .steady import choose_atoms
 from .zones import describe_zones, onset_abundance, select_zones
 
 # What to do beside hearing the new frames. A stream need not do all at every step.
-RESTART, FLOORS, PRECISION, ZONES, STEADY, PEAKS, DETECT, TRUST, DOUBT = (1 << n for n in range(9))
+RESTART, FLOORS, PRECISION, ZONES, STEADY, PEAKS, DETECT, WEIGHTS, PENALTY = (
+    1 << n for n in range(9)
+)
 LISTEN = RESTART | FLOORS | PRECISION
 CHUNK = LISTEN | ZONES | STEADY | DETECT
 
@@ -56,7 +58,7 @@ def drive(
     add_magnitudes(spectra, first, kept, levels.magnitudes)
     fit_gains(response, levels)
     record_levels(spectra, first, levels)
-    count_distrusted(state.onsets.trust, n_frames if tasks & TRUST else 0, kept, levels.distrusted)
+    count_excluded(state.onsets.weights, n_frames if tasks & WEIGHTS else 0, kept, levels.excluded)
     if tasks & FLOORS:
         find_floors(first + n_frames, levels)
     add_to_background(spectra, first, kept, levels, background)
@@ -69,8 +71,8 @@ def drive(
         embed_atoms(networks.classifier, n_atoms, state.activations, state.atoms)
         counts[records.N_ATOMS] = n_atoms
     rate_bins(response, levels, background.purity, first, n_frames, networks.onsets, state.onsets)
-    if tasks & TRUST:
-        apply_trust(n_frames, state.onsets)
+    if tasks & WEIGHTS:
+        apply_weights(n_frames, state.onsets)
     sum_bands(len(response.steering), n_frames, state.onsets)
     abundance = onset_abundance(n_frames, kept, state.onsets)
     if tasks & ZONES:
@@ -84,12 +86,12 @@ def drive(
         span = min(window, n_heard)
         recent = use_zones(state.zones, n_heard - span, span, state.mixture)
         counts[records.N_CANDIDATES] = count = _detect(state, response, grid, networks, recent)
-        if tasks & DOUBT:
-            doubt_light_ones(count, state.candidates)
+        if tasks & PENALTY:
+            penalise_light_ones(count, state.candidates)
         list_detections(grid, count, recent.first_frame, state.candidates, state.report.detections)
         summarise(state.zones, recent, len(response.diffuse), levels, state.report.summary)
         note_wiring(count, wanted, state.candidates.outputs, state.report.summary)
-        waive_doubts(levels, state.report.summary)
+        waive_warnings(levels, state.report.summary)
 
 
 @helper
@@ -131,7 +133,7 @@ def _find_candidates(
 ) -> int:
     """Steps 5 and 7. Returns their number."""
     atoms, candidates, assignment = state.atoms, state.candidates, state.assignment
-    fit_measure(state.zones.likelihood, window, n_updates, state.mixture)
+    fit_measure(state.zones.likelihood, window, grid.n_directions, n_updates, state.mixture)
     count = gather_candidates(grid, atoms, n_atoms, state.mixture, candidates)
     if count:
         assign_zones(state.zones, window, count, candidates, assignment)

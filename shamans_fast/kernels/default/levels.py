@@ -1,7 +1,6 @@
 """Step 1: how loud each channel and each bin is."""
 
-from ..algebra.complexes import abs2
-from ..algebra.elementary import clip, exp2, inverse, log2
+from ..algebra.elementary import abs2, clip, exp2, inverse, log2
 from ..algebra.loops import register_pairs, splat, vectors
 from ..compiler.decorators import helper, stage
 from ..layout import SILENT, TINY
@@ -94,12 +93,12 @@ def record_levels(spectra: Complexes3, first_frame: int, levels: Levels) -> None
 
 
 @helper
-def count_distrusted(trust: Floats2, n_frames: int, kept: float, distrusted: Floats1) -> None:
-    for bins in vectors(0, len(distrusted)):
-        count = distrusted[bins] * kept
+def count_excluded(weights: Floats2, n_frames: int, kept: float, excluded: Floats1) -> None:
+    for bins in vectors(0, len(excluded)):
+        count = excluded[bins] * kept
         for frame in range(n_frames):
-            count += 1.0 - trust[frame, bins]
-        distrusted[bins] = count
+            count += 1.0 - weights[frame, bins]
+        excluded[bins] = count
 
 
 @stage

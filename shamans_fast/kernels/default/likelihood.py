@@ -4,8 +4,7 @@ It is Π (1 - κ |aᴴQx|² / (aᴴQa xᴴQx))^(-τ) over the zone's bins: the c
 tempered by τ because the bins are not independent. Without τ, the product is the *misfit*.
 """
 
-from ..algebra.complexes import multiply_add, real_dot
-from ..algebra.elementary import exp2, inverse, log2, raised
+from ..algebra.elementary import exp2, inverse, log2, multiply_add, raised, real_dot
 from ..algebra.loops import argmax, register_pairs, registers, splat, vectors
 from ..compiler.decorators import helper, stage
 from ..vectors.arrays import Complexes3, Floats1, Floats2, Ints2
@@ -86,10 +85,8 @@ def multiply_misfits(
                 prefetch_steering(response, row + 1, at)
             for index in range(n_reliable):
                 k = new.reliable[index]
-                slot, (power, mirrored) = (
-                    new.slots[k],
-                    steered_powers(response, row, at, new.filtered, k, row - first),
-                )
+                slot = new.slots[k]
+                (power, mirrored) = steered_powers(response, row, at, new.filtered, k, row - first)
                 misfits[slot, at] -= misfits[slot, at] * (power * inverse_norms[row, at])
                 if at.start < response.n_mirrored:
                     fit = mirrored * inverse_norms[row, mirror]

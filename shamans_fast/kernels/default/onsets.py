@@ -47,10 +47,10 @@ def rate_bins(
 
 
 @helper
-def apply_trust(n_frames: int, onsets: Onsets) -> None:
+def apply_weights(n_frames: int, onsets: Onsets) -> None:
     for frame in range(n_frames):
         for bins in vectors(0, onsets.kappa.shape[1]):
-            onsets.kappa[frame, bins] *= onsets.trust[frame, bins]
+            onsets.kappa[frame, bins] *= onsets.weights[frame, bins]
 
 
 @helper

@@ -18,11 +18,9 @@ _BEND, _HEIGHT = 3, 4  # The terms of an equation, after the three of the step.
 
 @helper
 def squared_distances(places: Floats2, origin: int, at: Lanes | int) -> Vector:
-    x, y, z = (
-        places[0, at] - places[0, origin],
-        places[1, at] - places[1, origin],
-        places[2, at] - places[2, origin],
-    )
+    x = places[0, at] - places[0, origin]
+    y = places[1, at] - places[1, origin]
+    z = places[2, at] - places[2, origin]
     return x * x + y * y + z * z
 
 

@@ -32,7 +32,7 @@ MOST_CANDIDATES = LANES
 MOST_ATOMS = 4
 
 # `Report.counts`. The head is the row of `Zones` that is filled next.
-N_HEARD, HEAD, N_ATOMS, N_CANDIDATES, N_PEAKS, N_COUNTS = range(6)
+N_HEARD, HEAD, N_ATOMS, N_CANDIDATES, N_PEAKS, WARNING, N_COUNTS = range(7)
 _MATRICES = "M", "M", "F' or more"
 
 
@@ -109,7 +109,7 @@ class Levels(NamedTuple):
     mean: Floats1 = zeros("F'")  # and of the mean power.
     steadiness: Floats1 = zeros("F'")  # 1 where the background is all there is; 0 for clean speech.
     heard: Floats1 = zeros("F'")  # How many frames of the history are not silent.
-    distrusted: Floats1 = zeros("F'")  # The fading count of those that must not vote.
+    excluded: Floats1 = zeros("F'")  # The fading count of those that have no weight.
 
 
 class Background(NamedTuple):
@@ -124,7 +124,7 @@ class Background(NamedTuple):
 
 class Onsets(NamedTuple):
     kappa: Floats2 = unset("T", "F'")  # How reliable each bin is; 0 for most.
-    trust: Floats2 = unset("T", "F'")  # Given with some frames: 0 where a bin must not vote.
+    weights: Floats2 = unset("T", "F'")  # From the front end, for frames that are flawed.
     band_kappa: Floats2 = unset("B", "T")  # Σκ
     last_kappa: Floats1 = zeros("B")  # That of the frame before.
     tally: Floats1 = zeros(2)  # The fading sum of `band_kappa`, and of its number of entries.
@@ -191,7 +191,6 @@ class Mixture(NamedTuple):
 
     weight: Floats1 = zeros("N'")  # The zones', or 0 for those that are too old to take part.
     used: Ints1 = zeros("N'")  # The zones that have weight.
-    start: Floats1 = zeros("L'")  # What the measure starts from.
     measure: Floats1 = zeros("L'")  # Υ
     numerator: Floats1 = zeros("L'")
     factors: Floats1 = zeros(LANES)

@@ -51,14 +51,14 @@ def list_peaks(grid: SearchGrid, count: int, candidates: Candidates, out: Peaks)
 
 
 @stage
-def doubt_light_ones(count: int, candidates: Candidates) -> None:
+def penalise_light_ones(count: int, candidates: Candidates) -> None:
     """A stream's tracker waits on what has little evidence; a recording cannot."""
     heaviest = 0.0
     for k in range(count):
         heaviest = max(candidates.evidence[k], heaviest)
     for k in range(count):
         if candidates.evidence[k] < tuning.LIGHT_SHARE * heaviest:
-            candidates.outputs[k, IS_SOURCE] -= tuning.LIGHT_DOUBT
+            candidates.outputs[k, IS_SOURCE] -= tuning.LIGHT_PENALTY
 
 
 @stage
@@ -175,9 +175,9 @@ def note_wiring(count: int, wanted: int, outputs: Floats2, summary: Doubles1) ->
 
 
 @helper
-def waive_doubts(levels: Levels, summary: Doubles1) -> None:
+def waive_warnings(levels: Levels, summary: Doubles1) -> None:
     """What a loudspeaker or clipping has left says nothing of the array's description."""
-    if row_total(levels.distrusted) > tuning.LEAST_DISTRUSTED * row_total(levels.heard):
+    if row_total(levels.excluded) > tuning.LEAST_EXCLUDED * row_total(levels.heard):
         summary[CLEAR] = summary[FITTING] = summary[WIRED] = 0.0
 
 

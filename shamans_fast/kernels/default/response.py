@@ -1,12 +1,11 @@
 """What the default method works out once for an array."""
 
-from ..algebra.complexes import abs2
-from ..algebra.elementary import log2
-from ..algebra.hermitian import outer_sums, trace_of_product
+from ..algebra.elementary import abs2, log2, times_i
+from ..algebra.hermitian import trace_of_product
 from ..algebra.loops import splat, vectors
 from ..compiler.decorators import helper, kernel
 from ..vectors.arrays import Complexes3, Floats2, Floats3, Floats4
-from ..vectors.primitives import LANES, Lanes, lanes, largest, maximum, smallest, sqrt
+from ..vectors.primitives import LANES, Lanes, full, lanes, largest, maximum, smallest, sqrt, total
 from . import tuning
 from .levels import band_bins
 from .records import Response
@@ -25,7 +24,7 @@ def prepare(
     `blocks` is that of `steer`.
     """
     steering, (low, high), fit = response.steering, tuning.COARSE_FIT, 1.0
-    outer_sums(steering, response.diffuse)
+    _add_outer_sums(steering, response.diffuse)
     for bins in vectors(0, len(steering)):
         _floors(bins, n_directions, response)
     steer(
@@ -91,3 +90,17 @@ def _widen_ranges(
         level = levels[i, lanes(0)] - mean
         ranges[0, band, i] = min(ranges[0, band, i], smallest(level))
         ranges[1, band, i] = max(ranges[1, band, i], largest(level))
+
+
+@helper
+def _add_outer_sums(steering: Complexes3, sums: Complexes3) -> None:
+    """Each bin's Σ aaᴴ over the directions."""
+    for row in range(len(steering)):
+        for i in range(len(sums)):
+            for j in range(i + 1):
+                by_real = by_imag = full(lanes(0), 0j)
+                for at in vectors(0, steering.shape[3]):
+                    by_real += steering[row, i, at] * steering[row, j, at].real
+                    by_imag += steering[row, i, at] * steering[row, j, at].imag
+                summed = by_real - times_i(by_imag)
+                sums[i, j, row] += complex(total(summed.real), total(summed.imag))

@@ -74,7 +74,7 @@ def choose_atoms(
 def _weigh_bins(levels: Levels, fit: SteadyFit, weight: Floats1) -> float:
     """A bin counts if it is steady, and more if it stands out like a tone; not if it is leakage.
 
-    It counts less the more of its frames are distrusted, since its covariance holds them too.
+    It counts less the more of its frames have no weight, since its covariance holds them too.
     Where every other frame tells enough of the background, so does every other bin without a tone.
     Returns Σ weight / frames, in proportion to which noise scores.
     """
@@ -94,9 +94,7 @@ def _weigh_bins(levels: Levels, fit: SteadyFit, weight: Floats1) -> float:
         value = maximum(tonal, levels.steadiness[bins] * boost)
         value *= where(peakiness < tuning.TONE_MARGIN, thinning, 1.0)
         value *= exp2(level - near, 60.0) * audible
-        value *= 1.0 - levels.distrusted[bins] / (
-            tuning.MOST_DISTRUSTED * (levels.heard[bins] + 1.0)
-        )
+        value *= 1.0 - levels.excluded[bins] / (tuning.MOST_EXCLUDED * (levels.heard[bins] + 1.0))
         weight[bins], fit.peakiness[bins] = where(value > tuning.LEAST_BIN, value, 0.0), peakiness
         fit.floor_share[bins] = power_of(levels.floor[bins]) / overall
         chance += weight[bins] / (levels.heard[bins] + 1.0)

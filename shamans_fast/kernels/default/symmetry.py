@@ -10,7 +10,7 @@ a steering vector is Σ c (eᵢ + eⱼ) + i s (eᵢ - eⱼ), and `Response.folde
 the centre is its own partner, with half its response. Without this symmetry, H is 0.
 """
 
-from ..algebra.complexes import abs2, conj, times_i
+from ..algebra.elementary import abs2, conj, times_i
 from ..algebra.hermitian import quadratic_form
 from ..algebra.loops import register_pairs, splat, vectors
 from ..compiler.decorators import helper, kernel, stage

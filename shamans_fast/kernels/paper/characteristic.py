@@ -3,8 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from ..algebra.complexes import abs2
-from ..algebra.elementary import exp2, log2, versine_and_sine, wide_versine_and_sine
+from ..algebra.elementary import abs2, exp2, log2, versine_and_sine, wide_versine_and_sine
 from ..algebra.loops import splat, vectors
 from ..compiler.decorators import helper, kernel
 from ..layout import TINY

@@ -1,7 +1,6 @@
 """The matrices Ψ, which turn a spatial measure into Lévy exponents."""
 
-from ..algebra.complexes import abs2, conj, multiply_add
-from ..algebra.elementary import exp2, log2
+from ..algebra.elementary import abs2, conj, exp2, log2, multiply_add
 from ..algebra.loops import vectors
 from ..compiler.decorators import kernel
 from ..vectors.arrays import Complexes3, Floats3

@@ -5,8 +5,7 @@
 C is a source's covariance, N the sum of all other classes', and e picks the reference channel.
 """
 
-from ..algebra.complexes import abs2, conj, multiply_add, real_dot
-from ..algebra.elementary import inverse
+from ..algebra.elementary import abs2, conj, inverse, multiply_add, real_dot
 from ..algebra.hermitian import invert
 from ..algebra.loops import splat, vectors
 from ..compiler.decorators import kernel

@@ -6,8 +6,7 @@ M:  B ∝ Σ γ xxᴴ / q, drawn towards its prior
 
 from typing import NamedTuple
 
-from ..algebra.complexes import abs2, conj
-from ..algebra.elementary import exp2, inverse
+from ..algebra.elementary import abs2, conj, exp2, inverse
 from ..algebra.hermitian import invert
 from ..algebra.loops import splat, vectors
 from ..compiler.decorators import helper, kernel
@@ -111,26 +110,18 @@ def add_to_classes(mixture: Mixture, x: Complexes3, masks: Masks, fading: float)
             for k in range(len(mixture.priors)):
                 kept, count = 1.0, splat(0.0)
                 for t in frames:
-                    kept, count = (
-                        kept - fading * masks.shares[t, k],
-                        count + masks.posteriors[t, k, bins],
-                    )
+                    kept = kept - fading * masks.shares[t, k]
+                    count = count + masks.posteriors[t, k, bins]
                 mixture.counts[k, bins] = mixture.counts[k, bins] * kept + count
                 for e in range(outer.shape[1]):
-                    scatter, covariance = (
-                        mixture.scatter[k, e, bins] * kept,
-                        mixture.covariances[k, e, bins] * kept,
-                    )
+                    scatter = mixture.scatter[k, e, bins] * kept
+                    covariance = mixture.covariances[k, e, bins] * kept
                     for t in frames:
                         part = outer[t - first, e, at] * masks.posteriors[t, k, bins]
-                        scatter, covariance = (
-                            scatter + part * masks.closeness[t, k, bins],
-                            covariance + part,
-                        )
-                    mixture.scatter[k, e, bins], mixture.covariances[k, e, bins] = (
-                        scatter,
-                        covariance,
-                    )
+                        scatter = scatter + part * masks.closeness[t, k, bins]
+                        covariance = covariance + part
+                    mixture.scatter[k, e, bins] = scatter
+                    mixture.covariances[k, e, bins] = covariance
 
 
 @helper

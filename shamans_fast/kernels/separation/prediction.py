@@ -7,8 +7,7 @@ x̃ stacks N values, from the frames `DELAY` and more before. `x` has those in f
 
 from typing import NamedTuple
 
-from ..algebra.complexes import abs2, conj, multiply_add, real_dot
-from ..algebra.elementary import clip, inverse, raised
+from ..algebra.elementary import abs2, clip, conj, inverse, multiply_add, raised, real_dot
 from ..algebra.hermitian import add_outer_products
 from ..algebra.loops import registers, splat, vectors
 from ..compiler.decorators import helper, kernel

@@ -1,6 +1,6 @@
 """The part of `fourier` that runs across the vectors, and so treats every lane alike."""
 
-from ..algebra.complexes import times_i
+from ..algebra.elementary import times_i
 from ..algebra.loops import registers
 from ..algebra.shuffles import Four
 from ..compiler.decorators import helper

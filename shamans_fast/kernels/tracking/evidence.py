@@ -49,10 +49,8 @@ def confirm(tables: TrackTables, detections: Detections) -> None:
     """Match the window's detections to the tracks, and start tracks for what is left."""
     tracker, tracks, measurements = tables.tracker[0], tables.tracks, tables.measurements
     gains, slots = tables.gains, tables.slots
-    tracker.between_detections, tracker.last_detected = (
-        tracker.time - tracker.last_detected,
-        tracker.time,
-    )
+    tracker.between_detections = tracker.time - tracker.last_detected
+    tracker.last_detected = tracker.time
     count, least = 0, 0.0 if tracker.n_src else tracker.threshold * tuning.HOLDING
     for j in range(len(detections)):
         seen, measurement = detections[j], measurements[j]

@@ -138,10 +138,8 @@ def _compare(motion: Motion, measurement: Measurement) -> tuple[float, float]:
     North counts only through its misfit, so that rings and surfaces share one clutter density.
     """
     east, north, age = motion.east, motion.north, measurement.age
-    eastward, northward = (
-        dot(measurement.vector, east.direction),
-        dot(measurement.vector, north.direction),
-    )
+    eastward = dot(measurement.vector, east.direction)
+    northward = dot(measurement.vector, north.direction)
     eastward += 1e-15  # So that the opposite direction lies some way.
     sine = math.hypot(eastward, northward)
     arc = math.atan2(sine, dot(measurement.vector, motion.vector)) / (sine + 1e-300)

@@ -1,1 +1,0 @@
-"""From what users bring to chunks of planar spectra."""

@@ -1,1 +1,0 @@
-"""The diagnoses that `localize`, `Stream` and `check` share. Start at `inspector`."""

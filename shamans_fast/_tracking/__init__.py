@@ -1,1 +1,0 @@
-"""Identities for the sources of a stream."""
