@@ -16,6 +16,7 @@ import soundfile
 from shamans_fast import SteeringVectors
 from testbed import recordings
 from testbed.material import data_folder
+from testbed.voices import voice
 
 from .report import table
 from .speed import targets, workload
@@ -25,6 +26,7 @@ ROOT = Path(__file__).parents[1]
 _SERVER = """
 import pickle, sys, time, warnings
 from shamans_fast import *
+from shamans_fast.separation import SeparationStream, separate
 warnings.simplefilter("ignore")
 def timed(call, inputs):
     start = time.perf_counter()
@@ -51,7 +53,16 @@ _TIMED = {
     "a sphere": ("Localizer(ball)", "clips"),
     "stream of `respeaker-hat-6`": ("Stream(hat).push", "blocks"),
     "stream of `respeaker-usb-4`": ("Stream(usb).push", "[x[:, :4].copy() for x in blocks]"),
+    "stream in blocks of 8 ms": ("Stream(hat).push", "clips[0].reshape(-1, 128, 6)"),
+    "stream with a known noise": ("Stream(hat, noise=fan).push", "blocks"),
+    "stream with playback": ("Stream(hat, playback=[6]).push", "playing.reshape(20, -1, 7)"),
+    "a call with playback": ("Localizer(hat, playback=[6])", "[playing]"),
+    "`separate`": ("lambda x: separate(x, hat)", "clips[:1]"),
+    "`SeparationStream`": ("SeparationStream(hat).push", "blocks"),
     '`"paper"`': ("Localizer(table, method='paper', alpha=1.5)", "stfts"),
+    '`"srp-phat"`': ("Localizer(hat, method='srp-phat')", "clips"),
+    '`"music"`': ("Localizer(hat, method='music')", "clips"),
+    'stream of `"srp-phat"`': ("Stream(hat, method='srp-phat').push", "blocks"),
 }
 
 
@@ -105,7 +116,11 @@ def _inputs() -> dict[str, object]:
     shifts, svs = range(0, 32_000, 8000), workload.steering()
     clips = [np.roll(workload.audio()[:32_000], shift, 0).astype(np.float32) for shift in shifts]
     hat = SteeringVectors.from_device("respeaker-hat-6")
+    played = voice(rng := np.random.default_rng(1), 2.0) * clips[0].std()
+    echoes = np.column_stack([3 * np.roll(played, 40 + lag) for lag in range(6)])
     return {
+        "playing": np.c_[clips[0][:, [2, 3, 4, 5, 0, 1]] + echoes, played].astype(np.float32),
+        "fan": echoes[::-1] + played.std() * rng.standard_normal(echoes.shape),
         "stfts": [workload.bare(svs, clip.astype(float))[0] for clip in clips],
         "table": workload.bare(svs, clips[0])[1],
         "clips": [np.ascontiguousarray(clip[:, [2, 3, 4, 5, 0, 1]]) for clip in clips],
@@ -132,7 +147,7 @@ def _ratios(theirs: Path, environment: dict[str, str], rounds: int) -> list[floa
     return ratios
 
 
-def speed(theirs: Path, rounds: int = 100) -> str:
+def speed(theirs: Path, rounds: int = 40) -> str:
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
     widths = {"this processor": dict(os.environ)}

@@ -132,7 +132,7 @@ class Localizer:
     For "paper": `alpha` (estimated), `beta` (1), `sparsity` (its λ, 0.001), `n_iter` and `p` (1).
     "shamans" takes these too if `refine=False`, which gives the paper's fit of the reliable bins.
     For "music": `subspace`, the signal subspace's size (`n_src`), and `normalize` (True), which
-    gives each frequency an equal vote.
+    gives each frequency an equal weight.
     """
 
     def __init__(

@@ -72,13 +72,13 @@ class Tracker:
 
     def _plan(self, header: np.ndarray, tracks: np.ndarray, grid: np.ndarray) -> None:
         size = len(tracks)
-        kinds = records.Measurement, records.Slot, records.Report
+        kinds = records.Measurement, records.Slot, records.ReportedTrack
         measurements, slots, reports = (table_of(kind, size) for kind in kinds)
         indices, gains = np.zeros(size, np.int64), np.zeros((size, size))
         tables = records.TrackTables(
             header, tracks, measurements, slots, reports, indices, gains, grid
         )
-        rows = reports.view(layout_of(records.Report))[:, 0]
+        rows = reports.view(layout_of(records.ReportedTrack))[:, 0]
         vectors, uncertainty = rows["vector"].view((float, 3)), rows["uncertainty"].view((float, 2))
         columns = vectors, indices, rows["strength"], uncertainty, rows["id"]
         vars(self).update(

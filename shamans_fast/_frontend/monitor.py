@@ -112,10 +112,10 @@ class Monitor:
         clipped, residual, n_frames, shared, n_good_bins = state.signs.tolist()
         has_source, is_audio = shared > _COMMON_SOUND, signal.dtype.kind != "c"
         # A pause may hold only rumble, so the loudest sound decides on the band.
-        doubts_band = self._peak >= self.loudest and not plainly_suits(
+        suspects_band = self._peak >= self.loudest and not plainly_suits(
             state.powers, setup, has_source
         )
-        if doubts_band and signal.size:
+        if suspects_band and signal.size:
             heard = signal[mics[0]] if is_audio else signal.T
             if setup.playback:  # The echo is put back, since cancelling may leave mere rumble.
                 heard = heard + signal[-1]
@@ -135,8 +135,8 @@ class Monitor:
             found.append(convention_problem(sums, int(n_good_bins), setup, mics))
         # The sensors' own noise is in step nowhere, and a pair on two clocks shares nothing.
         is_out_of_step = is_audio and bool(sums[survey.COUNT, survey.IS_OUT_OF_STEP])
-        doubts_clocks = is_out_of_step and (has_source or len(mics) == 2)
-        if doubts_clocks and signal.size:
+        suspects_clocks = is_out_of_step and (has_source or len(mics) == 2)
+        if suspects_clocks and signal.size:
             found.append(clock_problem(signal, setup, mics, self._channels[mics]))
         self._problems += filter(None, found)
-        return doubts_band or doubts_clocks
+        return suspects_band or suspects_clocks

@@ -25,7 +25,7 @@ from .planar import finite_peak, is_safe, pack, safe_shift
 
 _SHADOW = 3.0  # Of amplitudes, in the middle of the band.
 # A click is this many times what the other microphones reach. The second is for arrays whose
-# channels cannot outvote each other well, and for the methods that are meant to run as published.
+# channels cannot vouch for each other well, and for the methods that are meant to run as published.
 _CLICK_RATIOS = 6.0, 60.0
 _DEFAULT_BAND = (100.0, 7_990.0)
 
@@ -150,7 +150,7 @@ def make_setup(
         values, space = suited_grid(values, space, frequencies[inside], is_own=bool(search))
     steering, space = _planar(values, space, options)
     needed = needed_channels((search or svs).values, (search or svs).grid.vectors)
-    can_outvote = options.is_default and not needed and values.shape[2] > 2
+    has_witnesses = options.is_default and not needed and values.shape[2] > 2
     return Setup(
         steering,
         space,
@@ -162,7 +162,7 @@ def make_setup(
         svs.mics,
         needed,
         is_wide=factor > 1,
-        click_ratio=0.0 if factor > 1 else _CLICK_RATIOS[not can_outvote],
+        click_ratio=0.0 if factor > 1 else _CLICK_RATIOS[not has_witnesses],
         playback=options.playback,
     )
 

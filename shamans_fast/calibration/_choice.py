@@ -10,7 +10,7 @@ from ._cost import Cost
 from ._diagnosis import Diagnosis
 from ._evidence import Evidence, joined
 from ._fit import departure, fitted
-from ._search import Search
+from ._search import WiringSearch
 
 STEPS = 6
 _FITTED_SEGMENTS, _SEARCHED_SEGMENTS = 160, 32
@@ -48,7 +48,7 @@ def choose(diagnosis: Diagnosis, progress: Progress) -> Choice | None:
         return Cost(array, evidence._replace(onsets=evidence.onsets.strongest(count)))
 
     cost, judge = cost_of(fitting, _FITTED_SEGMENTS), cost_of(held, _FITTED_SEGMENTS)
-    search = Search(cost_of(fitting, _SEARCHED_SEGMENTS)).run()
+    search = WiringSearch(cost_of(fitting, _SEARCHED_SEGMENTS)).run()
     progress.advance()
     finest = _finest(cost, search, progress)
     n_directions = _count_directions(cost, finest)
@@ -81,7 +81,7 @@ def choose(diagnosis: Diagnosis, progress: Progress) -> Choice | None:
     return Choice(best, gains, n_directions, before, after)
 
 
-def _finest(cost: Cost, search: Search, progress: Progress) -> Guess:
+def _finest(cost: Cost, search: WiringSearch, progress: Progress) -> Guess:
     """The best fit of everything. Wrong delays hide the order, so it has several starts."""
     is_open = cost.array.positions is not None
     plain = Guess.as_described(cost.array.n_mics)

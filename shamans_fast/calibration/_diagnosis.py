@@ -11,7 +11,7 @@ from ._array import Array, Guess, open_air_filters
 from ._channels import broken_channels
 from ._cost import Cost
 from ._evidence import joined, listen
-from ._search import Search
+from ._search import WiringSearch
 from ._sound import Sound
 
 _SEGMENTS = 32
@@ -42,8 +42,8 @@ class Diagnosis:
         return Cost(Array(self._svs, self.usable), few)
 
     @lazy
-    def search(self) -> Search:
-        return Search(self.cost).run()
+    def search(self) -> WiringSearch:
+        return WiringSearch(self.cost).run()
 
     @lazy
     def fits(self) -> tuple[float, float]:

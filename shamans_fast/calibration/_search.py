@@ -25,7 +25,7 @@ _MOST_FAULTS = 3  # Besides polarity. More are for `calibrate`.
 _MOST_SUSPECTS = 4  # Of more microphones, the one at fault stands out.
 
 
-class Search:
+class WiringSearch:
     """`best` is the likeliest guess; `rivals` are others of one fault that explain as much."""
 
     def __init__(self, cost: Cost) -> None:
@@ -38,7 +38,7 @@ class Search:
         self.best = Guess.as_described(self._n_mics)
         self.rivals: list[Guess] = []
 
-    def run(self) -> "Search":
+    def run(self) -> "WiringSearch":
         # Polarity shows whatever else is wrong, and until it is right nothing else does.
         if self._cost.array.positions is not None:
             flipped = self.best._replace(signs=self._cost.polarity())

@@ -37,7 +37,7 @@ def without_clicks(rows, n_fft, ratio):
         sizes = abs(rows - offsets) / usual
         common = np.sort(sizes[:, max(first - length, 0) : first + 2 * length].max(axis=1))[rank]
         part = np.s_[:, first : first + length]
-        rows[part] = np.where(sizes[part] > ratio / 3 * common, offsets, rows[part])
+        rows[part] = np.where(sizes[part] > ratio / 3 * max(common, 1), offsets, rows[part])
     return rows
 
 
@@ -71,7 +71,8 @@ def damage(rows, n_fft):
     jumps = np.maximum(apart[..., 0], apart[..., 6])
     is_edge = (jumps > 32 * apart[..., 2:6].sum(axis=3)) & (jumps > peak / 64)
     shares = is_clipped.mean(axis=2)
-    return shares[shares.sum(axis=1).argmax()], (is_edge & ~is_clipped[..., 3:-3]).any(axis=(0, 2))
+    is_edge &= ~is_clipped[..., 1:-5] & ~is_clipped[..., 3:-3]
+    return shares[shares.sum(axis=1).argmax()], is_edge.any(axis=(0, 2))
 
 
 def health(x):

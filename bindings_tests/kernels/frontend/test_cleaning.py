@@ -25,7 +25,7 @@ SETUP = make_setup(SVS, Options())
 
 def setup_for(columns, width):
     mics = np.outer(np.arange(len(columns)), [0.02, 0, 0])
-    svs = SteeringVectors.free_field(mics, FS, Grid.circle(12))
+    svs = SteeringVectors.free_field(mics, FS, Grid.arc(0, 180, 12))
     return replace(make_setup(svs, Options()), channels={width: np.array(columns)})
 
 

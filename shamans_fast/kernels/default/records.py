@@ -31,7 +31,7 @@ CONTEXT = LANES  # Frames to either side of a zone that the classifier hears of.
 MOST_CANDIDATES = LANES
 MOST_ATOMS = 4
 
-# `Report.counts`. The head is the row of `Zones` that is filled next.
+# `Output.counts`. The head is the row of `Zones` that is filled next.
 N_HEARD, HEAD, N_ATOMS, N_CANDIDATES, N_PEAKS, WARNING, N_COUNTS = range(7)
 _MATRICES = "M", "M", "F' or more"
 
@@ -243,7 +243,7 @@ class Activations(NamedTuple):
     as_other: Floats2 = zeros(LANES, 6 * LANES)
 
 
-class Report(NamedTuple):
+class Output(NamedTuple):
     """What the method has to say."""
 
     counts: Ints1 = zeros(N_COUNTS)
@@ -267,7 +267,7 @@ class State(NamedTuple):
     assignment: Assignment
     paraboloid: Paraboloid
     activations: Activations
-    report: Report
+    report: Output
 
 
 class Batch(NamedTuple):

@@ -147,7 +147,7 @@ def _largest_jump(rows: Floats2, row: int, start: int, stop: int, low: float, hi
             moved += abs(rows[row, at + lag] - x)
         jump = maximum(abs(rows[row, at - 1] - x), abs(rows[row, at + STILL + 1] - x))
         counts = (jump > STILLNESS * moved) * (at < stop - STILL - 1)
-        counts *= _is_between(rows[row, at + STILL // 2], low, high)
+        counts *= _is_between(x, low, high) * _is_between(rows[row, at + STILL // 2], low, high)
         found = maximum(where(counts, jump, 0.0), found)
     return largest(found)
 

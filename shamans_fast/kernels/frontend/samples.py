@@ -25,7 +25,6 @@ PROBE = 48  # So many samples of a channel tell its offset.
 SPIKE = 8.0  # A spike is this many times as large as any other sample of its block.
 _HIGH_CREST = 70.0  # Clicks are sought from this peak over the mean size. Speech has about 15.
 _PARTS_OF_A_FRAME = 16
-_HUGE = 1e30
 
 
 class Loader(NamedTuple):
@@ -161,7 +160,7 @@ def _remove_clicks(loader: Loader, start: int, stop: int) -> None:
     for first in range(start, stop, length):
         common = _common_size(loader, max(first - length, start), min(first + 2 * length, stop))
         for row in range(n_mics):
-            limit = loader.click_ratio / 3.0 * common * loader.sizes[row]
+            limit = loader.click_ratio / 3.0 * max(common, 1.0) * loader.sizes[row]
             for n in range(first, min(first + length, stop)):
                 if abs(rows[row, n] - loader.offsets[row]) > limit:
                     rows[row, n] = loader.offsets[row]
@@ -187,13 +186,14 @@ def _find_usual_size(loader: Loader, row: int, start: int, stop: int) -> None:
 def _common_size(loader: Loader, start: int, stop: int) -> float:
     """What two thirds of the microphones reach, in their usual sizes. `values` gets each one's.
 
-    In dense crackle, half of them may click at once. A dead one is no witness against any sound.
+    In dense crackle, half of them may click at once. A dead one counts as if it heard a loud sound.
     """
     for row in range(loader.n_mics):
         highest = splat(0.0)
         for at in vectors(start, stop):
             size = abs(loader.rows[row, at] - loader.offsets[row])
             highest = maximum(where(at < stop, size, 0.0), highest)
-        loader.values[row] = largest(highest) / loader.sizes[row] if loader.sizes[row] else _HUGE
+        usual = loader.sizes[row]
+        loader.values[row] = largest(highest) / usual if usual else _HIGH_CREST
     rank = min(max((loader.n_mics - 1) // 3, 1), loader.n_mics - 2)
     return ranked(loader.values, loader.n_mics, rank)

@@ -85,8 +85,8 @@ def _factorise(sums: Complexes3, bins: Lanes, loading: float, factors: Complexes
 
 
 @kernel
-def subtract_prediction(predictor: Predictor, x: Complexes3, d: Complexes3, trust: float) -> None:
-    """The share `trust` of it; and more, as far as the frame holds it.
+def subtract_prediction(predictor: Predictor, x: Complexes3, d: Complexes3, least: float) -> None:
+    """The share `least` of it; and more, as far as the frame holds it.
 
     Bins above those of the filters are copied.
     """
@@ -104,6 +104,6 @@ def subtract_prediction(predictor: Predictor, x: Complexes3, d: Complexes3, trus
                 d[frame, m, bins] = echo
                 held += real_dot(echo, x[lead + frame, m, bins])
                 predicted += abs2(echo)
-            share = clip(held * inverse(predicted), trust, 1.0)
+            share = clip(held * inverse(predicted), least, 1.0)
             for m in range(n_channels):
                 d[frame, m, bins] = x[lead + frame, m, bins] - d[frame, m, bins] * share

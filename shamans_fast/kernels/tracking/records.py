@@ -97,7 +97,7 @@ class Slot:
     is_reached: bool
 
 
-class Report:
+class ReportedTrack:
     vector: Direction
     strength: float
     uncertainty: Uncertainty
@@ -108,7 +108,7 @@ Trackers = Annotated[np.ndarray, rows_of(Tracker)]
 Tracks = Annotated[np.ndarray, rows_of(Track)]
 Measurements = Annotated[np.ndarray, rows_of(Measurement)]
 Slots = Annotated[np.ndarray, rows_of(Slot)]
-Reports = Annotated[np.ndarray, rows_of(Report)]
+ReportedTracks = Annotated[np.ndarray, rows_of(ReportedTrack)]
 
 
 class TrackTables(NamedTuple):
@@ -118,7 +118,7 @@ class TrackTables(NamedTuple):
     tracks: Tracks  # C rows, oldest first
     measurements: Measurements  # C rows
     slots: Slots  # C rows
-    reports: Reports  # C rows
+    reports: ReportedTracks  # C rows
     indices: Ints1  # (C,): of the reports, on the grid
     gains: Doubles2  # (C, C): of each track, from each measurement
     grid: Doubles2  # (directions, 3)

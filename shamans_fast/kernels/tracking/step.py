@@ -9,7 +9,7 @@ from . import tuning
 from .evidence import confirm, place
 from .life import find_passing
 from .motion import dot, predict, recentre
-from .records import NOBODY, Reports, Track, Tracker, Tracks, TrackTables
+from .records import NOBODY, ReportedTracks, Track, Tracker, Tracks, TrackTables
 
 TOO_SMALL = -1
 
@@ -93,7 +93,7 @@ def _move(vector: Direction, scale: float, height: float, axis: Direction) -> No
 
 @stage
 def report(
-    tracker: Tracker, tracks: Tracks, grid: Doubles2, reports: Reports, indices: Ints1
+    tracker: Tracker, tracks: Tracks, grid: Doubles2, reports: ReportedTracks, indices: Ints1
 ) -> int:
     """Fill `reports`, strongest first, and count them. A track gets its id here."""
     for i in range(tracker.n_tracks):

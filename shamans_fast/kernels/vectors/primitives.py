@@ -60,7 +60,7 @@ def as_complex(real: Vector, imag: Vector) -> Complex:
 def shuffle(order: Iterable[int]) -> Callable[[Vector, Vector], Vector]:
     """Make a function that takes these lanes from two vectors, laid end to end."""
     chosen = [*order]
-    SHUFFLES[take := lambda a, b: np.concatenate([a, b])[chosen]] = chosen
+    SHUFFLES[take := lambda a, b: np.concatenate([a, b], dtype="f4")[chosen]] = chosen
     return take
 
 
