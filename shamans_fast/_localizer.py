@@ -31,10 +31,9 @@ def result_of(
     time: float | None = None,
     track_ids: np.ndarray | None = None,
 ) -> Result:
-    """`Result`, made in a fraction of the time."""
-    for array in *sources, track_ids, setup.mics:
-        if array is not None:
-            array.setflags(write=False)
+    """`Result`, made in a fraction of the time. A tracker's arrays are read-only already."""
+    for array in sources if sources.vectors.flags.writeable else [sources.spectrum]:
+        array.setflags(write=False)
     vectors, indices, strength, spectrum, uncertainty = sources
     return Result._of(
         vectors=vectors,
@@ -58,13 +57,13 @@ class Methods:
         self._everyone = tuple(range(setup.n_microphones))
         self._prepared: dict[tuple[int, ...], Method] = {}
 
-    def __call__(self, live: tuple[int, ...] = ()) -> Method:
+    def __call__(self, working: tuple[int, ...] = ()) -> Method:
         """By default for all. Threads that race here make equal ones, so they need no lock."""
-        live, known = live or self._everyone, self._prepared
-        if (method := known.get(live)) is None:
-            method = self.setup.method(self._options, live)
+        working, known = working or self._everyone, self._prepared
+        if (method := known.get(working)) is None:
+            method = self.setup.method(self._options, working)
             whole = {mics: known[mics] for mics in known.keys() & {self._everyone}}
-            self._prepared = whole | {live: method}
+            self._prepared = whole | {working: method}
         return method
 
 

@@ -13,11 +13,11 @@ from ._frontend.noise import with_noise
 from ._frontend.setup import make_setup
 from ._frontend.validation import checked_block
 from ._localizer import Methods, result_of
-from ._methods.base import NO_DETECTIONS, NO_PEAKS, Frames, Observation, Timing
+from ._methods.base import NO_DETECTIONS, NO_PEAKS, Observation, Timing
 from ._methods.options import parse_options
 from ._methods.picking import filled
 from ._support import checks
-from ._support.notices import Notices
+from ._support.notices import Notices, Problem
 from ._tracking import Rules, Tracker
 from ._typing import LocalizerOptions, StreamResult, Unpack
 from .errors import InputError
@@ -69,12 +69,21 @@ class Stream:
             stages.front.recover()
             self._is_interrupted = False
         samples, results = checked_block(block, stages.setup), []
+        # A block of exactly one step is checked by the front end, before that changes anything.
+        if not self._buffer.is_one_part(samples):
+            checks.finite("the block", samples)
         self._is_interrupted = True  # It stays so if an exception ends this call.
         for part, number in self._buffer.push(samples):
-            stages.front.write(part)
+            try:
+                stages.front.write(part)
+            except InputError:
+                self._buffer.take_back(part)
+                self._is_interrupted = False
+                checks.finite("the block", part)  # The same error, under this name.
+                raise
             results.append(stages.end_step(number))
         self._is_interrupted = False
-        if results:
+        if stages.notices.due:
             stages.warn()
         return results
 
@@ -126,39 +135,42 @@ class Stages:
         setup = self.setup
         self.front = FrontEnd(setup, self._step_samples + setup.n_fft, self.step)
         self.tracker = Tracker(self._rules, setup.space.projection, setup.grid.vectors)
-        self._notices = Notices()
-        self._start_search(self.front.live, self.front.shift)
+        self.notices = Notices()
+        self._silence = Observation(NO_DETECTIONS, NO_PEAKS, np.zeros(len(setup.grid)))
+        self._start_search(self.front.working, self.front.shift)
 
     def end_step(self, number: int) -> StreamResult:
         """Locate and track the sources in what the front end has been given since the last step."""
-        setup, time = self.setup, round(number * self.step * 1e9) / 1e9
-        seen = self._observe(self.front.read())
+        time, frames = round(number * self.step * 1e9) / 1e9, self.front.read()
+        if len(frames.working) > 1 and len(frames.spectra):
+            if (frames.working, frames.shift) != self._searched:
+                self._start_search(frames.working, frames.shift)
+            seen = self._search(frames)
+        else:
+            seen = self._silence
+            if len(frames.working) < 2:
+                self._searched: object = None
         sources, ids = self.tracker.update(time, seen)
         if 0 < len(ids) < self._rules.n_src:
-            sources = filled(sources, setup.grid, self._rules.n_src)
+            sources = filled(sources, self.setup.grid, self._rules.n_src)
             ids = np.append(ids, self.tracker.spare_ids(len(sources.indices) - len(ids)))
-        problems = self.front.monitor.take()
-        if seen.warning and time > _FIRST_WARNING:
-            problems.append(seen.warning)
-        if problems:  # Whoever chose a band knows of the rest.
-            is_meant = bool(self.options.band)
-            self._notices.note([p for p in problems if not (is_meant and p.kind == "band")], time)
-        return cast(StreamResult, result_of(sources, seen.alpha, setup, time, ids))
+            ids.setflags(write=False)
+        if self.front.monitor.problems or seen.warning:
+            self._note_problems(seen.warning if time > _FIRST_WARNING else None, time)
+        return cast(StreamResult, result_of(sources, seen.alpha, self.setup, time, ids))
 
     def warn(self) -> None:
         """Only once a push is done, since a program may turn warnings into errors."""
-        while self._notices.due:
-            checks.warn(str(self._notices.due.pop(0)))
+        while self.notices.due:
+            checks.warn(str(self.notices.due.pop(0)))
 
-    def _observe(self, frames: Frames) -> Observation:
-        if len(frames.live) < 2 or not len(frames.spectra):
-            return Observation(NO_DETECTIONS, NO_PEAKS, np.zeros(len(self.setup.grid)))
-        if (frames.live, frames.shift) != self._searched:
-            self._start_search(frames.live, frames.shift)
-        return self._search(frames)
+    def _note_problems(self, of_the_method: Problem | None, time: float) -> None:
+        found = filter(None, [*self.front.monitor.take(), of_the_method])
+        is_meant = bool(self.options.band)  # Whoever chose a band knows of the rest.
+        self.notices.note([p for p in found if not (is_meant and p.kind == "band")], time)
 
-    def _start_search(self, live: tuple[int, ...], shift: int) -> None:
+    def _start_search(self, working: tuple[int, ...], shift: int) -> None:
         """Its sums hold for only one set of microphones and one level."""
-        self._searched: object = None
-        self._search = self._methods(live).live(self._timing, self._n_src)
-        self._searched = live, shift
+        self._searched = None  # So that an interrupt here forces a fresh start.
+        self._search = self._methods(working).live(self._timing, self._n_src)
+        self._searched = working, shift

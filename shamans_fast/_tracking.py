@@ -8,12 +8,13 @@ from ._geometry.projection import Projection
 from ._methods.base import NO_DETECTIONS, Observation
 from ._methods.picking import Sources
 from .kernels.compiler.decorators import Kernel
-from .kernels.detections import layout_of, table_of
+from .kernels.detections import layout_of, plain_layout_of, table_of
 from .kernels.tracking import records
 from .kernels.tracking.step import TOO_SMALL, step_tracks
 
 _FIRST_CAPACITY = 48
 _HEADER, _TRACK = layout_of(records.Tracker), layout_of(records.Track)
+_REPORT = plain_layout_of(records.ReportedTrack)
 
 
 class Rules(NamedTuple):
@@ -34,7 +35,7 @@ class Tracker:
 
     tables: records.TrackTables
     _step: Kernel
-    _columns: tuple[np.ndarray, ...]
+    _reports: memoryview
 
     def __init__(self, rules: Rules, projection: Projection, grid: np.ndarray) -> None:
         header = table_of(records.Tracker, 1)
@@ -53,8 +54,9 @@ class Tracker:
         while (n := self._step(time, seen.n_frames, seen.peaks, found, is_detected)) == TOO_SMALL:
             old = self.tables
             self._plan(old.tracker, np.vstack([old.tracks, np.zeros_like(old.tracks)]), old.grid)
-        vectors, indices, strength, uncertainty, ids = [part[:n].copy() for part in self._columns]
-        return Sources(vectors, indices, strength, seen.spectrum, uncertainty), ids
+        rows = np.frombuffer(self._reports[: n * _REPORT.itemsize].tobytes(), _REPORT)  # Read-only.
+        fields = rows["vector"], rows["index"], rows["strength"], seen.spectrum, rows["uncertainty"]
+        return Sources._make(fields), rows["id"]
 
     def living_ids(self) -> list[int]:
         """Of the tracks that have been reported, and may be again."""
@@ -78,12 +80,8 @@ class Tracker:
         tables = records.TrackTables(
             header, tracks, measurements, slots, reports, indices, gains, grid
         )
-        rows = reports.view(layout_of(records.ReportedTrack))[:, 0]
-        vectors, uncertainty = rows["vector"].view((float, 3)), rows["uncertainty"].view((float, 2))
-        columns = vectors, indices, rows["strength"], uncertainty, rows["id"]
-        vars(self).update(
-            tables=tables, _step=step_tracks.bind(tables), _columns=columns
-        )  # At once.
+        step, raw = step_tracks.bind(tables), reports.data.cast("B")
+        vars(self).update(tables=tables, _step=step, _reports=raw)  # No interrupt can part them.
 
     def __getstate__(self) -> tuple[Any, ...]:
         """The rest is scratch, and views of it, which a copy would cut loose."""

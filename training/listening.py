@@ -26,7 +26,7 @@ class Listener:
         # Clicks and poor channels stay in, as they may in an STFT that a user brings.
         self.setup = replace(setup, click_ratio=0.0, is_measuring=True)
         self._front = FrontEnd(self.setup, _LONGEST)
-        prepared = setup.method(options, self._front.live).array
+        prepared = setup.method(options, self._front.working).array
         self.grid, self.hop, self._is_line = prepared.grid, setup.n_fft // 2, array.shape == "line"
         self._engine = Engine(prepared, networks, sizes_for(prepared, *[_LONGEST // self.hop] * 3))
 

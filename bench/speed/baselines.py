@@ -49,7 +49,7 @@ class SrpPhat:
 
 
 class PairSrpPhat(SrpPhat):
-    """The fastest that we could write: the grid costs one real product with a table of pairs."""
+    """The grid costs one real product with a table of pairs."""
 
     def __init__(self, svs: SteeringVectors, bins: range) -> None:
         super().__init__(svs, bins)
@@ -60,3 +60,21 @@ class PairSrpPhat(SrpPhat):
 
     def _steered(self, covariances: np.ndarray) -> np.ndarray:
         return self._table @ covariances[:, self._pairs[0], self._pairs[1]].ravel().view(np.float32)
+
+
+class LowRankSrpPhat(PairSrpPhat):
+    """Faster still. All pairs' rows of that table lie, to 99.99%, in the span of about ten."""
+
+    def __init__(self, svs: SteeringVectors, bins: range) -> None:
+        super().__init__(svs, bins)
+        n_directions, n_pairs = len(self._table), len(self._pairs[0])
+        table = self._table.reshape(n_directions, len(bins), n_pairs, 2).transpose(0, 2, 1, 3)
+        rows = table.reshape(n_directions * n_pairs, -1)
+        _, sizes, axes = np.linalg.svd(rows, full_matrices=False)
+        rank = 1 + np.searchsorted(np.cumsum(sizes**2), 0.9999 * np.sum(sizes**2))
+        self._axes = np.ascontiguousarray(axes[:rank].T)
+        self._table = (rows @ self._axes).reshape(n_directions, -1)
+
+    def _steered(self, covariances: np.ndarray) -> np.ndarray:
+        pairs = np.ascontiguousarray(covariances[:, self._pairs[0], self._pairs[1]].T)
+        return self._table @ (pairs.view(np.float32) @ self._axes).ravel()

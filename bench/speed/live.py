@@ -16,7 +16,7 @@ from testbed.material import open_air
 from testbed.voices import voice
 
 from ..report import table
-from .baselines import PairSrpPhat
+from .baselines import LowRankSrpPhat
 from .workload import N_SRC, preset_audio
 
 PRESETS = "respeaker-usb-4", "respeaker-hat-6"
@@ -26,8 +26,8 @@ _Take = Callable[[np.ndarray], object]
 
 
 def peer_for(svs: SteeringVectors) -> _Take:
-    """NumPy SRP-PHAT by pairs, on the device's stream."""
-    peer, first = PairSrpPhat(svs, make_setup(svs, Options()).bins), svs.channel_map[0]
+    """NumPy SRP-PHAT of low rank, on the device's stream."""
+    peer, first = LowRankSrpPhat(svs, make_setup(svs, Options()).bins), svs.channel_map[0]
     return lambda audio: peer(audio[:, first : first + len(svs.mics)])
 
 
@@ -109,22 +109,30 @@ def _playback(preset: str) -> list[object]:
     echo = simulate(open_air(svs.mics), [played], distance=0.15, snr=None).audio
     loud = audio.copy()
     loud[:, first : first + len(svs.mics)] += 0.5 * echo[: len(loud)] / echo.std()
-    runs = (
-        (Stream(svs, playback=[audio.shape[1] - 1]), loud),
-        (Stream(svs), preset_audio(preset, _SECONDS)),
-    )
+    return _over_plain(preset, "playback", loud, playback=[audio.shape[1] - 1])
+
+
+def _over_plain(preset: str, name: str, audio: np.ndarray, **options: object) -> list[object]:
+    svs = SteeringVectors.from_device(preset)
+    runs = (Stream(svs, **options), audio), (Stream(svs), preset_audio(preset, _SECONDS))
     times = np.zeros((2, 2))  # From memory, and live.
     for step in range(10 * _SECONDS):
         is_live = step >= 10 * _SECONDS - 30
         for i, (stream, heard) in enumerate(runs):
             wait = partial(time.sleep, 0.1 * is_live)
             times[int(is_live), i] += _timed(stream.push, heard[1600 * step :][:1600], wait)
-    return [preset, *(times[:, 0] / times[:, 1])]
+    return [preset, name, *(times[:, 0] / times[:, 1])]
+
+
+def _known_noise(preset: str) -> list[object]:
+    svs, rng = SteeringVectors.from_device(preset), np.random.default_rng(1)
+    fan = simulate(open_air(svs.mics), [rng.standard_normal(32_000)], azimuth=[330]).audio
+    return _over_plain(preset, "a known noise", preset_audio(preset, _SECONDS), noise=fan)
 
 
 def playback() -> str:
-    title = "A stream's time with playback, over that without"
-    return table(title, ["", "from memory", "live"], map(_playback, PRESETS))
+    rows = [row(preset) for row in (_playback, _known_noise) for preset in PRESETS]
+    return table("A stream's time, over a plain one's", ["", "with", "from memory", "live"], rows)
 
 
 def in_use() -> str:

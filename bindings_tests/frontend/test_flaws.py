@@ -134,6 +134,15 @@ def test_a_sound_that_is_flat_topped_by_nature_is_not_clipped(hertz, orders):
     assert not [said for said in warnings_of(lambda: both(audio)) if "clipped" in said]
 
 
+@pytest.mark.parametrize("step", [0.1, 0.032])
+@pytest.mark.parametrize("channel", range(6))
+def test_a_stream_looks_for_clipping_in_every_microphone(channel, step):
+    audio = unit_talker().clip(-20, 20)
+    audio[:, channel] = (300 * audio[:, channel]).clip(-20, 20)
+    with pytest.warns(InputWarning, match="clipped"):
+        Stream(SVS, step=step).push(audio)
+
+
 def test_one_clipped_channel_is_named():
     audio = unit_talker().clip(-20, 20)
     audio[:, 2] = (300 * audio[:, 2]).clip(-20, 20)

@@ -66,9 +66,10 @@ def test_each_talker_stays_as_loud(fault, channel, way):
     fault(audio[:, channel])
     found, expected = way(audio), without_a_fault(way)
     assert_finds([*found], [*expected], 5)
+    gain = 0.1 if (fault, channel) == (falls_by_20_db, 0) else 1.0  # It is still the reference.
     for azimuth in expected:
         own = found[min(found, key=lambda other: abs(other - azimuth))]
-        assert 0.5 < own[JUDGED].std() / expected[azimuth][JUDGED].std() < 2
+        assert 0.5 < own[JUDGED].std() / expected[azimuth][JUDGED].std() / gain < 2
 
 
 @pytest.mark.parametrize("size", [1e3, 1e30])
@@ -91,3 +92,12 @@ def test_a_huge_sample_leaves_the_echo_canceller_working(channel):
     for result in Stream(SVS, playback=[6]).push(audio)[49:]:
         assert_finds(result, [47], 5)
     assert_finds(localize(audio, SVS, playback=[6]), [47])
+
+
+def test_a_pair_forgets_what_it_heard_before_an_outage():
+    audio = np.vstack([talkers([60], RING[:2], 3), talkers([120], RING[:2], 5)])
+    audio[2 * FS : 6 * FS, 1] = 0.0
+    stream = Stream(SteeringVectors.free_field(RING[:2], FS), window=3, birth=0)
+    (first, *_), (last, *_) = (results := stream.push(audio))[15].azimuth, results[-1].azimuth
+    assert abs(first - last) > 40
+    assert all(abs(azimuth - last) < 15 for result in results[50:] for azimuth in result.azimuth)

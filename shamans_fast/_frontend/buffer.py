@@ -16,7 +16,7 @@ class InputBuffer:
 
     def __init__(self, setup: Setup, step: float, grain: int = sys.maxsize) -> None:
         self._setup = setup
-        self._step = step * setup.fs
+        self._step_samples = step * setup.fs
         self._grain = grain
         self._n_steps = 0
         self.n_samples = 0  # All that were pushed.
@@ -25,18 +25,27 @@ class InputBuffer:
 
     def push(self, samples: np.ndarray) -> list[tuple[np.ndarray, int]]:
         """The parts that are complete, each with the number of the step that it ends, or 0."""
-        parts = []
-        while (count := self._cut - self.n_samples) <= len(samples):
-            part, samples = samples[:count], samples[count:]
+        parts, start = [], 0
+        while (stop := start + self._cut - self.n_samples) <= len(samples):
+            part, start = samples if stop - start == len(samples) else samples[start:stop], stop
             if self._waiting:
                 part, self._waiting = self._joined([*self._waiting, part]), []
             self.n_samples, before = self._cut, self._n_steps
             self._find_cut()
             parts.append((part, self._n_steps if self._n_steps > before else 0))
-        if len(samples):
-            self._waiting.append(samples.copy())
-            self.n_samples += len(samples)
+        if start < len(samples):
+            self._waiting.append(samples[start:].copy())
+            self.n_samples += len(samples) - start
         return parts
+
+    def is_one_part(self, samples: np.ndarray) -> bool:
+        return len(samples) == self._cut - self.n_samples and not self._waiting
+
+    def take_back(self, samples: np.ndarray) -> None:
+        """Undo the push of a block that was one part."""
+        self.n_samples -= len(samples)
+        self._n_steps = max(self._n_steps - 1, 0)
+        self._find_cut()
 
     def recover(self) -> None:
         """After an exception, drop the samples that wait. The clock still counts them."""
@@ -44,7 +53,7 @@ class InputBuffer:
         self._find_cut()
 
     def _find_cut(self) -> None:
-        while (end := round((self._n_steps + 1) * self._step)) <= self.n_samples:
+        while (end := round((self._n_steps + 1) * self._step_samples)) <= self.n_samples:
             self._n_steps += 1
         self._cut = min(end, self.n_samples - self.n_samples % self._grain + self._grain)
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._support.notices import Problem
-from ..kernels.frontend.analysis import Live
+from ..kernels.frontend.analysis import WorkingPlan
 from ..kernels.frontend.echo import Echo, estimate, learn, solve
 from ..kernels.frontend.residual import ALIKE
 from ..kernels.layout import LANES, floats, padded
@@ -15,7 +15,7 @@ from .clocks import correlations
 from .setup import Setup
 
 # Seconds.
-_FRAMES = 0.75, 0.25  # At least, offline and live. The filter is three fifths as long.
+_FRAMES = 0.75, 0.25  # At least, offline and plan. The filter is three fifths as long.
 _LEAD = 0.004  # Of the filter, before the direct sound.
 _LONGEST_LAG = 0.3
 _HISTORY = 1.0  # In which the lag is sought.
@@ -64,7 +64,7 @@ class Canceller:
         )
         self._learn, self._solve, self._estimate = (k.bind(echo) for k in (learn, solve, estimate))
         self.wait = self._n_frames = 0  # `wait` counts the samples by which the output is late.
-        self._described: Live | None = None  # Its `speakers` are up to date.
+        self._described: WorkingPlan | None = None  # Its `speakers` are up to date.
         self.forget()
         self.rewind()
 
@@ -113,16 +113,16 @@ class Canceller:
         lag, margin = self.lag or 0, round(2 * _LEAD * self._setup.fs)
         return (lag + 2 * margin) * (lag > margin), -lag * (-lag > margin)
 
-    def describe_speakers(self, live: Live) -> None:
-        """Give `live` the loudspeakers' unit steering vectors, from their filters' first taps."""
-        setup, responses, speakers = self._setup, self._echo.responses, live.residual.speakers
-        live.residual.is_on[0] = self.lag is not None
-        if self.lag is not None and self._described is not live:
-            taps = responses.reshape(len(speakers), -1, responses.shape[2])[:, live.mics]
+    def describe_speakers(self, plan: WorkingPlan) -> None:
+        """Give `plan` the loudspeakers' unit steering vectors, from their filters' first taps."""
+        setup, responses, speakers = self._setup, self._echo.responses, plan.residual.speakers
+        plan.residual.is_on[0] = self.lag is not None
+        if self.lag is not None and self._described is not plan:
+            taps = responses.reshape(len(speakers), -1, responses.shape[2])[:, plan.mics]
             vectors = np.fft.rfft(taps, setup.n_fft)[..., setup.bins.start : setup.bins.stop]
             speakers[..., : len(setup.bins)] = np.stack([vectors.real, vectors.imag], axis=2)
-            normalize(speakers, len(live.mics))
-            self._described = live
+            normalize(speakers, len(plan.mics))
+            self._described = plan
 
     def _take(self, rows: np.ndarray) -> None:
         n_mics, (played, heard), count = self._setup.n_microphones, self._echo[3:5], rows.shape[1]
@@ -182,15 +182,15 @@ class Canceller:
         self._n_frames += 1
 
 
-def residual_problem(share: float, live: Live, setup: Setup) -> Problem | None:
+def residual_problem(share: float, plan: WorkingPlan, setup: Setup) -> Problem | None:
     """`share` of the band's upper half has sounded like a loudspeaker.
 
     So does some of it for a source elsewhere, by chance.
     """
     if share <= _MOST_LEFT:
         return None
-    speakers, upper = live.residual.speakers, slice(len(setup.bins) // 2, len(setup.bins), 4)
-    vectors = setup.steering[upper, live.mics, :, : len(setup.space.searched) : 4]
+    speakers, upper = plan.residual.speakers, slice(len(setup.bins) // 2, len(setup.bins), 4)
+    vectors = setup.steering[upper, plan.mics, :, : len(setup.space.searched) : 4]
     vectors = vectors[:, :, 0] + 1j * vectors[:, :, 1]
     conjugates = speakers[:, :, 0, upper] - 1j * speakers[:, :, 1, upper]
     products = np.abs(conjugates.transpose(2, 0, 1) @ vectors).max(axis=1)

@@ -5,16 +5,16 @@ import math
 import numpy as np
 
 from .._methods.base import Frames
+from .._support import checks
 from ..kernels.compiler.decorators import Kernel
 from ..kernels.frontend import analysis, health, samples
 from .echo import Canceller
 from .monitor import Monitor
-from .planar import finite_peak, full_scale, is_safe, pack, rescaled, safe_shift
-from .plans import count_frames, new_analysis, new_live, new_loader
+from .planar import LOUDEST, QUIETEST, finite_peak, full_scale, is_safe, pack, rescaled, safe_shift
+from .plans import count_frames, new_analysis, new_loader, new_working_plan
 from .setup import Setup
 
 _SURVEY_SECONDS = 2.0  # The survey of a stream forgets over this time.
-_FLOATS = np.dtype(np.float32), np.dtype(np.float64)
 _SINGLE_RANGE = 1e-36, 1e36  # Of the sizes that float32 holds with room to spare.
 
 
@@ -24,7 +24,7 @@ class FrontEnd:
     A stream reads once in each `step`, in seconds, and all stages remember the earlier steps. With
     no `step`, each block is judged by itself, as the long blocks of a recording can be.
 
-    `live` are the microphones that work, and `monitor` collects the diagnoses. All output is
+    `working` are the microphones that work, and `monitor` collects the diagnoses. All output is
     2**`shift` times the input, so that float32 holds it, and is valid until the next `write`.
     """
 
@@ -39,7 +39,7 @@ class FrontEnd:
         self.monitor = Monitor(setup, is_live=bool(step))
         self._kept = math.exp(-step / _SURVEY_SECONDS) if step else 0.0
         self._state = new_analysis(setup, n_samples, is_live=bool(step))
-        self._loaders: dict[tuple[int, int], Kernel] = {}  # By the input's width and item size.
+        self._loaders: dict[tuple[int, np.dtype], tuple[Kernel, np.dtype, float]] = {}
         self._follow_health()
         self.restart()
 
@@ -54,31 +54,30 @@ class FrontEnd:
     def write(self, block: np.ndarray) -> np.ndarray:
         """Take (samples, channels) audio. Returns the microphones' cleaned rows of samples.
 
-        A loopback that is late holds some of them back until the next block.
+        A loopback that is late holds some of them back until the next block. NaN and infinity are
+        refused before anything changes.
         """
-        rows = self._state.rows
-        if self._used:
-            rows[:, : self._end - self._used] = rows[:, self._used : self._end]
-            self._used, self._end = 0, self._end - self._used
         peak = self._load(block, self.shift)
-        if not is_safe(peak) and self._follow_level(block, peak):
+        if not QUIETEST <= peak <= LOUDEST and self._follow_level(block, peak):
             peak = self._load(block, self.shift)
         self._has_heard |= peak > 0.0
         self.peak = peak
-        self.monitor.check_input(block, peak)
         start, count = self._end, len(block)
+        self.monitor.check_input(block, peak)
         if self.canceller:
-            count = self.canceller.cancel(rows[:, start : start + count], self.live[0])
-        self._end = start + count
-        return rows[: self.setup.n_microphones, start : self._end]
+            count = self.canceller.cancel(
+                self._state.rows[:, start : start + count], self.working[0]
+            )
+        self._end += count
+        return self._state.rows[: self.setup.n_microphones, start : self._end]
 
     def read(self) -> Frames:
         n_frames = count_frames(self._end, self.setup.n_fft)
         self._used = n_frames * (self.setup.n_fft // 2)
         if self.canceller:
-            self.canceller.describe_speakers(self._live)
+            self.canceller.describe_speakers(self._plan)
         frames = self._frames(n_frames, is_audio=True)
-        self.monitor.check_frames(self._state, self._live, self._used)
+        self.monitor.check_frames(self._state, self._plan, self._used)
         return frames
 
     def take_stft(self, stft: np.ndarray) -> Frames:
@@ -96,7 +95,7 @@ class FrontEnd:
         self.peak = peak
         self.monitor.check_input(stft, peak)
         frames = self._frames(len(stft), is_audio=False)
-        self.monitor.check_frames(self._state, self._live, 0, stft)
+        self.monitor.check_frames(self._state, self._plan, 0, stft)
         return frames
 
     @property
@@ -106,9 +105,9 @@ class FrontEnd:
 
     def gains(self) -> np.ndarray:
         """Each microphone's recent amplitude over the loudest one's, and 0 if it does not work."""
-        levels, live = health.mean_levels(self._state.health), [*self.live]
+        levels, working = health.mean_levels(self._state.health), [*self.working]
         gains = np.zeros(len(levels))
-        gains[live] = np.exp2(0.5 * (levels[live] - levels[live].max()))
+        gains[working] = np.exp2(0.5 * (levels[working] - levels[working].max()))
         return gains
 
     def peak_of(self, block: np.ndarray) -> float:
@@ -130,22 +129,30 @@ class FrontEnd:
 
     def _load(self, block: np.ndarray, shift: int) -> float:
         """Copy a block to the rows and clean it, without counting it yet. Returns its peak."""
-        audio, gain = rescaled(block, shift), 1.0 / full_scale(block.dtype)
-        if not (audio.dtype in _FLOATS and audio.flags.forc and audio.flags.aligned):
-            audio = audio.astype(_FLOATS[block.dtype.kind == "f" and block.itemsize > 4])
-        count, width = audio.shape
+        count, width = block.shape
+        if (kind := (width, block.dtype)) not in self._loaders:
+            self._loaders[kind] = self._loader_for(*kind)
+        load, dtype, gain = self._loaders[kind]
+        audio = rescaled(block, shift) if shift else block
+        if audio.dtype is not dtype or not (audio.flags.forc and audio.flags.aligned):
+            audio = audio.astype(dtype)
+        used, self._used = self._used, 0
+        self._end -= used
         assert self._end + count <= self.n_samples  # The kernel checks no index.
-        if (load := self._loaders.get((width, audio.itemsize))) is None:
-            load = samples.load_singles if audio.itemsize == 4 else samples.load_doubles
-            load = load.bind(new_loader(self.setup, self._state.rows, width))
-            self._loaders[width, audio.itemsize] = load
-        strides = (width, 1) if audio.flags.c_contiguous else (1, count)
-        peak = load(audio.ravel("K"), strides, count, self._end, gain)
+        stride = width if audio.flags.c_contiguous else 1
+        peak = load(audio.ravel("K"), stride, count, used, self._end, gain)
         if math.isnan(peak):
-            finite_peak("x", block)
+            checks.finite("x", block)  # If this passes, a sample was only too large for float32.
             audio = audio.clip(-2 * _SINGLE_RANGE[1], 2 * _SINGLE_RANGE[1])
-            peak = load(audio.ravel("K"), strides, count, self._end, gain)
+            peak = load(audio.ravel("K"), stride, count, 0, self._end, gain)
         return peak
+
+    def _loader_for(self, width: int, dtype: np.dtype) -> tuple[Kernel, np.dtype, float]:
+        """The kernel, the type of samples that it takes, and the gain to a full scale of 1."""
+        is_double = dtype.kind == "f" and dtype.itemsize > 4
+        load = samples.load_doubles if is_double else samples.load_singles
+        loader = new_loader(self.setup, self._state.rows, width)
+        return load.bind(loader), np.dtype("f8" if is_double else "f4"), 1.0 / full_scale(dtype)
 
     def _follow_level(self, block: np.ndarray, peak: float) -> bool:
         """Choose a new `shift`, and forget what was heard. Returns whether to load the block again.
@@ -165,18 +172,18 @@ class FrontEnd:
         return True
 
     def _frames(self, n_frames: int, is_audio: bool) -> Frames:
-        if not self._kept:
+        if not self._kept:  # A recording's blocks are judged each by itself.
             self._forget()
         outcome = self._analyse(n_frames, is_audio, self._kept) if n_frames else analysis.PLAIN
         if outcome == analysis.HEALTH_CHANGED:
             self._follow_health()
-            outcome = analysis.weigh(self._state, self._live, n_frames, is_audio, self._kept)
+            outcome = analysis.weigh(self._state, self._plan, n_frames, is_audio, self._kept)
         weights = self._state.weights[:n_frames] if outcome == analysis.WEIGHTED else None
-        return Frames(self._live.spectra[:n_frames], weights, self.live, self.shift)
+        return Frames(self._plan.spectra[:n_frames], weights, self.working, self.shift)
 
     def _forget(self) -> None:
-        state, live = self._state, self._live
-        for sums in state.health.mics, state.health.progress, live.sums, live.residual.ringing:
+        state, plan = self._state, self._plan
+        for sums in state.health.mics, state.health.progress, plan.sums, plan.residual.ringing:
             sums.fill(0.0)
 
     def _follow_health(self) -> None:
@@ -184,10 +191,15 @@ class FrontEnd:
         verdicts, everyone = self._state.health.verdicts, range(self.setup.n_microphones)
         always = tuple(i for i in everyone if verdicts[i] == health.WORKS)
         at_times = tuple(i for i in everyone if verdicts[i] != health.FAILS)
-        self.live = always if len(always) > 1 and not self.setup.needed else at_times
+        # One that failed only at times is admitted if the others are too few.
+        self.working = always if len(always) > 1 and not self.setup.needed else at_times
         # Ambisonics may lack some channels. If a needed one is silent, a source lies in its null.
-        if self.setup.is_measuring or not self.live or not {*self.setup.needed} <= {*self.live}:
-            self.live = tuple(everyone)
+        if (
+            self.setup.is_measuring
+            or not self.working
+            or not {*self.setup.needed} <= {*self.working}
+        ):
+            self.working = tuple(everyone)
         self.monitor.note_dead(() if self.setup.needed else tuple(sorted({*everyone} - {*always})))
-        self._live = new_live(self.setup, self._state, self.live)
-        self._analyse = analysis.analyse.bind(self._state, self._live)
+        self._plan = new_working_plan(self.setup, self._state, self.working)
+        self._analyse = analysis.analyse.bind(self._state, self._plan)

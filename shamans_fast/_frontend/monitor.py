@@ -5,7 +5,7 @@ import numpy as np
 from .._geometry.positions import n_dimensions
 from .._support.notices import Problem
 from ..kernels.frontend import analysis, survey
-from ..kernels.frontend.analysis import Analysis, Live
+from ..kernels.frontend.analysis import Analysis, WorkingPlan
 from .band import band_problem, plainly_suits
 from .clocks import clock_problem
 from .echo import residual_problem
@@ -42,7 +42,7 @@ class Monitor:
     """
 
     def __init__(self, setup: Setup, is_live: bool) -> None:
-        self._problems: list[Problem] = []
+        self.problems: list[Problem] = []
         self._peak = 0.0  # Since the last look.
         self.loudest = 0.0  # The highest peak at any look.
         self._setup = setup
@@ -57,16 +57,17 @@ class Monitor:
 
     def take(self) -> list[Problem]:
         """The problems that were found since the last call."""
-        problems, self._problems = self._problems, []
+        problems, self.problems = self.problems, []
         return problems
 
     def check_input(self, block: np.ndarray, peak: float) -> None:
         """Some flaws show only in the input as it was given, with all its channels."""
-        self._peak = max(peak, self._peak)
+        if peak > self._peak:
+            self._peak = peak
         if self._wants_input:
             self._wants_input = False
             self._channels = self._setup.channels[block.shape[-1]]
-            self._problems += input_problems(block, self._setup)
+            self.problems += input_problems(block, self._setup)
 
     def note_dead(self, mics: tuple[int, ...]) -> None:
         self._dead = mics
@@ -79,10 +80,10 @@ class Monitor:
             cure += _WHAT_IS_LEFT.get(left, "") if left < n_dimensions(positions) else ""
         named = ", ".join(f"channel {channel}" for channel in channels)
         cause = f"dead, constant or only hissing, and left out: {named} (counted from 0)"
-        self._problems.append(Problem("dead", channels, cause, cure))
+        self.problems.append(Problem("dead", channels, cause, cure))
 
     def check_frames(
-        self, state: Analysis, live: Live, count: int, stft: np.ndarray | None = None
+        self, state: Analysis, plan: WorkingPlan, count: int, stft: np.ndarray | None = None
     ) -> None:
         """After the analysis of the rows' first `count` samples, or of an `stft`."""
         self._n_samples += count
@@ -90,13 +91,13 @@ class Monitor:
             self._gathered.append(state.rows[:, :count].copy())
         if self._n_samples < self._period:
             return
-        signal = state.rows[:, :count] if stft is None else stft.T[self._channels[live.mics[0]]]
+        signal = state.rows[:, :count] if stft is None else stft.T[self._channels[plan.mics[0]]]
         if self._period:
             signal = np.hstack(self._gathered) if self._gathered else signal[:, :0]
         self.note_dead(self._dead)
         wants_audio = False
-        if len(live.mics) > 1 and live.survey.n_bins and state.signs[analysis.N_FRAMES]:
-            wants_audio = self._look(state, live, signal)
+        if len(plan.mics) > 1 and plan.survey.n_bins and state.signs[analysis.N_FRAMES]:
+            wants_audio = self._look(state, plan, signal)
         self._looks_to_wait = _LOOKS_APART if wants_audio and signal.size else self._looks_to_wait
         self._looks_to_wait -= 1
         is_gathering = self._period and wants_audio and self._looks_to_wait <= 0
@@ -106,9 +107,9 @@ class Monitor:
         state.signs.fill(0.0)
         state.powers.fill(0.0)
 
-    def _look(self, state: Analysis, live: Live, signal: np.ndarray) -> bool:
+    def _look(self, state: Analysis, plan: WorkingPlan, signal: np.ndarray) -> bool:
         """Returns whether the signs call for the `signal` itself, which a stream may not have."""
-        setup, sums, mics = self._setup, live.sums, live.mics
+        setup, sums, mics = self._setup, plan.sums, plan.mics
         clipped, residual, n_frames, shared, n_good_bins = state.signs.tolist()
         has_source, is_audio = shared > _COMMON_SOUND, signal.dtype.kind != "c"
         # A pause may hold only rumble, so the loudest sound decides on the band.
@@ -120,12 +121,12 @@ class Monitor:
             if setup.playback:  # The echo is put back, since cancelling may leave mere rumble.
                 heard = heard + signal[-1]
             if problem := band_problem(heard, setup, has_source):
-                self._problems.append(problem)
+                self.problems.append(problem)
                 return True
         self._residual += (residual / n_frames - self._residual) * (
             _RESIDUAL_RATE if self._period else 1
         )
-        found = [residual_problem(self._residual, live, setup)]
+        found = [residual_problem(self._residual, plan, setup)]
         if clipped > _CLIPPED * n_frames:
             found.append(_CLIPPING)
         top = (setup.bins.start + n_good_bins) * setup.fs / setup.n_fft
@@ -138,5 +139,5 @@ class Monitor:
         suspects_clocks = is_out_of_step and (has_source or len(mics) == 2)
         if suspects_clocks and signal.size:
             found.append(clock_problem(signal, setup, mics, self._channels[mics]))
-        self._problems += filter(None, found)
+        self.problems += filter(None, found)
         return suspects_band or suspects_clocks

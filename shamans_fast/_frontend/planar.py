@@ -10,7 +10,7 @@ from ..kernels.layout import padded, scratch
 from ..kernels.spectra import pack_doubles, pack_singles
 
 # Peaks in this range leave float32 room for squares, sums and 150 dB of dynamics.
-_SAFE_PEAKS = (2.0**-20, 2.0**16)
+QUIETEST, LOUDEST = 2.0**-20, 2.0**16
 
 
 def to_planar(vectors: np.ndarray) -> np.ndarray:
@@ -44,7 +44,7 @@ def pack(vectors: np.ndarray, shift: int, out: np.ndarray) -> float:
 
 
 def is_safe(peak: float) -> bool:
-    return _SAFE_PEAKS[0] <= peak <= _SAFE_PEAKS[1]
+    return QUIETEST <= peak <= LOUDEST
 
 
 def rescaled(values: np.ndarray, shift: int) -> np.ndarray:

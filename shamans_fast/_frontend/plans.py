@@ -4,7 +4,7 @@ import numpy as np
 
 from ..kernels.detections import table_of
 from ..kernels.frontend import damage, health, precedence, samples, survey
-from ..kernels.frontend.analysis import N_SIGNS, Analysis, Live
+from ..kernels.frontend.analysis import N_SIGNS, Analysis, WorkingPlan
 from ..kernels.frontend.residual import Residual
 from ..kernels.layout import LANES, floats, padded, scratch
 from ..kernels.stft.plans import stft_plan
@@ -80,7 +80,7 @@ def new_loader(setup: Setup, rows: np.ndarray, width: int) -> samples.Loader:
     return samples.Loader(rows, row_of, *sizes, setup.click_ratio, *work)
 
 
-def new_live(setup: Setup, state: Analysis, mics: tuple[int, ...]) -> Live:
+def new_working_plan(setup: Setup, state: Analysis, mics: tuple[int, ...]) -> WorkingPlan:
     n_frames, n_mics, _, width = state.spectra.shape
     shares = np.array(setup.bins) / setup.bins.stop
     even, tilted = floats(2, width)
@@ -95,7 +95,7 @@ def new_live(setup: Setup, state: Analysis, mics: tuple[int, ...]) -> Live:
         tilted=tilted,
         ringing=floats(width),
     )
-    return Live(
+    return WorkingPlan(
         np.array(mics, np.int64),
         state.spectra if len(mics) == n_mics else scratch(n_frames, len(mics), 2, width),
         _survey_plan(setup, [*mics]),

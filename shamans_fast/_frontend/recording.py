@@ -36,7 +36,7 @@ class Passage(NamedTuple):
 
 class _Findings(NamedTuple):
     peak: float
-    live: tuple[int, ...]
+    working: tuple[int, ...]
     problems: list[Problem]
 
 
@@ -93,10 +93,10 @@ class Recording:
         loudest = max(blocks, key=lambda block: block.peak)
         if (
             needs_two
-            and len(loudest.live) < 2
-            and not any(len(b.live) > 1 and b.peak for b in blocks)
+            and len(loudest.working) < 2
+            and not any(len(b.working) > 1 and b.peak for b in blocks)
         ):
-            channel = self._setup.channels[self._signal.shape[-1]][loudest.live[0]]
+            channel = self._setup.channels[self._signal.shape[-1]][loudest.working[0]]
             raise InputError(
                 f"only channel {channel} (counted from 0) has a signal, and the others are dead or "
                 "constant; a direction needs two live microphones"
@@ -124,7 +124,9 @@ class Recording:
                 audio, frames = self._written(front, part, chunk), front.read()
             else:
                 audio, frames = part, front.take_stft(part)
-            self._findings[chunk.start] = _Findings(front.peak, frames.live, front.monitor.take())
+            self._findings[chunk.start] = _Findings(
+                front.peak, frames.working, front.monitor.take()
+            )
             yield front, audio, frames
 
     def _written(self, front: FrontEnd, part: np.ndarray, chunk: range) -> np.ndarray:

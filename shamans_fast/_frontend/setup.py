@@ -17,6 +17,7 @@ from .._methods import Method, make_method
 from .._methods.default.grids import pair_opposites, suited_grid, without_z
 from .._methods.options import Options
 from .._support import checks
+from .._support.frozen import Frozen
 from .._support.loading import lazy
 from ..errors import InputError
 from ..kernels.layout import floats, padded, scratch
@@ -31,7 +32,7 @@ _DEFAULT_BAND = (100.0, 7_990.0)
 
 
 @dataclass(frozen=True)
-class Setup:
+class Setup(Frozen):
     """`steering` is planar, of unit norm, and cut to `bins`. It is not to be modified.
 
     `channels` maps each accepted number of input channels to the microphones' places in it.

@@ -101,7 +101,7 @@ def stft_view(spectra: np.ndarray, setup: Setup) -> np.ndarray:
 
 
 def checked_block(block: Any, setup: Setup) -> np.ndarray:
-    """A stream's block, as finite (samples, channels)."""
+    """A stream's block, as (samples, channels)."""
     samples = block
     if type(block) is not np.ndarray or block.dtype.kind not in "iuf":
         samples = numeric_audio("the block", block, [*setup.channels])
@@ -115,5 +115,4 @@ def checked_block(block: Any, setup: Setup) -> np.ndarray:
             f"the block has shape {samples.shape}; give (samples, channels) with "
             f"{setup.accepted_widths} channels{advice}"
         )
-    checks.finite("the block", samples)
     return samples

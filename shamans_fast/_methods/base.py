@@ -17,9 +17,11 @@ from .picking import Sources
 class Frames(NamedTuple):
     """What the front end makes of a block of audio."""
 
-    spectra: np.ndarray  # Planar (frames, live microphones, bins). They are not to be modified.
+    spectra: np.ndarray  # Planar (frames, working microphones, bins). They are not to be modified.
     weights: np.ndarray | None  # (frames, bins), under 1 where a bin is flawed; None if all are 1.
-    live: tuple[int, ...]  # The microphones that work. With fewer than two, the spectra are void.
+    working: tuple[
+        int, ...
+    ]  # The microphones that work. With fewer than two, the spectra are void.
     shift: int  # The spectra are 2**shift times as large as the input's.
 
     def masked(self) -> np.ndarray:

@@ -73,7 +73,7 @@ class Music(SummingMethod):
         if (options.subspace or 0) >= self.n_channels:
             raise InputError(
                 f"subspace={options.subspace} leaves no noise subspace with {self.n_channels} "
-                f"live microphones; give at most {self.n_channels - 1}"
+                f"working microphones; give at most {self.n_channels - 1}"
             )
         self._unheard = ~steering[..., : len(self.grid)].any(axis=(1, 2))
 

@@ -51,16 +51,16 @@ class SummingMethod(Method):
             """The summary and the number of frames, for each set of microphones that worked."""
             found: dict[tuple[int, ...], tuple[Any, int]] = {}
             for frames in recording.blocks(chunks[run]):
-                if len(frames.live) > 1:
-                    summary, count = found.get(frames.live, (0.0, 0))
-                    summary += prepared(frames.live).summarise(frames, alpha, within)
-                    found[frames.live] = summary, count + len(frames.spectra)
+                if len(frames.working) > 1:
+                    summary, count = found.get(frames.working, (0.0, 0))
+                    summary += prepared(frames.working).summarise(frames, alpha, within)
+                    found[frames.working] = summary, count + len(frames.spectra)
             return found
 
         runs, scores, used = across.over(summarise, len(chunks)), np.zeros(len(self.grid)), None
-        for live in sorted({live for run in runs for live in run}):
-            summaries, counts = zip(*(run[live] for run in runs if live in run), strict=True)
-            estimate = prepared(live).solve(reduce(np.add, summaries), alpha, n_src, workers)
+        for working in sorted({working for run in runs for working in run}):
+            summaries, counts = zip(*(run[working] for run in runs if working in run), strict=True)
+            estimate = prepared(working).solve(reduce(np.add, summaries), alpha, n_src, workers)
             scores += estimate.scores * (sum(counts) / chunks[-1].stop)
             used = estimate.alpha or used
         return Findings(self.pick(scores, n_src), used)

@@ -37,19 +37,19 @@ def broken_channels(evidence: Evidence, columns: np.ndarray, array: Array) -> di
     for mic, other in _copies(evidence):
         cause = f"is a copy of channel {columns[other]}"
         add(mic, "duplicate", cause, "record the raw microphones, not a processed mix", other)
-    live = np.array([mic for mic in range(len(columns)) if mic not in found])
-    if len(live) < 2 or not len(evidence.onsets.levels):
+    working = np.array([mic for mic in range(len(columns)) if mic not in found])
+    if len(working) < 2 or not len(evidence.onsets.levels):
         return found
 
-    for mic in live[_mixes(evidence.of_channels(live))]:
+    for mic in working[_mixes(evidence.of_channels(working))]:
         add(mic, "foreign", "is a mix of the others", _PICK)
-    level = _from_others(np.median(evidence.onsets.levels, axis=0)[live])
-    noise = _decibels(evidence.background.power[:, live])
+    level = _from_others(np.median(evidence.onsets.levels, axis=0)[working])
+    noise = _decibels(evidence.background.power[:, working])
     excess = _from_others(noise.mean(axis=0)) - level.clip(0)
-    matters = _decibels(evidence.everything.power[:, live]).mean(axis=0) - noise.mean(axis=0)
-    shared = coherence[:_LOW_BANDS][:, live][:, :, live] * (1 - np.eye(len(live)))
+    matters = _decibels(evidence.everything.power[:, working]).mean(axis=0) - noise.mean(axis=0)
+    shared = coherence[:_LOW_BANDS][:, working][:, :, working] * (1 - np.eye(len(working)))
     shared = shared.max(axis=2).mean(axis=0)
-    for i, mic in enumerate(live):
+    for i, mic in enumerate(working):
         is_noisy = excess[i] > _NOISY + shadow[mic] and matters[i] < _HARMLESS_NOISE
         is_drowned = is_noisy and matters[i] < _DROWNED
         if shared[i] < _FOREIGN * np.median(shared) and shadow[mic] < _QUIET and not is_drowned:

@@ -21,6 +21,14 @@ def layout_of(record: type) -> np.dtype:
     return np.dtype((np.record, [(name, _WORDS.get(of) or layout_of(of)) for name, of in fields]))
 
 
+def plain_layout_of(record: type) -> np.dtype:
+    """The same for NumPy's users, to whom a record within a record is an array of floats."""
+    fields = record.__annotations__.items()
+    return np.dtype(
+        [(name, _WORDS.get(of) or (float, len(of.__annotations__))) for name, of in fields]
+    )
+
+
 def rows_of(record: type) -> ArrayOf:
     return ArrayOf(np.float64, 2, layout_of(record))
 

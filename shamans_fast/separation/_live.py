@@ -93,6 +93,7 @@ class SeparationStream:
         """With the results of tracking too, which `track --audio` prints."""
         stages, results, pieces = self._stages, [], []
         samples = checked_block(audio_only("the block", block, stages.setup), stages.setup)
+        checks.finite("the block", samples)
         if self._is_interrupted:
             self._recover()
         self._is_interrupted = True  # It stays so if an exception ends this call.

@@ -11,7 +11,6 @@ from ._priors import Priors
 
 _MOST_STACKED = 36  # Taps times channels. The work grows with its square.
 _AT_A_TIME = 8
-_HEALTHY = 0.5  # Of the median gain. The first microphone with more is the reference.
 _PRIOR_FRAMES = 4.0, 10.0  # What a prior counts for in a class's model, and in the beamformer.
 
 
@@ -79,7 +78,7 @@ class Classes:
         scales = np.outer(gains, gains).reshape(-1, 1).astype(np.float32)
         for prior, row in zip(priors, self.mixture.priors, strict=True):
             np.multiply(prior, scales, out=row)
-        self._reference = int(np.argmax(gains > _HEALTHY * np.median(gains[gains > 0])))
+        self._reference = int(np.argmax(gains > 0))  # The first microphone that works.
 
     def masks(
         self, spectra: np.ndarray, n_steps: int, last: mixture.Masks | None = None

@@ -37,7 +37,7 @@ def without_clicks(rows, n_fft, ratio):
         sizes = abs(rows - offsets) / usual
         common = np.sort(sizes[:, max(first - length, 0) : first + 2 * length].max(axis=1))[rank]
         part = np.s_[:, first : first + length]
-        rows[part] = np.where(sizes[part] > ratio / 3 * max(common, 1), offsets, rows[part])
+        rows[part] = np.where(sizes[part] > ratio / 2 * max(common, 1), offsets, rows[part])
     return rows
 
 

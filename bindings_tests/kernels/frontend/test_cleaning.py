@@ -12,7 +12,7 @@ from bindings_tests.support.planar import packed
 from bindings_tests.support.scenes import FS, RING, SVS, complex_noise
 from shamans_fast import Grid, SteeringVectors
 from shamans_fast._frontend.front import FrontEnd
-from shamans_fast._frontend.plans import new_analysis, new_live, new_loader
+from shamans_fast._frontend.plans import new_analysis, new_loader, new_working_plan
 from shamans_fast._frontend.setup import make_setup
 from shamans_fast._methods.options import Options
 from shamans_fast.kernels.detections import layout_of
@@ -50,7 +50,7 @@ def test_loading_takes_any_layout(dtype, count, columns, width):
 def test_loading_notices_what_float32_cannot_hold(value, place):
     audio, loader = np.ones((192, 3)), new_loader(setup_for([0, 1], 3), floats(2, 224), 3)
     audio[place] = value
-    assert not math.isfinite(samples.load_doubles(loader, audio.ravel(), (3, 1), 192, 0, 1.0))
+    assert not math.isfinite(samples.load_doubles(loader, audio.ravel(), 3, 192, 0, 0, 1.0))
 
 
 @pytest.mark.parametrize("n_mics", [3, 4, 7])
@@ -97,7 +97,7 @@ def test_damage(change, is_clipped, is_broken):
     rows = change(np.lib.stride_tricks.sliding_window_view(noise, 7, axis=1).mean(axis=2) * 2.6)
     state = new_analysis(SETUP, 1024, False)
     state.rows[:, :1024] = rows
-    analysis.analyse(state, new_live(SETUP, state, tuple(range(6))), 7, True, 0.0)
+    analysis.analyse(state, new_working_plan(SETUP, state, tuple(range(6))), 7, True, 0.0)
     clipped, broken = twin.damage(state.rows[:, :1024].astype(float), 256)
     assert (clipped.min() > 0.05, broken.any()) == (is_clipped, is_broken)
     assert_allclose(state.damage.clipped, clipped, atol=1 / 256)
@@ -112,8 +112,8 @@ def test_health():
     x[:, 1], x[:, 4] = 0.3 * complex_noise(rng, n_frames, n_bins), 1e-4 * x[:, 4]
     state = new_analysis(SETUP, 128 * (n_frames + 1), False)
     state.spectra[:] = packed(x)
-    live = new_live(SETUP, state, tuple(range(6)))
-    assert analysis.analyse(state, live, n_frames, False, 0.0) == analysis.HEALTH_CHANGED
+    working = new_working_plan(SETUP, state, tuple(range(6)))
+    assert analysis.analyse(state, working, n_frames, False, 0.0) == analysis.HEALTH_CHANGED
     mics = state.health.mics.view(layout_of(health.Microphone))[:, 0]
     assert_allclose(mics["covariance"], twin.health(x), atol=1e-3)
     assert state.health.verdicts.tolist() == [0, health.FAILED_AT_TIMES, 0, 0, health.FAILS, 0]

@@ -26,8 +26,8 @@ def test_survey_sums(n_channels, n_bins):
     top, sums = surveyed(x, [124, 172], 0.5, sums)
     assert (top, sums[survey.COUNT, 0]) == (n_bins, 15)
     found = *sums[:3], sums[3] + 1j * sums[4], *sums[5:7]
-    whole, live = (naive_frontend.survey_sums(part, [124, 172]) for part in (x[1::2], x[3::6]))
-    for row, first, second in zip(found, whole, live, strict=True):
+    whole, plan = (naive_frontend.survey_sums(part, [124, 172]) for part in (x[1::2], x[3::6]))
+    for row, first, second in zip(found, whole, plan, strict=True):
         assert_allclose(row[: len(first)], np.divide(first, 2) + second, rtol=1e-4, atol=1e-4)
 
 

@@ -57,9 +57,9 @@ class Shamans(Method):
                 recording.blocks(recording.chunks[run]), recording.chunks[run], strict=True
             )
             return [
-                prepared(frames.live).detect(frames, chunk.start, n_src or 0)
+                prepared(frames.working).detect(frames, chunk.start, n_src or 0)
                 for frames, chunk in blocks
-                if len(frames.live) > 1 and len(frames.spectra)
+                if len(frames.working) > 1 and len(frames.spectra)
             ]
 
         found = [*chain(*workers.over(search, len(recording.chunks)))]

@@ -86,8 +86,12 @@ def recording_alpha(recording: Chunked) -> float:
     """α of a whole recording; of a long one, from a random sample of its chunks."""
     chunks, sample = recording.chunks, list[np.ndarray]()
     for index in _shuffled(len(chunks)) if len(chunks) > 1 else [0]:
-        for spectra, _, live, _ in recording.blocks(chunks[index : index + 1]):
-            if len(live) > 1 and spectra.any() and (not sample or len(live) == sample[0].shape[1]):
+        for spectra, _, working, _ in recording.blocks(chunks[index : index + 1]):
+            if (
+                len(working) > 1
+                and spectra.any()
+                and (not sample or len(working) == sample[0].shape[1])
+            ):
                 sample.append(spectra.copy() if len(chunks) > 1 else spectra)
         if sum(part.nbytes for part in sample) >= _SAMPLE_BYTES:
             break

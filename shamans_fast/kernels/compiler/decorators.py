@@ -30,36 +30,37 @@ class Kernel:
         self._take(b"", self.annotations)
 
     def _take(self, words: bytes, rest: list[Any]) -> None:
-        self._words, self._packers = words, [*map(packer, rest)]
+        self._words, self._n_arguments = words, len(rest)
         self._entry: Callable[[bytes], float] | None = None
-        # A call with numbers alone is common, and a stream makes it with cold caches.
-        codes = [{int: "q", bool: "q", float: "d"}.get(annotation) for annotation in rest]
-        self._numbers = Struct("".join(filter(None, codes))).pack if all(codes) else None
+        # A stream makes its calls with cold caches, so the numbers at the end are packed at once.
+        codes = "".join({int: "q", bool: "q", float: "d"}.get(kind, " ") for kind in rest)
+        numbers = codes.rpartition(" ")[2]
+        self._numbers = Struct(numbers).pack
+        self._packers = [*map(packer, rest[: len(rest) - len(numbers)])]
 
     def bind(self, *leading: Any) -> "Kernel":
         """A cheaper call, for leading arguments that stay. A copy is bound to copies of them."""
         new = object.__new__(Kernel)
         vars(new).update(vars(self), bound=self.bound + leading)
-        new._take(self._packed(leading), self.annotations[len(new.bound) :])
+        kinds, words = self.annotations[len(self.bound) :], self._words
+        for i, value in enumerate(leading):
+            words += packer(kinds[i])(value)
+        new._take(words, kinds[len(leading) :])
         return new
 
     def __call__(self, *rest: Any) -> Any:
-        if len(rest) != len(self._packers):
-            raise TypeError(f"{self.function.__name__} takes {len(self._packers)} more arguments")
+        if len(rest) != self._n_arguments:
+            raise TypeError(f"{self.function.__name__} takes {self._n_arguments} more arguments")
         if self._entry is None:
             if IS_JIT_OFF:
                 return self.function(*map(interpreted, self.annotations, self.bound + rest))
             self._entry = library.entry(self.unit, self.symbol)
-        words = self._words + self._numbers(*rest) if self._numbers else self._packed(rest)
-        if (result := self._entry(words)) == FAILED:
+        words = self._words
+        for pack in self._packers:
+            words, rest = words + pack(rest[0]), rest[1:]
+        if (result := self._entry(words + self._numbers(*rest))) == FAILED:
             raise RuntimeError(f"the kernel {self.function.__name__} raised an exception")
         return int(result) if self.returns is int else result
-
-    def _packed(self, values: tuple[Any, ...]) -> bytes:
-        words = self._words
-        for i, value in enumerate(values):
-            words += self._packers[i](value)
-        return words
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebound, (self.module, self.symbol, self.bound)

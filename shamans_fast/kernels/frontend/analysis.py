@@ -39,7 +39,7 @@ class Analysis(NamedTuple):
     damage: Damage
 
 
-class Live(NamedTuple):
+class WorkingPlan(NamedTuple):
     """What is planned anew whenever other microphones work."""
 
     mics: Ints1
@@ -51,50 +51,54 @@ class Live(NamedTuple):
 
 
 @kernel
-def analyse(state: Analysis, live: Live, n_frames: int, is_audio: bool, kept: float) -> int:
+def analyse(state: Analysis, plan: WorkingPlan, n_frames: int, is_audio: bool, kept: float) -> int:
     """Transform the rows, unless the spectra are given, judge the microphones, and `weigh`.
 
     Earlier blocks count `kept` times in the survey. After HEALTH_CHANGED, the caller plans a new
-    `live`, and calls `weigh` with that.
+    `plan`, and calls `weigh` with that.
     """
     spectra = leading(state.spectra, n_frames)
     if is_audio:
         stft(state.stft, state.rows, state.mics, spectra, state.powers)
     has_changed = judge_microphones(state.health, spectra)
     state.signs[SHARED] = max(state.health.progress[0].shared, state.signs[SHARED])
-    return HEALTH_CHANGED if has_changed else weigh(state, live, n_frames, is_audio, kept)
+    return HEALTH_CHANGED if has_changed else weigh(state, plan, n_frames, is_audio, kept)
 
 
 @kernel
-def weigh(state: Analysis, live: Live, n_frames: int, is_audio: bool, kept: float) -> int:
-    """Fill `live.spectra`, with zeros where they hold no direction. WEIGHTED: see `weights` too."""
-    spectra, n_fft = leading(live.spectra, n_frames), state.stft.n_fft
+def weigh(state: Analysis, plan: WorkingPlan, n_frames: int, is_audio: bool, kept: float) -> int:
+    """Fill `plan.spectra`, with zeros where they hold no direction. WEIGHTED: see `weights` too."""
+    spectra, n_fft = leading(plan.spectra, n_frames), state.stft.n_fft
     no_powers = leading(state.powers, 0)
     state.signs[N_FRAMES] += n_frames
-    if len(live.mics) < 2:
+    if len(plan.mics) < 2:
         return PLAIN
     if is_audio and len(state.filtered):
         is_fresh = state.health.progress[0].n_frames == n_frames
         count, used = (n_frames - 1) * (n_fft // 2) + n_fft, n_frames * (n_fft // 2)
         favour_first_wavefront(state.precedence, state.rows, state.filtered, count, used, is_fresh)
         stft(state.stft, state.filtered, state.mics, leading(state.spectra, n_frames), no_powers)
-    for frame in range(n_frames if len(live.mics) < len(state.mics) else 0):
-        for i in range(len(live.mics)):
+    for frame in range(n_frames if len(plan.mics) < len(state.mics) else 0):
+        for i in range(len(plan.mics)):
             for bins in vectors(0, spectra.shape[3]):
-                spectra[frame, i, bins] = state.spectra[frame, live.mics[i], bins]
-    is_damaged = is_audio and may_be_damaged(state.rows, live.mics, n_fft, n_frames)
-    has_echo = live.residual.is_on[0] != 0
+                spectra[frame, i, bins] = state.spectra[frame, plan.mics[i], bins]
+    turn = state.health.progress[0].n_frames // 4
+    was_clipped = kept > 0.0 and state.signs[CLIPPED] > 0.0  # Then each step is looked at closely.
+    is_damaged = is_audio and (
+        was_clipped or may_be_damaged(state.rows, plan.mics, n_fft, n_frames, turn)
+    )
+    has_echo = plan.residual.is_on[0] != 0
     if is_damaged:
-        find_damage(state.rows, live.mics, n_fft, n_frames, state.damage)
+        find_damage(state.rows, plan.mics, n_fft, n_frames, state.damage)
     is_weighted = (is_damaged or has_echo) and _weigh_damage(state, spectra, is_damaged)
-    if live.survey.n_bins:
-        state.signs[N_GOOD_BINS] = survey(live.survey, spectra, kept, live.sums)
+    if plan.survey.n_bins:  # It also zeroes the bins above a low-pass or a codec's joining.
+        state.signs[N_GOOD_BINS] = survey(plan.survey, spectra, kept, plan.sums)
     if has_echo:
-        echo = live.residual
+        echo = plan.residual
         stft(state.stft, state.rows, echo.pair, leading(echo.parts, n_frames), no_powers)
         state.signs[RESIDUAL] += suppress_residual_echo(echo, spectra, state.weights) * n_frames
-    if len(live.whitening):
-        whiten_frames(live.whitening, spectra)
+    if len(plan.whitening):
+        whiten_frames(plan.whitening, spectra)
     return WEIGHTED if is_weighted or has_echo else PLAIN
 
 

@@ -30,12 +30,12 @@ class Damage(NamedTuple):
 
 
 @stage
-def may_be_damaged(rows: Floats2, mics: Ints1, n_fft: int, n_frames: int) -> bool:
+def may_be_damaged(rows: Floats2, mics: Ints1, n_fft: int, n_frames: int, turn: int) -> bool:
     """A cheap test, which takes the microphones in turn. Most damage is in all, or lasts."""
     hop = n_fft // 2
     peak = swing = fullest = jump = 0.0
     for frame in range(0, n_frames, 4):
-        row, start = mics[frame // 4 % len(mics)], frame * hop
+        row, start = mics[(turn + frame // 4) % len(mics)], frame * hop
         stop = (min(frame + 4, n_frames) - 1) * hop + n_fft
         low, high, mean = _extent(rows, row, start, stop)
         peak = max(peak, high, -low)

@@ -1,4 +1,4 @@
-"""Which microphones work, and their gains. Both are judged anew after each period of 0.3 s.
+"""Which microphones work, and their gains. Both are judged anew after each *period* of sound.
 
 A microphone is *silent* if it stays 50 dB under the median one. It is *deaf*, as when it only
 hisses, if its spectrogram does not rise and fall with the others'. Working microphones share the
@@ -18,7 +18,7 @@ from ..vectors.arrays import Complexes3, Floats1, Floats2, Ints1
 from ..vectors.primitives import LANES, total
 
 STRIDE = 3  # Every third frame is examined,
-PERIOD = 12  # and so many of those, if they are not all silent, make a period.
+PERIOD = 12  # and so many of those, if they are not all silent, make a period: usually 0.3 s.
 LOW_BINS = 2 * LANES  # The lowest bins of the band, where microphones differ least.
 SILENT_SHARE = 1e-5  # Of the median microphone's power.
 ROUNDING = 1e-11  # Of the loudest one's. A transform leaks this much into a silent channel.

@@ -1,5 +1,6 @@
 """Loading a block of audio into rows, and removing the spikes and clicks of single channels."""
 
+import math
 from typing import NamedTuple
 
 from ..algebra.loops import ranked, splat, vectors
@@ -44,49 +45,60 @@ class Loader(NamedTuple):
 
 @kernel
 def load_singles(
-    loader: Loader, audio: Floats1, strides: tuple[int, int], count: int, first: int, gain: float
+    loader: Loader, audio: Floats1, stride: int, count: int, used: int, first: int, gain: float
 ) -> float:
-    """Write `count` samples times `gain` to the rows, from column `first` on.
+    """Drop the rows' first `used` columns, and write `count` samples times `gain` from `first` on.
 
-    `strides` lead to the next sample and to the next channel in `audio`, and one of them is 1.
-    Returns the peak without spikes, or NaN if any channel has a sample that float32 cannot hold.
+    In `audio`, a channel's samples lie `stride` apart. Returns the peak without spikes, or NaN if
+    any channel has a sample that float32 cannot hold.
     """
-    return _deinterleave(loader, audio, strides, count, first, gain) + _clean(loader, first, count)
+    _drop(loader.rows, used, first)
+    is_finite = _deinterleave(loader, audio, stride, count, first, gain)
+    return _clean(loader, first, count) if is_finite else math.nan
 
 
 @kernel
 def load_doubles(
-    loader: Loader, audio: Doubles1, strides: tuple[int, int], count: int, first: int, gain: float
+    loader: Loader, audio: Doubles1, stride: int, count: int, used: int, first: int, gain: float
 ) -> float:
-    return _deinterleave(loader, audio, strides, count, first, gain) + _clean(loader, first, count)
+    _drop(loader.rows, used, first)
+    is_finite = _deinterleave(loader, audio, stride, count, first, gain)
+    return _clean(loader, first, count) if is_finite else math.nan
+
+
+@helper
+def _drop(rows: Floats2, used: int, n_left: int) -> None:
+    for row in range(len(rows) if used else 0):
+        for at in vectors(0, n_left):
+            rows[row, at] = rows[row, at + used]
 
 
 @stage
 def _deinterleave(
-    loader: Loader, audio: Floats1, strides: tuple[int, int], count: int, first: int, gain: float
-) -> float:
-    """Returns the sum of all samples times 0, which is NaN unless they are finite."""
-    (step, pitch), zero = strides, splat(0.0)
-    width = len(audio) // count
+    loader: Loader, audio: Floats1, stride: int, count: int, first: int, gain: float
+) -> bool:
+    """Returns whether all samples are finite. Only then is the sum of them all times 0 still 0."""
+    width, zero = len(audio) // count, splat(0.0)
+    pitch = count if stride == 1 else 1  # From one channel to the next.
     whole = max(count - GROUP, 0) & -LANES  # A group must not reach past the end of the audio.
     for start in range(0, whole, LANES):
         at = lanes(first + start)
-        for column in range(0, width, 1 if step == 1 else GROUP):
-            if step == 1:
+        for column in range(0, width, 1 if stride == 1 else GROUP):
+            if stride == 1:
                 zero += _store(loader, column, at, audio[lanes(start + column * pitch)] * gain)
                 continue
-            a, b, c, d = four_columns(audio, start * step + column, step)
+            a, b, c, d = four_columns(audio, start * stride + column, stride)
             zero += _store(loader, column, at, a * gain)
             zero += _store(loader, column + 1, at, b * gain)
             zero += _store(loader, column + 2, at, c * gain)
             zero += _store(loader, column + 3, at, d * gain)
     for column in range(width):
         for n in range(whole, count):
-            sample = audio[n * step + column * pitch] * gain
+            sample = audio[n * stride + column * pitch] * gain
             zero += splat(sample) * 0.0
             if loader.row_of[column] != UNUSED:
                 loader.rows[loader.row_of[column], first + n] = sample
-    return total(zero)
+    return total(zero) == 0.0
 
 
 @helper
@@ -160,7 +172,7 @@ def _remove_clicks(loader: Loader, start: int, stop: int) -> None:
     for first in range(start, stop, length):
         common = _common_size(loader, max(first - length, start), min(first + 2 * length, stop))
         for row in range(n_mics):
-            limit = loader.click_ratio / 3.0 * max(common, 1.0) * loader.sizes[row]
+            limit = loader.click_ratio / 2.0 * max(common, 1.0) * loader.sizes[row]
             for n in range(first, min(first + length, stop)):
                 if abs(rows[row, n] - loader.offsets[row]) > limit:
                     rows[row, n] = loader.offsets[row]

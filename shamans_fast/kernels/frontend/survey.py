@@ -1,4 +1,4 @@
-"""Signs of a flawed recording chain, from the spectra of a few frames."""
+"""Finding flaws of the recording chain in a few frames, and zeroing the bins that they spoil."""
 
 import math
 from typing import NamedTuple

@@ -101,6 +101,7 @@ class ReportedTrack:
     vector: Direction
     strength: float
     uncertainty: Uncertainty
+    index: int  # Of the nearest direction on the grid that no stronger track has.
     id: int
 
 

@@ -114,5 +114,5 @@ def report(
         entry.vector, entry.strength, entry.id = track.motion.vector, strength, track.id
         entry.uncertainty = track.uncertainty
         _bound(entry.vector, tracker)
-        indices[row] = nearest_free(grid, entry.vector, indices, row)
+        entry.index = indices[row] = nearest_free(grid, entry.vector, indices, row)
     return len(grid)

@@ -31,6 +31,10 @@ def _own(function: Any) -> Callable[..., Any]:
     return lambda *args: function(*map(np.asarray, args))
 
 
+def _single(values: np.ndarray) -> np.ndarray:
+    return values.astype("c8" if values.dtype.kind == "c" else "f4")
+
+
 def _index(n_lanes: int) -> Callable[[int], Lanes]:
     return lambda start: np.arange(start, start + n_lanes).view(_Array)
 
@@ -60,7 +64,7 @@ def as_complex(real: Vector, imag: Vector) -> Complex:
 def shuffle(order: Iterable[int]) -> Callable[[Vector, Vector], Vector]:
     """Make a function that takes these lanes from two vectors, laid end to end."""
     chosen = [*order]
-    SHUFFLES[take := lambda a, b: np.concatenate([a, b], dtype="f4")[chosen]] = chosen
+    SHUFFLES[take := lambda a, b: _single(np.concatenate([a, b])[chosen])] = chosen
     return take
 
 
