@@ -38,9 +38,10 @@ def test_an_interrupted_fit_ends_as_a_whole_one_does(examples, tmp_path, monkeyp
         np.testing.assert_array_equal(layer, whole[name])
 
 
-def test_the_kernel_computes_what_was_fitted(data):
+@pytest.mark.parametrize("n_steps", [1, 15])
+def test_the_kernel_computes_what_was_fitted(data, n_steps, monkeypatch):
+    """The engine keeps only fading sums, and the fit sees the zones themselves."""
     from shamans_fast._methods.default.engine import networks_from
-    from shamans_fast.kernels.default.driver import CHUNK
     from training import classifier, labels, listening, scenes, venues
 
     rng = np.random.default_rng(3)
@@ -49,13 +50,17 @@ def test_the_kernel_computes_what_was_fitted(data):
     listener = listening.Listener(
         venue.array, networks_from(dict(np.load(FILE)) | network.export())
     )
-    scene = scenes.draw_scene(rng, venue)
-    engine, _ = listener.hear(scene.audio[:4000], CHUNK)
-    count = len(engine.detections())
-    example = labels._example(rng, engine, count, labels._truth(listener, engine, count, scene))
+    drawn = (scenes.draw_scene(rng, venue) for _ in range(99))
+    scene = next(s for s in drawn if len(s.audio) >= 32_000 and len(s.sources) > 1)
+    zones = labels.NO_ZONES
+    for state, kept, _ in listener.follow(scene.audio[: 1600 * n_steps], 1600, 16_000, 0, False):
+        zones = labels._inherited(zones, state, kept)
+    monkeypatch.setattr(labels, "_MOST_ZONES", 1e9)
+    truth = labels._truth(listener, state, scene, scene.sources, len(scene.bustle), True)
+    count = len(truth.source)
     assert count > 1
-    outputs = network(classifier.batch_of([example])).detach()
-    np.testing.assert_allclose(engine.state.candidates.outputs[:count], outputs, atol=2e-3)
+    outputs = network(classifier.batch_of([labels._example(rng, state, zones, truth)])).detach()
+    np.testing.assert_allclose(state.candidates.outputs[:count], outputs, atol=2e-3)
 
 
 def test_the_shipped_weights_are_those_of_the_default_settings():

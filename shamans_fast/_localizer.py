@@ -29,7 +29,7 @@ def result_of(
     alpha: float | None,
     setup: Setup,
     time: float | None = None,
-    track_ids: np.ndarray | None = None,
+    ids: tuple[np.ndarray | None, ...] = (None, None, None),
 ) -> Result:
     """`Result`, made in a fraction of the time. A tracker's arrays are read-only already."""
     for array in sources if sources.vectors.flags.writeable else [sources.spectrum]:
@@ -44,8 +44,10 @@ def result_of(
         grid=setup.grid,
         mics=setup.mics,
         time=time,
-        track_ids=track_ids,
+        track_ids=ids[0],
         uncertainty=uncertainty,
+        seat_ids=ids[1],
+        active=ids[2],
     )
 
 
@@ -76,6 +78,8 @@ class Pipeline:
         def methods(longest_hop: float) -> Methods:
             return Methods(with_noise(make_setup(svs, options, longest_hop), noise), options)
 
+        if options.seat_width != Options.seat_width and not options.is_default:
+            checks.warn("seat_width has no effect on a recording with this method; leave it out")
         self.options = options
         self.for_audio = self._as_stated = methods(math.inf)
         if self.for_audio.setup.is_wide:
@@ -124,6 +128,8 @@ class Localizer:
       Lower finds quieter talkers, and more ghosts. The default depends on the method.
     - `playback`: the channels of the input that hold what the device itself plays. They are no
       microphones, and that sound is taken out of the others.
+    - `seat_width`: directions within this many degrees that never sound at once are one source;
+      25 by default, and 0 turns that off. Without a stream, only "shamans" can tell.
     - `threads`: how many to use on a large job; 1 by default.
 
     For "shamans" and "music": `noise`, a recording of a steady unwanted sound alone, in any form

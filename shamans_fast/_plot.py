@@ -59,10 +59,10 @@ def plot_spectrum(
 def plot_tracks(
     tracks: Mapping[int, Sequence[tuple[float, float]]], end: float, path: FilePath
 ) -> None:
-    """Azimuth against time. `tracks` holds the (seconds, degrees) points of each id."""
+    """Azimuth against time. `tracks` holds the (seconds, degrees) points of each seat."""
     ax = _new_axes(path, (8.5, 4.0), polar=False)
-    for track_id, points in tracks.items():
-        ax.plot(*np.transpose(points), ".", label=f"track {track_id}", clip_on=False)
+    for seat_id, points in tracks.items():
+        ax.plot(*np.transpose(points), ".", label=f"seat {seat_id}", clip_on=False)
     ax.set(
         xlabel="time (s)",
         ylabel="azimuth (°)",

@@ -24,7 +24,8 @@ class Result(Frozen):
     `strength` runs from 0 to 1 and does not depend on the recording's level. `spectrum` has one
     value per direction, with a peak of 1, or is all zero for silence. `alpha` is the
     characteristic exponent, or None where none was used. `mics` are the array's positions, if
-    known. A `Stream` also sets `time`, the window's end in seconds, and `track_ids`.
+    known. A `Stream` also sets `time`, the window's end in seconds; `track_ids`; `seat_ids`,
+    which say who it is by where they sit; and `active`, whether each sounds now.
 
     `uncertainty` (n, 2) is one standard deviation of azimuth and of elevation, in degrees. It is
     NaN where the method cannot say, or the grid has only one value of that angle.
@@ -40,6 +41,8 @@ class Result(Frozen):
     time: float | None = None
     track_ids: np.ndarray | None = None
     uncertainty: np.ndarray = field(default_factory=lambda: np.empty((0, 2)), kw_only=True)
+    seat_ids: np.ndarray | None = field(default=None, kw_only=True)
+    active: np.ndarray | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         self._set(**self.__dict__)
@@ -68,13 +71,17 @@ class Result(Frozen):
             "strength": self.strength,
             "index": self.indices,
         }
-        if self.track_ids is not None:
-            columns["track_id"] = self.track_ids
+        ids = {"track_id": self.track_ids, "seat_id": self.seat_ids, "active": self.active}
+        columns |= {name: column for name, column in ids.items() if column is not None}
         sources = [{key: row[i].item() for key, row in columns.items()} for i in range(len(self))]
         for source, row in zip(sources, self.uncertainty.tolist(), strict=True):
             source["uncertainty"] = [None if math.isnan(value) else value for value in row]
         timing = {} if self.time is None else {"time": self.time}
         return {**timing, "sources": sources, "alpha": self.alpha}
+
+    def rows(self) -> list[dict[str, Any]]:
+        """One flat record for each source, as for a CSV file or a DataFrame."""
+        return flat_rows(self.to_dict())
 
     def plot(
         self, path: str | os.PathLike[str] | None = None, *, ax: "Axes | None" = None
@@ -105,4 +112,15 @@ class Result(Frozen):
         ]
         if self.track_ids is not None:
             fields.append(f"track_ids={self.track_ids.tolist()}")
+        if self.seat_ids is not None:
+            fields.append(f"seat_ids={self.seat_ids.tolist()}")
         return f"Result({', '.join(fields)})"
+
+
+def flat_rows(step: dict[str, Any]) -> list[dict[str, Any]]:
+    """From the nested form of `Result.to_dict`."""
+    timing, rows = {"time": step["time"]} if "time" in step else {}, []
+    for source in step["sources"]:
+        rows.append(row := timing | source)
+        row["azimuth_uncertainty"], row["elevation_uncertainty"] = row.pop("uncertainty")
+    return rows

@@ -12,6 +12,7 @@ from ._frontend.front import FrontEnd
 from ._frontend.noise import with_noise
 from ._frontend.setup import make_setup
 from ._frontend.validation import checked_block
+from ._geometry.orientation import Orientations, quaternion_of
 from ._localizer import Methods, result_of
 from ._methods.base import NO_DETECTIONS, NO_PEAKS, Observation, Timing
 from ._methods.options import parse_options
@@ -25,6 +26,7 @@ from .errors import InputError
 _MAX_WINDOW = 60.0
 _MAX_STEPS = 1000
 _MAX_STATE_BYTES = 1 << 30
+_FAST_TURN = 20.0  # Degrees a second. A method then drops what it cannot turn along.
 _FIRST_WARNING = 1.0  # Seconds. By then the front end has told of the flaws that explain a misfit.
 
 
@@ -33,7 +35,8 @@ class Stream:
 
     Results do not depend on how the audio is cut into blocks, and memory stays constant. A new
     source is reported once it has lasted `birth` seconds (at once, if `n_src` is given), and
-    keeps its id in `track_ids` through an absence of `death` seconds.
+    keeps its id in `track_ids` through an absence of `death` seconds. Its id in `seat_ids`
+    outlasts any pause.
     Other options are those of `Localizer`. Use one stream from one thread at a time.
     """
 
@@ -57,8 +60,11 @@ class Stream:
         self._buffer = InputBuffer(self._stages.setup, self._stages.step)
         self._is_interrupted = False
 
-    def push(self, block: ArrayLike) -> list[StreamResult]:
+    def push(self, block: ArrayLike, *, orientation: ArrayLike | None = None) -> list[StreamResult]:
         """Take (samples, channels) audio of any length, and return the results that came due.
+
+        `orientation` is the array's at the block's end: a yaw in degrees, counter-clockwise, or a
+        quaternion (x, y, z, w). Directions, tracks and seats are then in the room's frame.
 
         A block that is refused leaves the stream as it was. After any other exception, such as
         KeyboardInterrupt, the stream goes on without the rest of that block.
@@ -70,8 +76,9 @@ class Stream:
             self._is_interrupted = False
         samples, results = checked_block(block, stages.setup), []
         # A block of exactly one step is checked by the front end, before that changes anything.
-        if not self._buffer.is_one_part(samples):
+        if orientation is not None or not self._buffer.is_one_part(samples):
             checks.finite("the block", samples)
+            stages.orient(self._buffer.n_samples + len(samples), orientation)
         self._is_interrupted = True  # It stays so if an exception ends this call.
         for part, number in self._buffer.push(samples):
             try:
@@ -124,7 +131,8 @@ class Stages:
         self._timing = Timing(self.step * rate, n_steps, self._step_samples // hop + 1, rate)
         self._methods = Methods(setup, self.options)
         method = self._methods()
-        self._rules = Rules(self.step, birth, death, method.threshold, self._n_src or 0, rate)
+        count, width = self._n_src or 0, self.options.seat_width
+        self._rules = Rules(self.step, birth, death, method.threshold, count, rate, width)
         if (needed := method.live_bytes(self._timing)) > _MAX_STATE_BYTES:
             raise InputError(
                 f"window={window} with step={step} would hold {needed / 2**30:.1f} GiB on this "
@@ -136,12 +144,20 @@ class Stages:
         self.front = FrontEnd(setup, self._step_samples + setup.n_fft, self.step)
         self.tracker = Tracker(self._rules, setup.space.projection, setup.grid.vectors)
         self.notices = Notices()
+        self._orientations = Orientations()
+        self.rotation: np.ndarray | None = None  # From the array's frame to the room's.
         self._silence = Observation(NO_DETECTIONS, NO_PEAKS, np.zeros(len(setup.grid)))
         self._start_search(self.front.working, self.front.shift)
+
+    def orient(self, sample: int, orientation: ArrayLike | None) -> None:
+        if orientation is not None:
+            self._orientations.add(sample, quaternion_of(orientation))
 
     def end_step(self, number: int) -> StreamResult:
         """Locate and track the sources in what the front end has been given since the last step."""
         time, frames = round(number * self.step * 1e9) / 1e9, self.front.read()
+        if self._orientations.known:
+            self._turn((time - self.step / 2) * self.setup.fs - self.front.delay)
         if len(frames.working) > 1 and len(frames.spectra):
             if (frames.working, frames.shift) != self._searched:
                 self._start_search(frames.working, frames.shift)
@@ -151,10 +167,10 @@ class Stages:
             if len(frames.working) < 2:
                 self._searched: object = None
         sources, ids = self.tracker.update(time, seen)
-        if 0 < len(ids) < self._rules.n_src:
-            sources = filled(sources, self.setup.grid, self._rules.n_src)
-            ids = np.append(ids, self.tracker.spare_ids(len(sources.indices) - len(ids)))
-            ids.setflags(write=False)
+        if self._n_src and 0 < (count := len(sources.indices)) < self._n_src:
+            sources = filled(sources, self.setup.grid, self._n_src)
+            sources.vectors[count:] = sources.vectors[count:] @ self.tracker.tables.rotation.T
+            ids = self.tracker.with_spares(ids, self._n_src - count)
         if self.front.monitor.problems or seen.warning:
             self._note_problems(seen.warning if time > _FIRST_WARNING else None, time)
         return cast(StreamResult, result_of(sources, seen.alpha, self.setup, time, ids))
@@ -163,6 +179,15 @@ class Stages:
         """Only once a push is done, since a program may turn warnings into errors."""
         while self.notices.due:
             checks.warn(str(self.notices.due.pop(0)))
+
+    def _turn(self, sample: float) -> None:
+        """To the array's orientation at this sample, in the middle of the step."""
+        before, self.rotation = self.rotation, self._orientations.matrix_at(sample)
+        self.tracker.tables.rotation[:] = self.rotation
+        if before is not None:
+            turn = self.rotation.T @ before
+            angle = math.degrees(math.acos(min(max((turn.trace() - 1) / 2, -1), 1)))
+            self._search.turn(turn, angle > _FAST_TURN * self.step)
 
     def _note_problems(self, of_the_method: Problem | None, time: float) -> None:
         found = filter(None, [*self.front.monitor.take(), of_the_method])

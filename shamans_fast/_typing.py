@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
         time: float
         track_ids: np.ndarray
+        seat_ids: np.ndarray
+        active: np.ndarray
 
 else:
     StreamResult = Result
@@ -40,6 +42,7 @@ class OtherOptions(TypedDict, total=False):
     threads: int | None
     noise: ArrayLike | None
     playback: Sequence[int] | int | None
+    seat_width: float | None
     refine: bool | None
     beta: float | None
     sparsity: float | None

@@ -4,25 +4,38 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shamans_fast._methods.default.engine import Engine
-from shamans_fast.kernels.default.driver import CHUNK
+from shamans_fast.kernels.default.driver import WHOLE
 from shamans_fast.kernels.default.features import N_ZONE_FEATURES
-from shamans_fast.kernels.default.records import Networks, SearchGrid
+from shamans_fast.kernels.default.records import (
+    N_CANDIDATES,
+    N_ZONES,
+    WON,
+    Networks,
+    SearchGrid,
+    State,
+)
 
 from . import sounds
+from .arrays import FS, pick
 from .listening import Listener
+from .meetings import draw_meeting
 from .rooms import PLACEMENTS
-from .scenes import Scene, draw_scene
+from .scenes import Scene, Source, draw_scene
 from .venues import TICK, Venue
 
-_SCENES = 14  # Of one venue.
+_CLIPS, _STREAMS = 11, 4  # The short scenes of one venue that are heard whole, and step by step.
+_BLOCK = 80  # Ticks of a long recording that are heard at once.
+_STEPS = {1600: 0.84, 800: 0.05, 400: 0.02, 3200: 0.05, 8000: 0.04}  # The odds, in samples,
+_WINDOWS = {20: 0.78, 6: 0.06, 10: 0.06, 40: 0.07, 80: 0.03}  # and in ticks.
+_ASKED = 2.0  # A stream is asked this often, times the root of its seconds.
+_FADED = 1e-3
 _ACROSS, _ALONG = 0.23, 0.3  # How far a match may be, across and along the places' radius.
 DOUBTFUL = 1.6  # Times that. An unmatched source's nearest candidate is neither right nor wrong.
 _STEADY_SLACK = 1.4  # A room's standing waves shift a steady source, and it still counts.
 _DISPLACED = 0.6  # Shifted further, it is still a sound that is there, and better told than not.
 _COUNT_GIVEN = 0.3  # The share of calls.
 _TRAVEL = 0.25  # A source that moves less in a clip is seen in one place.
-_MOST_ZONES = 48  # Of one candidate. A sample of more stands for them all.
+_MOST_ZONES = 32  # Of one candidate. A sample of more stands for them all.
 
 
 class Truth(NamedTuple):
@@ -56,12 +69,23 @@ class Example(NamedTuple):
     truth: np.ndarray  # (candidates, fields of `Truth`)
 
 
+class Heard(NamedTuple):
+    """Zones, with the candidates that have them now, or -1."""
+
+    features: np.ndarray
+    weight: np.ndarray
+    owner: np.ndarray
+
+
+NO_ZONES = Heard(np.zeros((0, N_ZONE_FEATURES), "f4"), np.zeros(0), np.zeros(0, int))
+
+
 def examples(rng: np.random.Generator, venue: Venue, networks: Networks) -> list[Example]:
     known = _known_noise(rng, venue)
     noise = None if known is None else known[3 * TICK : -TICK]
     listener, found = Listener(venue.array, networks, noise), []
     venue = venue if known is None else venue._replace(extras=venue.cast[:1], cast=venue.cast[1:])
-    for _ in range(_SCENES):
+    for number in range(_CLIPS + _STREAMS):
         scene = draw_scene(rng, venue)
         if len(scene.audio) < 2 * listener.setup.n_fft:
             continue
@@ -71,10 +95,68 @@ def examples(rng: np.random.Generator, venue: Venue, networks: Networks) -> list
         # What is too faint to be counted is sought only with a count.
         is_faint = all(source.is_optional for source in scene.sources)
         wanted = len(scene.sources) * int(rng.random() < _COUNT_GIVEN * (1 + 2 * is_faint))
-        engine, _ = listener.hear(scene.audio, CHUNK, wanted)
-        if count := len(engine.detections()):
-            found.append(_example(rng, engine, count, _truth(listener, engine, count, scene)))
+        if number < _CLIPS:
+            found += _of_a_clip(rng, listener, scene.audio, wanted, scene, scene.sources, True)
+        else:
+            found += _of_a_stream(rng, listener, scene, wanted * (rng.random() < 0.5))
+    if known is None and (scene := draw_meeting(rng, venue)):
+        found += _of_a_stream(rng, listener, scene, 0)
+        for stop in rng.integers(_BLOCK, len(scene.bustle), 3):
+            audio = scene.audio[(stop - _BLOCK) * TICK : stop * TICK]
+            found += _of_a_clip(
+                rng, listener, audio, 0, scene, *scene.recently(stop, _BLOCK, False)
+            )
     return found
+
+
+def _of_a_clip(
+    rng: np.random.Generator,
+    listener: Listener,
+    audio: np.ndarray,
+    wanted: int,
+    scene: Scene,
+    sources: list[Source],
+    is_whole: bool,
+) -> list[Example]:
+    state = listener.hear(audio, WHOLE, wanted)[0].state
+    if not state.report.counts[N_CANDIDATES]:
+        return []
+    truth = _truth(listener, state, scene, sources, len(audio) // TICK, is_whole)
+    return [_example(rng, state, _newest(state), truth)]
+
+
+def _of_a_stream(
+    rng: np.random.Generator, listener: Listener, scene: Scene, wanted: int
+) -> list[Example]:
+    """Any step may be asked for its answer. Neighbours are much alike, so some stand for all."""
+    window = pick(rng, _WINDOWS)
+    step = max(min(pick(rng, _STEPS), window * TICK), listener.setup.n_fft)
+    window = max(window, -(-step // TICK))
+    chance = _ASKED * step / np.sqrt(len(scene.audio) * FS)
+    zones, found = NO_ZONES, []
+    steps = listener.follow(scene.audio, step, window * TICK, wanted, rng.random() < 0.3)
+    for number, (state, kept, has_news) in enumerate(steps, 1):
+        zones = _inherited(zones, state, kept)
+        stop = number * step // TICK
+        if has_news and stop and state.report.counts[N_CANDIDATES] and rng.random() < chance:
+            sources, is_whole = scene.recently(stop, window, True)
+            truth = _truth(listener, state, scene, sources, min(stop, window), is_whole)
+            found.append(_example(rng, state, zones, truth))
+    return found
+
+
+def _newest(state: State) -> Heard:
+    count = state.report.counts[N_ZONES] * (state.report.counts[N_CANDIDATES] > 0)
+    features = state.zones.features[:count, :N_ZONE_FEATURES]
+    return Heard(features, state.zones.weight[:count], state.assignment.winner[:count])
+
+
+def _inherited(zones: Heard, state: State, kept: float) -> Heard:
+    """The engine keeps only sums, but the fit needs the zones that went into them."""
+    earlier = zones._replace(weight=zones.weight * kept, owner=state.sums.direction[zones.owner])
+    is_kept = (earlier.owner >= 0) & (earlier.weight > _FADED)
+    joined = zip(earlier, _newest(state), strict=True)
+    return Heard(*(np.concatenate([old[is_kept], new]) for old, new in joined))
 
 
 def _known_noise(rng: np.random.Generator, venue: Venue) -> np.ndarray | None:
@@ -96,17 +178,20 @@ def _unheard(rng: np.random.Generator, noise: np.ndarray, length: int) -> np.nda
     return np.fft.irfft(spectra, axis=0)[:length]
 
 
-def _example(rng: np.random.Generator, engine: Engine, count: int, truth: Truth) -> Example:
-    zones, atoms, found = engine.state.zones, engine.state.atoms, engine.state.candidates
-    used, rows = np.flatnonzero(zones.weight), np.flatnonzero(atoms.weight)
-    owners, weight = engine.state.assignment.winner[used], zones.weight[used]
-    is_kept = rng.random(len(used)) * np.bincount(owners)[owners] < _MOST_ZONES
-    whole, kept = (np.bincount(owners, weight * share)[owners] for share in (1, is_kept))
+def _example(rng: np.random.Generator, state: State, zones: Heard, truth: Truth) -> Example:
+    atoms, found, count = state.atoms, state.candidates, len(truth.source)
+    rows, owners = np.flatnonzero(atoms.weight), zones.owner
+    # A zone's chance of standing for the others goes with its weight.
+    won = np.bincount(owners, zones.weight, count)
+    chance = np.minimum(_MOST_ZONES * zones.weight / (won[owners] + 1e-9), 1.0)
+    is_kept = rng.random(len(owners)) < chance
+    owners, weight = owners[is_kept], zones.weight[is_kept] / chance[is_kept]
+    weight *= (won / (np.bincount(owners, weight, count) + 1e-9))[owners]
     hosts = np.flatnonzero(found.atom[:count] >= 0)
     return Example(
-        _squashed(zones.features[used[is_kept], :N_ZONE_FEATURES]),
-        (weight * whole / (kept + 1e-9))[is_kept].astype(np.float32),
-        owners[is_kept].astype(np.int8),
+        _squashed(zones.features[is_kept]),
+        weight.astype(np.float32),
+        owners.astype(np.int8),
         _squashed(atoms.features[found.atom[hosts]][:, rows].reshape(-1, atoms.features.shape[2])),
         np.tile(atoms.weight[rows], len(hosts)),
         np.repeat(hosts, len(rows)).astype(np.int8),
@@ -120,29 +205,38 @@ def _squashed(features: np.ndarray) -> np.ndarray:
     return np.copysign(np.log2(1 + np.abs(features)), features).astype(np.float16)
 
 
-def _truth(listener: Listener, engine: Engine, count: int, scene: Scene) -> Truth:
-    grid, candidates, each = listener.grid, engine.state.candidates, np.arange(count)
-    places, sources = candidates.place[:count], scene.sources
+def _truth(
+    listener: Listener,
+    state: State,
+    scene: Scene,
+    sources: list[Source],
+    n_ticks: int,
+    is_whole: bool,
+) -> Truth:
+    """Of the last `n_ticks`. Unless the list of sources `is_whole`, others may be right too."""
+    count = state.report.counts[N_CANDIDATES]
+    grid, candidates, each = listener.grid, state.candidates, np.arange(count)
+    places = candidates.place[:count]
     radius = np.linalg.norm(places, axis=1)
     places = places / (np.maximum(radius, 1) if grid.is_projected else radius)[:, None]
-    n_ticks = len(scene.audio) // TICK
     # Electrical noise comes last, at the place 0. Where that is no source, it lies far off.
     wire = np.full((n_ticks, 3), 0.0 if scene.seems_a_source and grid.is_projected else 9.0)
     paths = np.stack([*(listener.places(source.path) for source in sources), wire])
     is_steady, is_optional = np.array([*(source[1:] for source in sources), (True, False)]).T
     distances = _distances(grid, paths[:, :, None], places).min(axis=1)
     nearest, slack = distances.argmin(axis=0), np.where(is_steady, _STEADY_SLACK, 1.0)
-    ticks = np.minimum((candidates.time[:count] + 1) * listener.hop // TICK, n_ticks - 1)
+    ticks = (n_ticks + candidates.time[:count] * listener.hop // TICK).clip(0, n_ticks - 1)
     true, travel = paths[nearest, ticks.astype(int)], np.ptp(paths, axis=1).max(axis=1)[nearest]
     is_lost = is_steady & ~is_optional & (distances.min(axis=1) > DOUBTFUL * slack)
     atoms = candidates.atom[:count]
+    if_not = _DISPLACED * ((atoms >= 0) & (atoms < is_lost[:-1].sum()))
     return Truth(
         source=nearest,
         distance=distances[nearest, each],
         slack=slack[nearest],
-        evidence=candidates.evidence[:count],
+        evidence=state.sums.totals[:count, WON] + candidates.steady[:count] + 1e-3,
         if_chosen=np.where(is_optional[nearest], np.nan, 1.0),
-        if_not=_DISPLACED * ((atoms >= 0) & (atoms < is_lost[:-1].sum())),
+        if_not=np.where(is_whole | (distances[nearest, each] < 1), if_not, np.nan),
         moves=np.where((travel > _TRAVEL) | (travel == 0), travel > 0, np.nan),
         is_wired=nearest == len(sources),
         is_steady=is_steady[nearest],

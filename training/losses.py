@@ -19,12 +19,14 @@ from .rooms import PLACEMENTS
 WEIGHTS = torch.tensor([1, 0.6, 0.3, 0.05, 0.2, 0.2, 0.25])
 # Echoes make a level source sound much like a seated talker, so the stretch needs a prior. This is
 # each placement's say in it. Talkers at a table come first, as far as they are raised to `_SEATED`.
-_SAY_OF = {"open air": 3, "table": 0.1, "stand": 0.2, "midway": 1.5}
+_SAY_OF = {"open air": 3, "table": 0.1, "stand": 1.0, "midway": 3.0}
 _SAYS = torch.tensor([_SAY_OF.get(placement, 0.05) for placement in PLACEMENTS])
 _TABLE_SAY, _SEATED = 3.0, math.radians(12)
 _CLOSE = 0.7  # A candidate this near to its source is as good as any.
 _ON_AXIS = 0.1  # The radius of a place.
 _TAILS = 4.0  # The degrees of freedom of the errors' Student law.
+# With thin tails, large errors count most, so a case that could be either is answered midway.
+_THIN_TAILS = 20.0
 _LEAST_ERROR = math.radians(0.2)  # Else flawless scenes would outweigh all others.
 _ODDS = [classifier.IS_SOURCE, classifier.MOVES, classifier.IS_WIRED]
 
@@ -49,9 +51,9 @@ def _error_along(output: Tensor, truth: Truth) -> Tensor:
     return truth.along.where(truth.radius.isnan(), error)
 
 
-def _surprise(error: Tensor, log_deviation: Tensor) -> Tensor:
+def _surprise(error: Tensor, log_deviation: Tensor, tails: float = _TAILS) -> Tensor:
     squares = (error**2 + _LEAST_ERROR**2) * torch.exp(-2 * log_deviation.clamp(min=-8))
-    return log_deviation + 0.5 * (_TAILS + 1) * torch.log1p(squares / (_TAILS - 2))
+    return log_deviation + 0.5 * (tails + 1) * torch.log1p(squares / (tails - 2))
 
 
 def _misfit_of_stretch(output: Tensor, truth: Truth) -> Tensor:
@@ -62,7 +64,8 @@ def _misfit_of_stretch(output: Tensor, truth: Truth) -> Tensor:
         1 - truth.is_steady
     )
     aim = truth._replace(true_radius=truth.radius.nan_to_num().where(is_dry, truth.true_radius))
-    return say * _surprise(_error_along(output, aim), output[:, classifier.ALONG].detach() - 0.3)
+    deviation = output[:, classifier.ALONG].detach() - 0.3
+    return say * _surprise(_error_along(output, aim), deviation, _THIN_TAILS)
 
 
 def losses(output: Tensor, table: Tensor, first: Tensor, second: Tensor) -> Tensor:

@@ -31,6 +31,7 @@ class Image(NamedTuple):
     path: np.ndarray  # (ticks, 3) unit vectors
     power: np.ndarray  # (ticks,)
     is_steady: bool
+    transfer: np.ndarray | None = None  # (channels, bins), of a talker who stays in one place.
 
 
 class Venue(NamedTuple):
@@ -41,6 +42,7 @@ class Venue(NamedTuple):
     chatter: Image  # Talk further off,
     clatter: Image  # and knocks.
     ambience: np.ndarray
+    leaning: Image | None  # The first of the cast, sitting a little differently.
 
 
 def draw_venue(rng: np.random.Generator) -> Venue:
@@ -62,7 +64,11 @@ def draw_venue(rng: np.random.Generator) -> Venue:
         )
     )
     groups = images[: len(cast)], images[len(cast) :]
-    return Venue(told, room.placement, *groups, chatter, clatter, stage.ambience())
+    leaning = None
+    if cast[0] is sounds.speech and rng.random() < 0.5:
+        offset = places[0] + np.linalg.norm(places[0]) * rng.uniform(-0.15, 0.15, 3) * [1, 1, 0.3]
+        leaning = stage.image(sounds.speech, _path(room, offset, 0, length))
+    return Venue(told, room.placement, *groups, chatter, clatter, stage.ambience(), leaning)
 
 
 def _draw_sounds(
@@ -171,15 +177,17 @@ class _Stage:
             mixing /= 1 + (self._frequencies / rng.uniform(3400, 7000)) ** 30
         return mixing.astype(np.complex64)
 
-    def _heard(self, spectra: np.ndarray, colouring: np.ndarray) -> np.ndarray:
-        """Audio of unit power."""
-        mixed = (
-            (self._mixing * spectra).sum(axis=1)
-            if self._array.order
-            else self._mixing[:, 0] * spectra
-        )
-        audio = scipy.fft.irfft(mixed * colouring, self._length)
-        return audio / np.float32(np.sqrt(np.vdot(audio, audio) / audio.size) + 1e-20)
+    def _mixed(self, spectra: np.ndarray) -> np.ndarray:
+        """From the microphones' spectra to the channels'."""
+        if self._array.order:
+            return (self._mixing * spectra).sum(axis=1)
+        return self._mixing[:, 0] * spectra
+
+    def _heard(self, spectra: np.ndarray, colouring: np.ndarray) -> tuple[np.ndarray, np.float32]:
+        """Audio of unit power, and the gain that this took."""
+        audio = scipy.fft.irfft(self._mixed(spectra) * colouring, self._length)
+        gain = np.float32(1 / (np.sqrt(np.vdot(audio, audio) / audio.size) + 1e-20))
+        return audio * gain, gain
 
     def _convolved(self, signal: np.ndarray, response: np.ndarray, size: int = 0) -> np.ndarray:
         size = size or self._length
@@ -208,11 +216,16 @@ class _Stage:
             parts += [rooms.mirror(rng, path[0]) for _ in range(rng.integers(1, 3))]
         spectra = self._followed(signal, path, facing) if moves else 0
         if any(len(part.offsets) for part in parts):
-            spectra += self._convolved(signal, rooms.response(self._array, *parts, is_far=is_far))
-        audio = self._heard(spectra, sounds.colouring(rng, length, rng.normal(0, 1), 2.5))
+            response = scipy.fft.rfft(rooms.response(self._array, *parts, is_far=is_far), length)
+            spectra += response * scipy.fft.rfft(signal)
+        colouring = sounds.colouring(rng, length, rng.normal(0, 1), 2.5)
+        audio, gain = self._heard(spectra, colouring)
+        transfer = None
+        if sound is sounds.speech and not moves and signal.std() > 0.1:
+            transfer = self._mixed(response) * (colouring * gain * signal.std())
         delay = round(distance * FS / SPEED_OF_SOUND)
         power = (np.roll(signal, delay).reshape(-1, TICK) ** 2).mean(axis=1)
-        return Image(audio * signal.std(), Grid(path).vectors, power, is_steady)
+        return Image(audio * signal.std(), Grid(path).vectors, power, is_steady, transfer)
 
     def _followed(self, signal: np.ndarray, path: np.ndarray, facing: np.ndarray) -> np.ndarray:
         """The spectra of the first arrivals from a moving source, in pieces that fade across."""
@@ -241,4 +254,4 @@ class _Stage:
                 (sounds.speech if is_babble else sounds.white)(rng, self._length), response
             )
         slope = 0 if is_babble else rng.uniform(0, 7)
-        return self._heard(spectra, sounds.colouring(rng, self._length, slope, 3))
+        return self._heard(spectra, sounds.colouring(rng, self._length, slope, 3))[0]

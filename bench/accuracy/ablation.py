@@ -11,7 +11,7 @@ import numpy as np
 from shamans_fast import Result, SteeringVectors, localize
 from shamans_fast._methods.default import engine, method
 from shamans_fast._methods.default.engine import networks
-from shamans_fast.kernels.default.driver import CHUNK, STEADY
+from shamans_fast.kernels.default.driver import STEADY, WHOLE
 from shamans_fast.kernels.default.records import Networks
 from shamans_fast.kernels.detections import LOG_ODDS, MASS
 
@@ -35,7 +35,7 @@ def _equal_weights() -> Networks:
 # What to change, and options.
 VARIANTS: dict[str, tuple[Callable[[], AbstractContextManager[Any]], dict[str, Any]]] = {
     "without the onset network": (lambda: patch.object(method, "networks", _equal_weights), {}),
-    "without the Ψ fit": (lambda: patch.object(method, "CHUNK", CHUNK & ~STEADY), {}),
+    "without the Ψ fit": (lambda: patch.object(method, "WHOLE", WHOLE & ~STEADY), {}),
     "without the classifier": (lambda: patch.object(engine.Engine, "detections", _by_evidence), {}),
     "without refinement": (nullcontext, {"refine": False}),
 }

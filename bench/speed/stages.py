@@ -25,12 +25,7 @@ WORKLOADS = {
         N_SRC,
     ),
 }
-_STAGES = {
-    name: kernel(value, __name__)
-    for name, value in vars(driver).items()
-    # The driver's own stay in Python, as does one that returns a record, and are not timed.
-    if value in STAGES and value.__module__ != driver.__name__ and name != "use_zones"
-}
+_STAGES = {name: kernel(value, __name__) for name, value in vars(driver).items() if value in STAGES}
 
 
 @cache

@@ -22,12 +22,11 @@ from shamans_fast._methods.default import engine as engines
 from shamans_fast._methods.default.engine import Engine, networks, networks_from
 from shamans_fast._methods.default.grids import in_opposite_pairs
 from shamans_fast.kernels.default.driver import (
-    CHUNK,
     DETECT,
     FLOORS,
-    PEAKS,
     PRECISION,
     STEADY,
+    WHOLE,
     ZONES,
 )
 from shamans_fast.kernels.default.onsets import OUTPUT
@@ -82,15 +81,15 @@ SCENES = {
     "young stream": Scene(3, 6, (2, 16), Grid.circle(17), span=45, window=40),
 }
 KEPT = 0.7
-ALL = FLOORS | PRECISION | ZONES | STEADY | PEAKS | DETECT
+ALL = FLOORS | PRECISION | ZONES | STEADY | DETECT
 # Of the steps between a stream's first and last.
 _SOME = (
-    ZONES | PEAKS,
-    FLOORS | ZONES | PEAKS | DETECT,
-    ZONES | PEAKS,
+    ZONES,
+    FLOORS | ZONES | DETECT,
+    ZONES,
     PRECISION | STEADY,
     FLOORS | PRECISION | ZONES | DETECT,
-    ZONES | PEAKS,
+    ZONES,
 )
 
 
@@ -149,7 +148,7 @@ def make_spectra(steering, n_frames, rng, talk=4.0):
 def new_engine(heard_by, scene):
     """With NaN in all scratch."""
     block = max(scene.blocks)
-    sizes = (block, scene.span, scene.window) if scene.span else [padded(block)] * 3
+    sizes = (block, scene.span) if scene.span else [padded(block)] * 2
     with patch.object(engines, "scratch", _poisoned):
         return Engine(heard_by, random_networks(scene.bias), engines.sizes_for(heard_by, *sizes))
 
@@ -157,7 +156,7 @@ def new_engine(heard_by, scene):
 def schedule(scene, spectra):
     """Each step's spectra, and the arguments that the driver takes after them."""
     if not scene.span:
-        return [(spectra, (CHUNK, 0.0, scene.blocks[0], scene.wanted))]
+        return [(spectra, (WHOLE, 0.0, scene.blocks[0], scene.wanted))]
     blocks, some = np.split(spectra, np.cumsum(scene.blocks)[:-1], axis=2), cycle(_SOME)
     tasks = [ALL, *(next(some) for _ in blocks[2:]), ALL]
     return [

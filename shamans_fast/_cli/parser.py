@@ -101,6 +101,7 @@ def _add_localizer_arguments(parser: argparse.ArgumentParser) -> None:
     add("--method", choices=METHOD_NAMES, default="shamans")
     add("--band", type=float, nargs=2, metavar=("LOW", "HIGH"), help="hertz (default: 100 8000)")
     add("--threshold", type=float, help="strength from which a source is counted")
+    add("--seat-width", type=float, metavar="DEGREES", help="of one person's place (default: 25)")
     add(
         "--noise",
         action="append",
@@ -143,7 +144,8 @@ def _add_track_arguments(parser: argparse.ArgumentParser) -> None:
             help=f"seconds {meaning} (default: {default})",
         )
     add("--view", action="store_true", help="draw the sources live in the terminal")
-    add("--summary", action="store_true", help="end with a row per track, on standard error")
+    add("--summary", action="store_true", help="end with a row per seat, on standard error")
+    add("--csv", metavar="FILE", help="write a row for each source of each step")
     add("--audio", metavar="FOLDER", help="write each track's own audio as it goes")
     _add_overwrite(parser)
     _add_dereverberate(parser)

@@ -1,4 +1,4 @@
-"""A step of `track` as a picture in ASCII: the ids seen from above, and a table of them."""
+"""A step of `track` as a picture in ASCII: the seats seen from above, and a table of them."""
 
 import math
 from itertools import zip_longest
@@ -7,7 +7,7 @@ from typing import Any
 from .output import angles
 
 _BAR = 10
-_HEADING = " id  azimuth  elevation  strength"
+_HEADING = "seat  azimuth  elevation  strength"
 _TABLE_COLUMNS = len(_HEADING) + 2 + _BAR
 _MARGIN = 4  # Beside the dial, for its labels.
 _RADII = range(12, 2, -1)  # In rows; a cell is about twice as high as wide.
@@ -15,7 +15,7 @@ _RADII = range(12, 2, -1)  # In rows; a cell is about twice as high as wide.
 
 def picture(line: dict[str, Any], columns: int, rows: int) -> list[str]:
     """At most `rows` lines of `columns` characters. The dial gives way to the table."""
-    sources = sorted(line["sources"], key=lambda source: source["track_id"])
+    sources = sorted(line["sources"], key=lambda source: source["seat_id"])
     body = _body(sources, columns, rows - 1)
     title = f"{line['time']:.1f} s   Ctrl-C ends"
     return [text[:columns].rstrip() for text in [title, *body][:rows]]
@@ -36,21 +36,21 @@ def _body(sources: list[dict[str, Any]], columns: int, rows: int) -> list[str]:
 
 def _table(sources: list[dict[str, Any]], columns: int, rows: int) -> list[str]:
     is_narrow = columns < len(_HEADING)
-    lines = [" id  az  el strength" if is_narrow else _HEADING]
+    lines = ["seat  az  el strength" if is_narrow else _HEADING]
     shown = sources
     if len(sources) >= rows:
         shown = sorted(sources, key=lambda source: -source["strength"])[: max(rows - 2, 1)]
     for source in shown:
         number, azimuth, elevation, strength = (
-            source[key] for key in ("track_id", "azimuth", "elevation", "strength")
+            source[key] for key in ("seat_id", "azimuth", "elevation", "strength")
         )
         if is_narrow:
             lines.append(
-                f"{number:3} {round(azimuth) % 360:3} {round(elevation):3} {strength:8.2g}"
+                f"{number:4} {round(azimuth) % 360:3} {round(elevation):3} {strength:8.2g}"
             )
         else:
             bar = "#" * math.ceil(strength * min(_BAR, columns - len(_HEADING) - 2))
-            lines.append(f"{number:3}  {angles(azimuth, elevation)}  {strength:#8.2g}  {bar}")
+            lines.append(f"{number:4}  {angles(azimuth, elevation)}  {strength:#8.2g}  {bar}")
     if len(shown) < len(sources):
         lines.append(f"and {len(sources) - len(shown)} more")
     return lines if sources else [*lines, " no source"]
@@ -76,5 +76,5 @@ def _dial(sources: list[dict[str, Any]], radius: int) -> list[str]:
         write(row, column, text)
     for source in sorted(sources, key=lambda source: source["strength"]):  # Strongest on top.
         reach = radius * (1 - abs(source["elevation"]) / 90)
-        write(*place(source["azimuth"], reach), f"({source['track_id']})")
+        write(*place(source["azimuth"], reach), f"({source['seat_id']})")
     return ["".join(row) for row in cells]

@@ -92,7 +92,9 @@ def localizer_options(
     arguments: argparse.Namespace, selection: Selection, fs: float, width: int
 ) -> dict[str, Any]:
     """For an input of this rate and width."""
-    options = {name: getattr(arguments, name) for name in ("method", "band", "threshold")}
+    options = {
+        name: getattr(arguments, name) for name in ("method", "band", "threshold", "seat_width")
+    }
     if arguments.noise:
         options["noise"] = selection(_noise(arguments, fs, width))
     return options | {"fs": fs, "playback": selection.playback}

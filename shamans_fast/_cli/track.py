@@ -1,6 +1,8 @@
 """The `track` command."""
 
 import argparse
+import codecs
+import csv
 import json
 import sys
 import time
@@ -15,7 +17,9 @@ import numpy as np
 from .._arrays.devices import firmware_advice
 from .._arrays.steering import SteeringVectors
 from .._geometry.directions import azimuth_of, elevation_of, unit_vectors
+from .._io.files import atomic_write
 from .._plot import plot_tracks
+from .._result import flat_rows
 from .._stream import Stream
 from .._support import checks
 from .._support.progress import Progress
@@ -31,6 +35,10 @@ from .sound_card import sound_card_blocks
 from .view import View
 
 _COMPLAINT_SECONDS = 1.0
+_CSV_COLUMNS = [
+    *("time", "seat_id", "track_id", "active", "azimuth", "elevation", "strength", "index"),
+    *("azimuth_uncertainty", "elevation_uncertainty"),
+]
 
 
 class _Input(NamedTuple):
@@ -46,6 +54,8 @@ def track(arguments: argparse.Namespace) -> None:
     if (arguments.device is None) == (not arguments.files):
         raise InputError("give one input: audio files, - for standard input, or --device")
     inputs.check_plot(arguments)
+    if arguments.csv is not None:
+        inputs.check_output(arguments.csv, arguments)
     if arguments.audio is None and (arguments.overwrite or not arguments.dereverberate):
         checks.warn("--overwrite and --no-dereverberate have no effect without --audio")
     view = View() if arguments.view else None
@@ -70,6 +80,7 @@ def track(arguments: argparse.Namespace) -> None:
             push = stack.enter_context(folder.recording(svs, arguments.n_src, timing | options))
         else:
             push = Stream(svs, arguments.n_src, **timing, **options).push
+        table = None if arguments.csv is None else _csv_writer(arguments.csv, last)
         # Lines, a bar and a picture on one terminal would garble each other.
         is_terminal = sys.stdout.isatty()
         show = None if n_samples and not (is_terminal or view) else False
@@ -88,15 +99,27 @@ def track(arguments: argparse.Namespace) -> None:
                     view.show(line, is_paced=is_recording())
                 if not (view and is_terminal):
                     print(json.dumps(line), flush=True)
+                if table:
+                    table(flat_rows(line))
                 if arguments.summary:
                     summary.add(line)
                 for source in line["sources"] if arguments.plot else []:
-                    tracks[source["track_id"]].append((end, source["azimuth"]))
+                    tracks[source["seat_id"]].append((end, source["azimuth"]))
             progress.advance(len(block))
         if not end:
             raise InputError(
                 f"the input ended before the first step of {arguments.step} s; give more audio"
             )
+
+
+def _csv_writer(path: str, stack: ExitStack) -> Callable[[list[dict[str, Any]]], None]:
+    """The file appears when tracking ends, also by Ctrl-C or a failure of the input."""
+    writing = ExitStack()
+    file = codecs.getwriter("utf-8")(writing.enter_context(atomic_write(path)))
+    stack.callback(writing.close)
+    writer = csv.DictWriter(file, _CSV_COLUMNS)
+    writer.writeheader()
+    return writer.writerows
 
 
 def _open(arguments: argparse.Namespace, stack: ExitStack) -> _Input:
@@ -164,14 +187,14 @@ class Summary:
 
     def add(self, line: dict[str, Any]) -> None:
         for source in line["sources"]:
-            track = self._tracks.setdefault(source["track_id"], _Track(line["time"]))
+            track = self._tracks.setdefault(source["seat_id"], _Track(line["time"]))
             track.total += unit_vectors(source["azimuth"], source["elevation"])
-            track.last, track.n_steps = line["time"], track.n_steps + 1
+            track.last, track.n_steps = line["time"], track.n_steps + source["active"]
 
     def table(self) -> str:
         if not self._tracks:
             return "no track found"
-        rows = ["track  azimuth  elevation  first (s)  last (s)  active (s)"]
+        rows = [" seat  azimuth  elevation  first (s)  last (s)  active (s)"]
         for number, track in sorted(self._tracks.items()):
             mean = track.total / (np.linalg.norm(track.total) or 1.0)
             rows.append(

@@ -32,6 +32,11 @@ class Projection(NamedTuple):
         return math.sqrt(max(sum(a * a for a in step) - hidden * hidden, 0.0))
 
 
+def chord(degrees: float) -> float:
+    """The distance between unit vectors that lie this far apart."""
+    return 2 * math.sin(math.radians(degrees) / 2)
+
+
 _NONE = Projection((0.0, 0.0, 0.0), 0.0)
 
 

@@ -70,6 +70,19 @@ class Timing(NamedTuple):
     most: int  # In any one step.
     per_second: float
 
+    @property
+    def window(self) -> int:
+        return max(round(self.step * self.n_steps), self.most)
+
+
+class Listening(Protocol):
+    """A method's state in a stream."""
+
+    def __call__(self, frames: Frames) -> Observation: ...
+
+    def turn(self, rotation: np.ndarray, is_fast: bool) -> None:
+        """The array has turned, and `rotation` takes the last step's directions to the next's."""
+
 
 class Method(ABC):
     """Prepared for one array, and never changed afterwards."""
@@ -88,8 +101,7 @@ class Method(ABC):
     ) -> Findings: ...
 
     @abstractmethod
-    def live(self, timing: Timing, n_src: int | None) -> Callable[[Frames], Observation]:
-        """The state of a stream, which is called with each step."""
+    def live(self, timing: Timing, n_src: int | None) -> Listening: ...
 
     @abstractmethod
     def live_bytes(self, timing: Timing) -> int:

@@ -46,6 +46,7 @@ class Options:
     normalize: bool = True
     noise: bool = False  # Whether one is given. The front end keeps the sound itself.
     playback: tuple[int, ...] = ()
+    seat_width: float = 25.0
 
     @property
     def is_default(self) -> bool:
@@ -93,6 +94,7 @@ _VALIDATORS: dict[str, Callable[[Any], Any]] = {
     "normalize": lambda value: checks.flag("normalize", value),
     "noise": lambda value: True,
     "playback": _playback,
+    "seat_width": lambda value: checks.number("seat_width", value, 0, 180),
 }
 
 

@@ -9,6 +9,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._support.workers import SERIAL, Workers
+from ..kernels.detections import (
+    FRAME,
+    IS_STEADY,
+    LOG_ODDS,
+    MASS,
+    MOTION,
+    SPREAD,
+    STRENGTH,
+    UNCERTAINTY,
+    Detection,
+    table_of,
+)
 from .base import NO_PEAKS, Chunked, Findings, Frames, Method, Observation, Prepared, Timing
 from .picking import Sources
 
@@ -78,6 +90,10 @@ class RecentSummaries:
         self._step, self._n_heard = timing.step, 0
         self._summaries: deque[np.ndarray] = deque(maxlen=timing.n_steps)
 
+    def turn(self, rotation: np.ndarray, is_fast: bool) -> None:
+        if is_fast:  # Summaries cannot be turned.
+            self._summaries.clear()
+
     def __call__(self, frames: Frames) -> Observation:
         # Summaries add up only under one α, and a first step is too short to estimate it.
         method, n_src = self._method, self._n_src
@@ -87,9 +103,11 @@ class RecentSummaries:
         scores, used = method.solve(reduce(np.add, self._summaries), alpha, n_src, SERIAL)
         peaks = method.pick(scores, n_src and min(n_src + _SPARE_PEAKS, len(method.grid)))
         span = self._step * len(self._summaries)
-        frame, spread, odds, motion = self._n_heard - span / 2, span / 4, 0.0, math.nan
-        shared = np.tile([frame, spread, _PEAK_MASS, odds, motion], (len(peaks.strength), 1))
-        detections = np.column_stack([peaks.vectors, peaks.strength, shared, peaks.uncertainty])
+        detections = table_of(Detection, len(peaks.strength))
+        detections[:, : STRENGTH + 1] = np.column_stack([peaks.vectors, peaks.strength])
+        alike = self._n_heard - span / 2, span / 4, _PEAK_MASS, math.inf, math.nan, 1.0
+        detections[:, [FRAME, SPREAD, MASS, LOG_ODDS, MOTION, IS_STEADY]] = alike
+        detections[:, UNCERTAINTY:] = peaks.uncertainty
         strongest_first = np.argsort(-peaks.strength, kind="stable")
         return Observation(
             detections[strongest_first], NO_PEAKS, peaks.spectrum, self._n_heard, used

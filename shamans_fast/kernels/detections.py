@@ -22,10 +22,15 @@ def layout_of(record: type) -> np.dtype:
 
 
 def plain_layout_of(record: type) -> np.dtype:
-    """The same for NumPy's users, to whom a record within a record is an array of floats."""
-    fields = record.__annotations__.items()
+    """The same for NumPy's users: a bool is one, and a record within is an array of floats."""
+    fields, whole = record.__annotations__, layout_of(record)
+    formats = [
+        of if of is bool else _WORDS.get(of) or (float, len(of.__annotations__))
+        for of in fields.values()
+    ]
+    offsets = [offset for _, offset, *_ in (whole.fields or {}).values()]  # All are little-endian.
     return np.dtype(
-        [(name, _WORDS.get(of) or (float, len(of.__annotations__))) for name, of in fields]
+        {"names": [*fields], "formats": formats, "offsets": offsets, "itemsize": whole.itemsize}
     )
 
 
@@ -51,7 +56,7 @@ class Uncertainty:
 
 
 class Detection:
-    """What may be a source, in a chunk or in the window of a stream."""
+    """What may be a source, in a block of a recording or in the window of a stream."""
 
     vector: Direction
     strength: float
@@ -60,6 +65,9 @@ class Detection:
     mass: float  # How much evidence placed it. One clear zone gives about 1.
     log_odds: float  # That it is a source.
     motion: float  # The probability that it moves, or NaN if that is not known.
+    level: float  # The base-2 logarithm of its power.
+    is_steady: float  # 1 if it sounds now, whether or not it has a peak.
+    partners: float  # A bit for each row of the table whose detection sounds at once with it.
     uncertainty: Uncertainty
 
 
@@ -73,7 +81,8 @@ class Peak:
 Detections = Annotated[np.ndarray, rows_of(Detection)]
 Peaks = Annotated[np.ndarray, rows_of(Peak)]
 # Columns, after the vector's three. The uncertainty takes the last two.
-STRENGTH, FRAME, SPREAD, MASS, LOG_ODDS, MOTION, UNCERTAINTY = range(3, 10)
+STRENGTH, FRAME, SPREAD, MASS, LOG_ODDS, MOTION, LEVEL, IS_STEADY, PARTNERS = range(3, 12)
+UNCERTAINTY = 12
 
 
 @helper

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -26,9 +27,8 @@ _HOLD = 0.85  # Of a track's activity, from block to block.
 @dataclass
 class Track:
     id: int
-    vector: np.ndarray
-    azimuth: float
-    elevation: float
+    vector: np.ndarray  # In the array's frame.
+    report: dict[str, Any]  # The fields of its pieces.
     prior: np.ndarray | None = None  # None once it has turned.
     tail: np.ndarray | None = None  # Of its audio, which the next frames add to. None at first.
 
@@ -85,17 +85,17 @@ class LiveSeparator:
         )
         self._n_predicted, self._is_stale, self._has_changed = 0, True, True
 
-    def report(self, result: StreamResult, living: list[int]) -> None:
+    def report(self, result: StreamResult, living: list[int], rotation: np.ndarray | None) -> None:
         """Take a step of the stream, and the ids of all its tracks, reported or pausing."""
-        columns = (
-            result.track_ids.tolist(),
-            result.vectors,
-            result.azimuth.tolist(),
-            result.elevation.tolist(),
-        )
-        for number, vector, *angles in zip(*columns, strict=True):
-            track = self._tracks.setdefault(number, Track(number, vector, *angles))
-            track.azimuth, track.elevation = angles
+        for track in self._tracks.values():
+            track.report["active"] = False
+        vectors = result.vectors if rotation is None else result.vectors @ rotation
+        columns = result.track_ids, result.azimuth, result.elevation, result.seat_ids, result.active
+        for vector, number, *values in zip(vectors, *(c.tolist() for c in columns), strict=True):
+            track = self._tracks.setdefault(number, Track(number, vector, {"track_id": number}))
+            track.report.update(
+                zip(("azimuth", "elevation", "seat_id", "active"), values, strict=True)
+            )
             if track.prior is None or vector @ track.vector < _TURNED:
                 track.vector, track.prior, self._has_changed = vector, None, True
         for number in self._tracks.keys() - living:

@@ -21,13 +21,18 @@ from ._priors import Priors
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Piece(Frozen):
-    """Float32 `audio` of one track, from the input's sample `start` on, and its direction."""
+    """Float32 `audio` of one track, from the input's sample `start` on.
+
+    The rest is as in the stream's latest `Result`.
+    """
 
     track_id: int
     start: int
     audio: np.ndarray
     azimuth: float
     elevation: float
+    seat_id: int = -1
+    active: bool = True
 
     def __repr__(self) -> str:
         return (
@@ -71,9 +76,9 @@ class SeparationStream:
         self._buffer = InputBuffer(setup, self._stages.step, grain)
         self._recover()
 
-    def push(self, block: ArrayLike) -> list[Piece]:
-        """Take (samples, channels) audio of any length. One that is refused changes nothing."""
-        return self._push(block)[1]
+    def push(self, block: ArrayLike, *, orientation: ArrayLike | None = None) -> list[Piece]:
+        """Take audio and its `orientation` as `Stream.push` does. A refusal changes nothing."""
+        return self._push(block, orientation)[1]
 
     def flush(self) -> list[Piece]:
         """The rest, up to the end of the input. The stream then starts again, as after `reset`."""
@@ -89,11 +94,14 @@ class SeparationStream:
         self.reset()
         return [Piece._of(**vars(p) | {"audio": p.audio[: end - p.start]}) for p in pieces]
 
-    def _push(self, block: ArrayLike) -> tuple[list[StreamResult], list[Piece]]:
+    def _push(
+        self, block: ArrayLike, orientation: ArrayLike | None = None
+    ) -> tuple[list[StreamResult], list[Piece]]:
         """With the results of tracking too, which `track --audio` prints."""
         stages, results, pieces = self._stages, [], []
         samples = checked_block(audio_only("the block", block, stages.setup), stages.setup)
         checks.finite("the block", samples)
+        stages.orient(self._buffer.n_samples + len(samples), orientation)
         if self._is_interrupted:
             self._recover()
         self._is_interrupted = True  # It stays so if an exception ends this call.
@@ -101,7 +109,7 @@ class SeparationStream:
             self._write(part)
             if number:
                 results.append(stages.end_step(number))
-                self._separator.report(results[-1], stages.tracker.living_ids())
+                self._separator.report(results[-1], stages.tracker.living_ids(), stages.rotation)
                 self._separator.follow_gains(stages.front.gains())
             pieces += self._separate()
         self._is_interrupted = False
@@ -137,10 +145,7 @@ class SeparationStream:
                 out = rescaled(out[max(-start, 0) :], -self._shift)
                 out.setflags(write=False)
                 if len(out):
-                    angles = {"azimuth": track.azimuth, "elevation": track.elevation}
-                    pieces.append(
-                        Piece._of(track_id=track.id, start=max(start, 0), audio=out, **angles)
-                    )
+                    pieces.append(Piece._of(start=max(start, 0), audio=out, **track.report))
             self._waiting = self._waiting[:, size:]
         return pieces
 

@@ -94,12 +94,13 @@ def quadratic_forms(matrices, steering):
     return (steering.conj() * (matrices @ steering)).sum(axis=1).real
 
 
-def mixture_updates(likelihood, weight, measure, n_iter, stride):
-    for step in range(n_iter):
-        measure = measure / measure.sum()
-        factor = (weight / (likelihood @ measure)) @ likelihood / weight.sum()
-        measure = measure * factor ** (stride if step < n_iter - 1 else 1)
-    return measure * weight.sum()
+def mixture_updates(likelihood, weight, prior, n_iter, stride):
+    measure = prior + weight.sum() / len(prior)
+    for step in range(n_iter if len(weight) else 0):
+        factor = (weight / (likelihood @ measure)) @ likelihood
+        share = measure * factor ** (stride if step < n_iter - 1 else 1)
+        measure = prior + share * weight.sum() / share.sum()
+    return measure
 
 
 def curvature(matrix, target, measure):

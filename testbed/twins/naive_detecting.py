@@ -9,7 +9,14 @@ import numpy as np
 
 from shamans_fast.kernels.default import tuning
 from shamans_fast.kernels.default.features import MEAN_DEPTH
-from shamans_fast.kernels.default.records import CONTEXT, MOST_ATOMS, MOST_CANDIDATES
+from shamans_fast.kernels.default.records import (
+    BESIDE,
+    CONTEXT,
+    MOST_ATOMS,
+    MOST_CANDIDATES,
+    SCORE,
+    WON,
+)
 
 
 def _distances(places, at):
@@ -66,27 +73,30 @@ def place(places, surface, at, is_projected, is_surface):
     return places[top] + np.clip(step, steps.min(axis=0), steps.max(axis=0))
 
 
-def assignment(heard, found):
-    """How `found` share the zones `heard`. `won` is each zone's weight, in its winner's column."""
+def assignment(heard, found, recent):
+    """How `found` share the zones `heard`, after they won `recent` in the frames before.
+
+    `won` is each zone's weight, in its winner's column.
+    """
     scores = np.maximum(heard.score[:, found.direction], -tuning.DEEPEST_SCORE)
     claims = 2**scores * np.sqrt(found.mass + tuning.LEAST_MASS)
     winner = len(found.mass) - 1 - claims[:, ::-1].argmax(axis=1)  # The last of equals.
     won = np.eye(len(found.mass))[winner] * heard.weight[:, None]
-    lag = heard.frame[:, None] - heard.frame
+    lag = heard.frame[:, None] - np.r_[-CONTEXT:0, heard.frame]
 
     def won_before(least, most):
-        return ((least <= lag) & (lag <= most)) @ won
+        return ((least <= lag) & (lag <= most)) @ np.vstack([recent, won])
 
     return SimpleNamespace(
         winner=winner,
         won=won,
         scores=scores,
-        frame_scores=(lag == 0) @ scores,
+        frame_scores=(lag[:, CONTEXT:] == 0) @ scores,
         surface=(won * np.sqrt(2**scores)).T @ heard.score,
         together=won_before(0, 0),
         before=won_before(1, 2),
         earlier=won_before(3, 10),
-        around=won_before(-CONTEXT, CONTEXT - 1),
+        context=won_before(1, CONTEXT - 1),
     )
 
 
@@ -118,46 +128,39 @@ def zone_features(heard, found, shared, places):
     return np.column_stack(columns)
 
 
-def motion(heard, found, shared, places, n_frames):
-    """Each candidate's mean frame, their deviation, and the norm of cov(frame, step to peak)."""
-    steps = _steps_to_peaks(heard, found, shared, places)
-    weights = shared.won.T / (1 + (np.linalg.norm(steps, axis=1) / tuning.MOST_REACH) ** 4)
-    total = weights.sum(axis=1) + 1e-6  # With a trace of weight in the middle of the window.
-    time = (weights @ heard.frame + 1e-6 * n_frames / 2) / total
-    spread = np.sqrt(np.maximum(weights @ heard.frame**2 / total - time**2, 1))
-    drift = (weights * (heard.frame - time[:, None])) @ steps / total[:, None]
-    return time, spread, np.linalg.norm(drift, axis=1)
-
-
-def candidate_features(found, shared, explained, votes, spread, drift, grid):
+def candidate_features(found, sums, votes, drift, grid, loudness, span):
     """`votes` are against those of the first atom."""
     mass, radius = found.mass, np.linalg.norm(found.place, axis=1)
     columns = [
-        4 * shared.won.sum(axis=0),
+        4 * sums.totals[:, WON],
         30 * mass / (mass.sum() + 1e-6),
         30 * mass / (mass.max() + 1e-6),
-        100 * explained,
+        100 * found.steady,
         30 * (1 - radius**2) if grid.is_projected else 0,
         30 * radius if grid.is_projected else 0,
         0 if grid.is_projected else 4 * found.place[:, 2],
         30 * (radius - np.linalg.norm(grid.places[:3, found.direction], axis=0)),
-        -shared.won.sum(axis=1) @ shared.scores / (shared.won.sum() + 0.1),
-        50 * drift / spread,
-        spread / 10,
+        -sums.links[:, SCORE].sum(axis=0) / (sums.links[:, BESIDE].sum(axis=0) + 0.1),
+        50 * drift / found.spread,
+        found.spread / 10,
         20 * votes,
+        (loudness[1] - loudness[0] * found.level) / (loudness[0] + 1),
+        -4 * found.time / span,
+        4 * sums.recent.sum(axis=0),
     ]
     return np.column_stack(np.broadcast_arrays(*columns))
 
 
-def setting_features(grid, array, steadiness, purity, n_frames, mass):
+def setting_features(grid, array, steadiness, purity, span, n_frames, mass, room_weight):
     n_bins, n_channels, n_directions = array.steering.shape
     kind = grid.is_surface, grid.is_projected, abs(grid.axis[2]), grid.has_rough_floor
-    sizes = n_channels, n_bins / 100, n_frames / 30, n_directions / 200
+    sizes = n_channels, n_bins / 100, span / 30, n_directions / 200
     means = 10 * array.coherence.mean(), 10 * steadiness.mean(), 4 * purity.mean()
-    return np.array([*kind, *sizes, *means, array.evenness[-1], mass.sum()])
+    memory = room_weight / 10, 4 * n_frames / span
+    return np.array([*kind, *sizes, *means, array.evenness[-1], mass.sum(), *memory])
 
 
-def pair_features(found, shared, n_frames, is_projected):
+def pair_features(found, sums, span, is_projected):
     """(candidates, candidates, features)"""
     flat = found.place * [1, 1, is_projected]
     height, (time, spread) = (
@@ -165,11 +168,10 @@ def pair_features(found, shared, n_frames, is_projected):
         (found.time[:, None], found.spread[:, None]),
     )
     radius = np.sqrt((flat**2).sum(axis=1, keepdims=True) + 1e-6)
-    won = shared.won.sum(axis=0)[:, None] + 0.1
-    score, together, before, around = (
-        shared.won.T @ values / won
-        for values in (shared.scores, shared.together, shared.before, shared.around)
-    )
+    won = sums.totals[:, [WON]] + 0.1
+    beside, score, together, before, context = sums.links.swapaxes(0, 1)
+    score, around = score / (beside + 0.1), (context + together + context.T) / won
+    together, before = together / won, before / won
     columns = [
         10 * np.linalg.norm(found.place[:, None] - found.place, axis=2),
         20 * np.linalg.norm(np.cross(flat[:, None], flat), axis=2) / radius.T,
@@ -185,40 +187,38 @@ def pair_features(found, shared, n_frames, is_projected):
         20 * before.T,
         2 * around,
         2 * around.T,
-        around / won.T * (n_frames + CONTEXT) / CONTEXT,
+        around / won.T * (span + CONTEXT) / CONTEXT,
         4 * abs(time - time.T) / (spread + spread.T),
     ]
     return np.stack(columns, axis=-1)
 
 
-def outputs(classifier, heard, winner, atoms, found):
-    def squash(x):
-        return np.sign(x) * np.log2(1 + abs(x))
+def _squash(x):
+    return np.sign(x) * np.log2(1 + abs(x))
 
-    def dense(layer, x, floor=0):
-        return np.maximum(x @ layer[:-1] + layer[-1], floor)
 
-    def pooled(first, second, features, weight):
-        return weight @ dense(second, dense(first, squash(features)))
+def _dense(layer, x, floor=0):
+    return np.maximum(x @ layer[:-1] + layer[-1], floor)
 
+
+def embedded(first, second, features):
+    return _dense(second, _dense(first, _squash(features)))
+
+
+def outputs(classifier, embedding, atoms, found):
     inputs = []
     for k, atom in enumerate(found.atom):
-        mine, used = winner == k, (atoms.weight > 0) & (atom >= 0)
-        of_zones = pooled(
-            classifier.zone_in, classifier.zone_out, heard.features[mine], heard.weight[mine]
-        )
-        of_bins = pooled(
-            classifier.bin_in, classifier.bin_out, atoms.features[atom, used], atoms.weight[used]
-        )
-        inputs.append([*of_zones, *of_bins, *found.features[k]])
-    state = dense(classifier.own, squash(np.array(inputs)))
+        used = (atoms.weight > 0) & (atom >= 0)
+        of_bins = embedded(classifier.bin_in, classifier.bin_out, atoms.features[atom, used])
+        inputs.append([*embedding[k], *atoms.weight[used] @ of_bins, *found.features[k]])
+    state = _dense(classifier.own, _squash(np.array(inputs)))
     messages = (
-        dense(classifier.as_self, state, -np.inf)[:, None]
-        + dense(classifier.as_other, state, -np.inf)
-        + dense(classifier.pair, squash(found.pairs), -np.inf)
+        _dense(classifier.as_self, state, -np.inf)[:, None]
+        + _dense(classifier.as_other, state, -np.inf)
+        + _dense(classifier.pair, _squash(found.pairs), -np.inf)
     )
     rivals = messages.max(axis=1, where=~np.eye(len(state), dtype=bool)[..., None], initial=0)
-    return dense(classifier.output, dense(classifier.joint, np.hstack([state, rivals])), -np.inf)
+    return _dense(classifier.output, _dense(classifier.joint, np.hstack([state, rivals])), -np.inf)
 
 
 def vectors(grid, places, stretch=0.0):
@@ -231,9 +231,9 @@ def vectors(grid, places, stretch=0.0):
     return level + np.outer(np.sqrt(1 - sine**2), grid.axis)
 
 
-def peaks(grid, found):
-    rows = np.column_stack([vectors(grid, found.place), found.mass])
-    return rows[found.mass > tuning.LEAST_PEAK]
+def peaks(grid, found, new_places):
+    rows = np.column_stack([vectors(grid, new_places), found.fresh])
+    return rows[found.fresh > tuning.LEAST_PEAK]
 
 
 def uncertainty(grid, directions, across, along):
@@ -248,20 +248,26 @@ def uncertainty(grid, directions, across, along):
     return np.where([grid.has_azimuths, grid.has_elevations], degrees, np.nan)
 
 
-def detections(grid, found, first_frame):
+def detections(grid, found, won, n_heard, is_unbroken):
     odds, motion, _, stretch, across, along = found.outputs[:, :6].T
     directions = vectors(grid, found.place, 0.01 * np.sinh(stretch))
+    order, is_steady = np.argsort(-odds, kind="stable"), found.steady > won
+    at_once = (found.pairs[..., 14] > tuning.AT_ONCE) | (found.pairs[..., 15] < 4 * tuning.AT_ONCE)
+    at_once |= is_steady | is_steady[:, None]
     columns = [
         directions,
         (1 + np.exp(-odds)) ** -tuning.STRENGTH_POWER,
-        first_frame + found.time,
+        n_heard + found.time,
         found.spread,
-        found.evidence,
+        won + found.steady + 1e-3,
         odds,
         1 / (1 + np.exp(-motion)),
+        found.level,
+        is_steady * is_unbroken,
+        at_once @ 2.0 ** np.argsort(order),
         uncertainty(grid, directions, np.exp(across), np.exp(along)),
     ]
-    return np.column_stack(columns)[np.argsort(-odds, kind="stable")]
+    return np.column_stack(columns)[order]
 
 
 def wiring(found, wanted):
@@ -277,7 +283,7 @@ def summary(features, levels, n_channels):
     fits = fit > np.interp(tuning.GOOD_FIT, [0, 1], [1 / n_channels, 1])
     sounding = levels.mean[levels.heard > 0]
     sums = kappa[is_clear].sum(), kappa[is_clear & fits].sum(), levels.heard.sum()
-    return *sums, sounding.max(), sounding.mean()
+    return *sums, sounding.max()
 
 
 def spectrum(directions, strength, shown):

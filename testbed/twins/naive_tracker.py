@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from shamans_fast._methods.picking import Sources
+from shamans_fast._tracking import Identities
 from shamans_fast.kernels.tracking import tuning
 
 from .naive_motion import Measurement, Motion
@@ -20,7 +21,17 @@ class Detection(NamedTuple):
     mass: float
     odds: float
     motion: float
+    level: float
+    is_steady: float
+    partners: float
     uncertainty: list
+
+
+@dataclass(eq=False)
+class Seat:
+    vector: np.ndarray
+    weight: float = 1e-9
+    id: int | None = None
 
 
 @dataclass(eq=False)
@@ -32,6 +43,11 @@ class Track:
     strength: float
     mass: float
     uncertainty: list
+    odds: float
+    heard_at: np.ndarray
+    last_heard: float
+    seat: Seat | None = None
+    is_active: bool = False
     lasted: float = 0.0
     last_placed: float = -math.inf
     id: int | None = None
@@ -48,8 +64,8 @@ def assign(gains):
 class NaiveTracker:
     def __init__(self, rules, projection, grid):
         self.rules, self.projection, self.grid, self.tracks = rules, projection, grid, []
-        self.next_id, self.hears_something = 0, False
-        self.time = self.heaviest = self.last_detected = self.between_detections = 0.0
+        self.seats, self.next_id, self.hears_something = [], 0, False
+        self.time = self.last_detected = self.between_detections = 0.0
 
     def update(self, time, seen):
         n_frames = seen.n_frames
@@ -67,6 +83,12 @@ class NaiveTracker:
             self.confirm(seen.detections.tolist(), n_frames)
         for track in self.tracks:
             track.motion.recentre()
+            track.is_active = track.strength > 0 and time - track.last_heard < tuning.ACTIVE_SECONDS
+            if track.is_active or track.coasts:
+                track.heard_at = self.bounded(track.motion.vector)
+        for track in self.tracks:
+            if self.rules.n_src or self.is_due(track):
+                self.take_seat(track)
         return self.report()
 
     def apart(self, first, second):
@@ -97,7 +119,7 @@ class NaiveTracker:
         for i, j in assign(np.log(fits / clutter / tuning.LEAST_ODDS + 1e-300)).items():
             track = self.tracks[i]
             if fits[i, j] > clutter[j]:
-                track.last_placed = self.time
+                track.last_placed = track.last_heard = self.time
             if not track.coasts:
                 track.motion.update(measurements[j], clutter[j])
 
@@ -127,12 +149,9 @@ class NaiveTracker:
         for j, (seen, measurement) in enumerate(zip(detections, measurements, strict=True)):
             if j not in matches.values():
                 self.begin(seen, measurement)
-        faded = self.heaviest * math.exp(-self.between_detections / tuning.ECHO_SECONDS)
-        self.heaviest = max([faded, *(track.mass for track in self.tracks)])
         for track in self.tracks:
-            stray = tuning.STRAY_MASS + tuning.ECHO_SHARE * (self.heaviest - track.mass)
-            pace = min(2 - (1 - track.strength) * stray / (track.mass + 1), 1)
-            track.lasted = max(track.lasted + pace * self.between_detections, 0)
+            pace = np.clip(track.odds / tuning.SURE_ODDS, tuning.SLOWEST_PACE, 1)
+            track.lasted += pace * self.between_detections
 
     def is_heard(self, track, seen):
         is_held = track.strength > 0 and track.id is not None
@@ -142,9 +161,11 @@ class NaiveTracker:
     def take(self, track, seen, measurement):
         track.is_source |= seen.strength >= self.rules.threshold
         track.last_seen, track.strength, track.mass = self.time, seen.strength, seen.mass
-        track.uncertainty = seen.uncertainty
+        track.uncertainty, track.odds = seen.uncertainty, seen.odds
         heard_until = self.time - max(measurement.age - measurement.spread, 0)
         is_news = heard_until > track.last_placed + tuning.PATIENCE
+        if is_news or seen.is_steady:
+            track.last_heard = max(self.time if seen.is_steady else heard_until, track.last_heard)
         if not track.coasts and (is_news or seen.motion < tuning.AT_REST):
             track.motion.update(measurement, tuning.NEWCOMERS)
 
@@ -158,7 +179,9 @@ class NaiveTracker:
         ):
             motion = Motion(measurement, self.projection.axis)
             times = self.time - self.between_detections, self.time
-            heard = seen.strength, seen.mass, seen.uncertainty
+            silence = max(measurement.age - measurement.spread, 0) * (not seen.is_steady)
+            heard = seen.strength, seen.mass, seen.uncertainty, seen.odds
+            heard += np.array(measurement.vector), self.time - silence
             self.tracks.append(Track(motion, *times, is_sure, *heard))
 
     def retire(self):
@@ -172,18 +195,61 @@ class NaiveTracker:
             < 1.5 * self.between_detections + (0 if track.id is None else self.rules.death)
         ]
 
+    def is_due(self, track):
+        enough = self.rules.birth - self.rules.step / 2 - (self.time - self.last_detected)
+        return track.strength and (track.id is not None or track.lasted > enough)
+
+    def from_seat(self, track, seat):
+        return math.dist(*self.projection.places(np.array([track.heard_at, seat.vector])))
+
+    def likeliest_seat(self, track, width):
+        taken = [other.seat for other in self.tracks if other is not track and other.is_active]
+        scores = {
+            seat: math.log(seat.weight + 0.1) - (apart / tuning.SEAT_SPREAD) ** 2
+            for seat in self.seats
+            if (apart := self.from_seat(track, seat)) < width and seat not in taken
+        }
+        return max(scores, key=scores.get, default=None)
+
+    def take_seat(self, track):
+        width = 2 * math.sin(math.radians(self.rules.seat_width) / 2)
+        older = self.tracks[: self.tracks.index(track)]
+        if not track.seat or (
+            track.is_active and track.seat in [t.seat for t in older if t.is_active]
+        ):
+            track.seat = self.likeliest_seat(track, width)
+        if not track.seat:
+            self.seats.append(Seat(track.heard_at))
+            track.seat = self.seats[-1]
+        if not track.is_active:
+            return
+        if self.from_seat(track, track.seat) > width:
+            other = self.likeliest_seat(track, width / 2)
+            if other and abs(track.motion.course) < tuning.CROSSING_SPEED:
+                track.seat = other
+            else:
+                track.seat.weight = 1e-9
+        seat, seconds = track.seat, self.rules.step * track.strength
+        seat.weight = min(seat.weight + seconds, tuning.SEAT_SECONDS)
+        moved = seat.vector + (track.heard_at - seat.vector) * seconds / seat.weight
+        seat.vector = moved / np.linalg.norm(moved)
+
     def shown(self):
+        def is_superseded(track):
+            mates = [t for t in self.tracks if track.seat and t.seat is track.seat and t.strength]
+            return any(
+                (t.is_source, t.last_heard) > (track.is_source, track.last_heard) for t in mates
+            )
+
+        tracks = [track for track in self.tracks if not is_superseded(track)]
         if not self.rules.n_src:
-            enough = self.rules.birth - self.rules.step / 2 - (self.time - self.last_detected)
-            return [
-                t for t in self.tracks if t.strength and (t.id is not None or t.lasted > enough)
-            ]
+            return [*filter(self.is_due, tracks)]
 
         def rank(track):
             favour = 1 if track.id is None else tuning.INCUMBENCY
             return -track.is_source, -track.last_seen, -track.strength * favour
 
-        best = sorted(self.tracks, key=rank)[: self.rules.n_src * self.hears_something]
+        best = sorted(tracks, key=rank)[: self.rules.n_src * self.hears_something]
         return [track for track in self.tracks if track in best]
 
     def bounded(self, vector):
@@ -195,11 +261,14 @@ class NaiveTracker:
 
     def report(self):
         tracks = sorted(self.shown(), key=lambda track: -track.strength)[: len(self.grid)]
-        vectors, indices = [self.bounded(track.motion.vector) for track in tracks], []
+        vectors, indices = [track.heard_at for track in tracks], []
         for track, vector in zip(tracks, vectors, strict=True):
             if track.id is None:
                 track.id, self.next_id = self.next_id, self.next_id + 1
+            if track.seat.id is None:
+                track.seat.id = sum(seat.id is not None for seat in self.seats)
             indices.append(next(i for i in np.argsort(-self.grid @ vector) if i not in indices))
         strengths, ids = [track.strength for track in tracks], [track.id for track in tracks]
         uncertainty = np.reshape([track.uncertainty for track in tracks], (-1, 2))
+        ids = Identities(ids, [t.seat.id for t in tracks], [t.is_active for t in tracks])
         return Sources(np.reshape(vectors, (-1, 3)), indices, strengths, None, uncertainty), ids

@@ -10,6 +10,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.spatial.transform import Rotation
 
 from bindings_tests.support.driven import (
     SCENES,
@@ -24,16 +25,8 @@ from bindings_tests.support.driven import (
 from shamans_fast import Grid
 from shamans_fast._geometry.projection import projection
 from shamans_fast._methods.default.method import Display
-from shamans_fast.kernels.default import candidates, placing, tuning
-from shamans_fast.kernels.default.driver import (
-    CHUNK,
-    DETECT,
-    PEAKS,
-    PENALTY,
-    STEADY,
-    WEIGHTS,
-    drive,
-)
+from shamans_fast.kernels.default import candidates, memory, placing, tuning
+from shamans_fast.kernels.default.driver import DETECT, STEADY, WEIGHTS, WHOLE, ZONES
 from shamans_fast.kernels.default.features import N_OWN_FEATURES, N_ZONE_FEATURES
 from shamans_fast.kernels.default.records import (
     CONTEXT,
@@ -41,10 +34,13 @@ from shamans_fast.kernels.default.records import (
     N_ATOMS,
     N_CANDIDATES,
     N_PEAKS,
+    N_ZONES,
+    POWER,
+    WON,
 )
-from shamans_fast.kernels.detections import LOG_ODDS, MASS, STRENGTH
+from shamans_fast.kernels.detections import STRENGTH
 from shamans_fast.kernels.layout import LANES
-from testbed.twins import naive, naive_steady
+from testbed.twins import naive, naive_memory, naive_steady
 from testbed.twins import naive_detecting as twin
 
 
@@ -54,57 +50,54 @@ def run(request):
 
 
 @cache
-def assignments(run, tasks=PEAKS | DETECT):
-    """The last assignment of each step that did any of `tasks`."""
+def assignments(run, tasks=ZONES):
+    """Of each step that did any of `tasks`."""
     return [_assignment(run, step) for step in run.doing(tasks)]
 
 
+def sums_of(state, count):
+    sums = cut(state.sums, slice(count), "totals", "embedding", "links")
+    sums.links, sums.recent = sums.links[..., :count], state.sums.recent[:, :count].astype(float)
+    return sums
+
+
 def _assignment(run, step):
-    """Its zones, its candidates, and how the twin shares the first among the second."""
-    own, is_detected = step.own, bool(step.tasks & DETECT)
-    n_frames = min(step.terms[2], step.n_heard) if is_detected else step.n_heard - step.first
-    first = step.n_heard - n_frames
-    used = (own.zones.weight > 0) & (own.zones.frame >= first)
-    heard = cut(own.zones, used, "frame", "best", "features", "score")
-    heard.weight, heard.used = own.zones.weight[used].astype(float), used
-    heard.score, heard.features = (
-        heard.score[:, : len(run.places)],
-        heard.features[:, :N_ZONE_FEATURES],
-    )
-    heard.frame -= first
-    count = (
-        own.report.counts[N_CANDIDATES] if is_detected else np.count_nonzero(own.candidates.mass)
-    )
+    """Its zones, its candidates, what they inherit, and how the twin shares the zones out."""
+    own, n_frames, width = step.own, step.n_heard - step.first, len(run.places)
+    count, n_zones = own.report.counts[[N_CANDIDATES, N_ZONES]]
+    heard = cut(own.zones, slice(n_zones), "frame", "best", "features", "score", "weight", "power")
+    heard.score, heard.features = heard.score[:, :width], heard.features[:, :N_ZONE_FEATURES]
     found = cut(own.candidates, slice(count), *own.candidates._fields)
     found.pairs = found.pairs[:, :count]
-    steady = own.atoms.score_map[found.atom, : len(run.places)] * (found.atom >= 0)[:, None]
+    before = sums_of(step.before, step.before.report.counts[N_CANDIDATES])
+    earlier = naive_memory.faded(before, run.places, step.kept, n_frames, step.terms[2])
+    inherited = naive_memory.inherited(earlier, run.places, found.direction)
+    maps = own.assignment.score_map[:count, :width].astype(float)
+    kind = run.search.is_projected, run.search.is_surface
     return SimpleNamespace(
         step=step,
         own=own,
-        first=first,
         n_frames=n_frames,
-        n_updates=tuning.UPDATES if is_detected else tuning.FRESH_UPDATES,
-        chosen=own.atoms.direction[: own.report.counts[N_ATOMS] * is_detected],
+        span=min(step.terms[2], step.n_heard),
+        chosen=own.atoms.direction[: own.report.counts[N_ATOMS]],
         heard=heard,
         found=found,
-        steady=steady.astype(float),
-        shared=twin.assignment(heard, found) if count else None,
+        earlier=earlier,
+        inherited=inherited,
+        sums=sums_of(own, count),
+        steady=own.atoms.score_map[found.atom, :width] * (found.atom >= 0)[:, None],
+        shared=twin.assignment(heard, found, inherited.recent),
+        places=np.array(
+            [twin.place(run.places, *one, *kind) for one in zip(maps, found.direction, strict=True)]
+        ),
     )
-
-
-def peaked(run, step):
-    """Detecting overwrites the peaks' assignment, so take the step again without one."""
-    again = deepcopy(step)
-    again.own, again.tasks = again.before, step.tasks & ~DETECT | PEAKS
-    drive(again.own, *run.array, run.networks, by_frame(step.given), again.tasks, *step.terms[1:])
-    return _assignment(run, again)
 
 
 def test_the_scenes_reach_what_the_tests_are_about():
     """If a change to a stage fails this alone, adjust `driven.SCENES` until they do again."""
     runs = [run_of(name) for name in SCENES]
     last = [assignments(run)[-1] for run in runs]
-    assert all(c.shared and c.heard.used.any() for c in last)
+    assert all(len(c.heard.weight) for c in last)
     assert {1, MOST_ATOMS} < {len(c.chosen) for c in last}
     charts = {(run.search.is_projected, run.search.is_surface) for run in runs}
     assert charts >= {(False, False), (False, True), (True, True)}
@@ -113,10 +106,10 @@ def test_the_scenes_reach_what_the_tests_are_about():
     assert kinds >= {(False, True), (True, True), (True, False)}
     assert any(0 < c.own.report.summary[1] < c.own.report.summary[0] for c in last)
     assert {c.own.report.summary[-1] > 0 for c in last} == {False, True}
-    stream = assignments(run_of("stream"))
-    assert stream[-1].heard.used.sum() < np.count_nonzero(stream[-1].own.zones.weight)
-    masses = np.concatenate([peaked(run, run.steps[-1]).found.mass for run in runs])
-    assert 0 < (masses > tuning.LEAST_PEAK).mean() < 1
+    every = [c for run in runs for c in assignments(run)]
+    assert {0, 1, 2} <= {n for c in every for n in c.inherited.shares.sum(axis=1)}
+    assert any((c.earlier.direction < 0).any() for c in every)
+    assert 0 < np.mean([n > tuning.LEAST_PEAK for c in every for n in c.found.fresh]) < 1
 
 
 def check_atoms(run, own, levels, wanted):
@@ -147,26 +140,22 @@ def test_atoms_that_are_wanted_may_be_down_to_chance():
     run, counts = run_of("steady"), []
     for wanted in 0, 3, MOST_ATOMS + 1:
         engine = new_engine(run.array, run.scene)
-        engine.drive(by_frame(run.spectra), CHUNK, 0.0, run.spectra.shape[2], wanted)
+        engine.drive(by_frame(run.spectra), WHOLE, 0.0, run.spectra.shape[2], wanted)
         check_atoms(run, engine.state, run.steps[0].levels, wanted)
         counts.append(engine.state.report.counts[N_ATOMS])
     assert counts[0] < counts[1] < counts[2]
 
 
-def check_measure(c, measure, start):
-    expected = np.zeros(len(start))
-    if c.heard.used.any():
-        terms = 2 ** np.maximum(c.heard.score, -tuning.DEEPEST_SCORE), c.heard.weight, start
-        expected = naive.mixture_updates(*terms, c.n_updates, tuning.STRIDE)
-    assert_allclose(measure[: len(start)], expected, rtol=1e-4, atol=1e-8 * expected.max())
-    assert measure.sum() == pytest.approx(c.heard.weight.sum(), rel=1e-5)
-    assert not measure[len(start) :].any()
-
-
 def test_fit_measure(run):
     for c in assignments(run):
-        assert_array_equal(c.own.mixture.weight, c.own.zones.weight * c.heard.used)
-        check_measure(c, c.own.mixture.measure, np.ones(len(run.places)))
+        likelihood, width = 2 ** np.maximum(c.heard.score, -tuning.DEEPEST_SCORE), len(run.places)
+        terms = likelihood, c.heard.weight, c.earlier.prior, tuning.UPDATES, tuning.STRIDE
+        expected, measure = naive.mixture_updates(*terms), c.own.mixture.measure
+        assert_allclose(measure[:width], expected, rtol=1e-4, atol=1e-8 * expected.max())
+        assert measure.sum() == pytest.approx(
+            c.heard.weight.sum() + c.earlier.prior.sum(), rel=1e-5
+        )
+        assert not measure[width:].any()
 
 
 def check_candidates(run, own, chosen, count):
@@ -193,29 +182,52 @@ def test_gather_candidates_in_a_crowd(run):
 
 
 def test_assign_zones(run):
-    for c in (c for c in assignments(run) if c.shared):
+    for c in assignments(run):
         heard, shared, assignment, count = c.heard, c.shared, c.own.assignment, len(c.found.mass)
-        assert_array_equal(assignment.winner[heard.used], shared.winner)
-        assert_array_equal(assignment.scores[heard.used, :count], shared.scores)
+        assert_array_equal(assignment.winner[: len(heard.frame)], shared.winner)
+        assert_array_equal(assignment.scores[: len(heard.frame), :count], shared.scores)
         assert_allclose(
             assignment.frame_scores[heard.frame, :count], shared.frame_scores, atol=2e-5
         )
-        so_far = np.arange(-CONTEXT, c.n_frames + CONTEXT)[:, None] >= heard.frame
-        assert_allclose(assignment.won[: len(so_far), :count], so_far @ shared.won, rtol=1e-5)
+        won = np.vstack([c.inherited.recent, (np.c_[: c.n_frames] == heard.frame) @ shared.won])
+        assert_allclose(assignment.won[: len(won), :count], won.cumsum(axis=0), rtol=1e-5)
+        assert_allclose(c.sums.recent, won[-CONTEXT:], rtol=1e-5)
         # Placing the candidates has added their atoms' surfaces.
-        surface = shared.surface + c.steady
+        surface = shared.surface + (1 - c.step.kept) * c.steady
         assert_allclose(
             assignment.score_map[:count, : len(run.places)], surface, rtol=1e-5, atol=1e-5
         )
 
 
-def test_place_candidates(run):
-    kind = run.search.is_projected, run.search.is_surface
+def test_the_sums_take_in_each_block(run):
+    net = run.networks.classifier
     for c in assignments(run):
-        surfaces = c.own.assignment.score_map[:, : len(run.places)].astype(float)
-        for k, at in enumerate(c.found.direction):
-            expected = twin.place(run.places, surfaces[k], at, *kind)
-            assert_allclose(c.found.place[k], expected, atol=1e-4)
+        block = c.heard, c.shared, c.found, run.places, c.n_frames, c.places, 1 - c.step.kept
+        totals, links = naive_memory.with_block(c.inherited, *block)
+        assert_allclose(c.sums.totals, totals, rtol=1e-3, atol=2e-3)
+        assert_allclose(c.sums.links, links, rtol=1e-4, atol=1e-4)
+        assert_allclose(c.found.place, naive_memory.mean_places(totals), atol=1e-4)
+        embedded = c.shared.won.T @ twin.embedded(net.zone_in, net.zone_out, c.heard.features)
+        assert_allclose(c.sums.embedding, c.inherited.embedding + embedded, rtol=1e-4, atol=1e-5)
+
+
+def test_the_room_remembers_the_levels(run):
+    for c in assignments(run):
+        totals, steady = c.sums.totals, c.steady.max(axis=1) + 1e-3
+        band = (2**c.step.levels.mean).sum() / len(run.response.evenness)
+        level = np.log2((totals[:, POWER] + steady * band) / (totals[:, WON] + steady))
+        assert_allclose(c.found.level, level, atol=1e-4)
+        kept = np.exp(-c.n_frames / tuning.ROOM_FRAMES) * c.step.before.room.loudness
+        new = c.shared.won.sum(axis=0) @ np.c_[level**0, level]
+        assert_allclose(c.own.room.loudness, kept + new, rtol=1e-4, atol=1e-4)
+
+
+def test_turn(run):
+    c, rotation = assignments(run)[-1], Rotation.from_rotvec([0.1, -0.2, 0.3]).as_matrix()
+    totals = c.own.sums.totals.copy()
+    memory.turn(run.search, rotation, len(c.sums.totals), totals)
+    expected = naive_memory.turned(c.sums.totals, rotation, run.search.axis)
+    assert_allclose(totals[: len(expected)], expected, rtol=1e-3, atol=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -236,39 +248,40 @@ def test_a_candidate_lands_on_the_top_of_a_paraboloid(grid, mics):
     places, top = flatten(grid.vectors), flatten(truth)[0]
     distances = np.linalg.norm(places - top, axis=1)
     own.assignment.score_map[0, : len(grid)] = -50 * distances**2
-    own.candidates.direction[0], own.candidates.atom[0], own.candidates.mass[0] = (
+    own.candidates.direction[0], own.candidates.atom[0], own.candidates.fresh[0] = (
         distances.argmin(),
         -1,
         10,
     )
     placing.place_candidates(
-        heard_by.grid, own.atoms, 1, own.assignment.score_map, own.paraboloid, own.candidates
+        heard_by.grid, own.atoms, 1.0, 1, own.assignment.score_map, own.paraboloid, own.candidates
     )
     assert np.linalg.norm(own.candidates.place[0] - top) < 0.25 * distances.min()
 
 
 def test_describe_zones(run):
-    for c in assignments(run, DETECT):
+    for c in assignments(run):
         expected = twin.zone_features(c.heard, c.found, c.shared, run.places)
         assert_allclose(c.heard.features[:, N_OWN_FEATURES:], expected, rtol=1e-5, atol=5e-5)
 
 
 def test_describe_candidates(run):
     for c in assignments(run, DETECT):
-        found, won, explained = c.found, c.shared.won.sum(axis=0), c.steady.max(axis=1)
-        time, spread, drift = twin.motion(c.heard, found, c.shared, run.places, c.n_frames)
+        found, loudness = c.found, c.own.room.loudness.astype(float)
+        time, spread, drift = naive_memory.times(c.sums.totals, -c.span / 2)
         assert_allclose([found.time, found.spread], [time, spread], rtol=2e-4)
-        assert_allclose(found.evidence, won + explained + 1e-3, rtol=1e-5)
+        assert_allclose(found.steady, c.steady.max(axis=1), rtol=1e-5)
 
         votes = np.where(found.atom >= 0, c.own.atoms.votes[found.atom], 0)
-        steady = explained, votes / (c.own.atoms.votes[0] or 1)
-        own = twin.candidate_features(found, c.shared, *steady, spread, drift, run.search)
+        votes /= c.own.atoms.votes[0] or 1
+        own = twin.candidate_features(found, c.sums, votes, drift, run.search, loudness, c.span)
         bins = c.step.levels.steadiness, c.own.background.purity[: run.scene.n_bins]
-        setting = twin.setting_features(run.search, run.exact, *bins, c.n_frames, found.mass)
+        sizes = c.span, c.n_frames, found.mass, loudness[0]
+        setting = twin.setting_features(run.search, run.exact, *bins, *sizes)
         features = np.zeros_like(found.features)
         features[:, : own.shape[1]], features[:, LANES : LANES + len(setting)] = own, setting
         assert_allclose(found.features, features, rtol=2e-4, atol=2e-4)
-        pairs = twin.pair_features(found, c.shared, c.n_frames, run.search.is_projected)
+        pairs = twin.pair_features(found, c.sums, c.span, run.search.is_projected)
         assert_allclose(found.pairs, pairs, rtol=1e-4, atol=5e-5)
 
 
@@ -276,16 +289,21 @@ def test_classify_candidates(run):
     for c in assignments(run, DETECT):
         atoms = cut(c.own.atoms, ..., "features", "weight")
         atoms.weight = atoms.weight[: run.scene.n_bins]
-        expected = twin.outputs(run.networks.classifier, c.heard, c.shared.winner, atoms, c.found)
+        expected = twin.outputs(run.networks.classifier, c.sums.embedding, atoms, c.found)
         assert_allclose(c.found.outputs, expected, atol=2e-5)
 
 
 def test_list_detections(run):
     for c in assignments(run, DETECT):
         found = c.own.report.detections[: c.own.report.counts[N_CANDIDATES]]
-        expected = twin.detections(run.search, c.found, c.first)
+        has_fallen = c.own.levels.rise < 0.25
+        is_unbroken = (
+            c.step.first > 0 and np.average(has_fallen, 0, c.own.atoms.weight + 1e-30) < 0.5
+        )
+        terms = c.sums.totals[:, WON], c.step.n_heard, is_unbroken
+        expected = twin.detections(run.search, c.found, *terms)
         assert_allclose(found[:, :STRENGTH], expected[:, :STRENGTH], atol=1e-6)
-        assert_allclose(found[:, STRENGTH:], expected[:, STRENGTH:], rtol=1e-5)
+        assert_allclose(found[:, STRENGTH:], expected[:, STRENGTH:], rtol=1e-5, atol=1e-5)
 
 
 def test_summarise(run):
@@ -296,19 +314,16 @@ def test_summarise(run):
 
 
 def test_list_peaks(run):
-    for step in run.steps:
-        c = peaked(run, step)
+    for c in assignments(run):
         found = c.own.report.peaks[: c.own.report.counts[N_PEAKS]]
-        assert_allclose(found, twin.peaks(run.search, c.found), atol=1e-6)
-        if step.tasks & PEAKS:
-            assert_array_equal(step.own.report.peaks[: step.own.report.counts[N_PEAKS]], found)
+        assert_allclose(found, twin.peaks(run.search, c.found, c.places), atol=2e-3)
 
 
 @pytest.mark.parametrize("grid", [Grid.circle(3), Grid.sphere(301)], ids=["few", "many"])
 def test_each_source_gets_the_nearest_direction_that_is_free(grid):
     rng = np.random.default_rng(0)
     vectors = naive.unit(rng.standard_normal((3, 3)))[[0, 1, 0, 2, 0]]
-    detections = np.column_stack([vectors, np.linspace(0.9, 0.5, 5), np.zeros((5, 7))])
+    detections = np.column_stack([vectors, np.linspace(0.9, 0.5, 5), np.zeros((5, 10))])
     found, expected = Display(grid).sources(detections, None, 0.55), []
     for vector in vectors[: min(4, len(grid))]:
         expected.append(next(i for i in np.argsort(-grid.vectors @ vector) if i not in expected))
@@ -328,23 +343,10 @@ def test_draw_peaks(grid, count):
     """Some detections lie far above a level grid, or behind an arc."""
     rng = np.random.default_rng(count)
     vectors, strength = naive.unit(rng.standard_normal((count, 3))), 10 ** -rng.uniform(0, 9, count)
-    table = np.column_stack([vectors, strength, np.zeros((count, 7))])
+    table = np.column_stack([vectors, strength, np.zeros((count, 10))])
     found = Display(grid).sources(table, None, 0.0).spectrum
     assert_allclose(found, twin.spectrum(vectors, strength, grid.vectors), rtol=2e-4, atol=1e-12)
     assert found.max() == 1
-
-
-def test_a_recording_penalises_its_light_detections():
-    run, tables = run_of("whole vectors"), []
-    for tasks in CHUNK, CHUNK | PENALTY:
-        engine = new_engine(run.array, run.scene)
-        engine.drive(by_frame(run.spectra), tasks, 0.0, run.scene.blocks[0], 0)
-        tables.append(engine.detections())
-    plain, penalised = tables
-    is_light = plain[:, MASS] < tuning.LIGHT_SHARE * plain[:, MASS].max()
-    expected = plain[:, LOG_ODDS] - tuning.LIGHT_PENALTY * is_light
-    assert is_light.any()
-    assert_allclose(penalised[:, LOG_ODDS], np.sort(expected)[::-1], atol=1e-5)
 
 
 def test_bins_count_less_as_steady_the_more_they_are_excluded():
@@ -353,7 +355,7 @@ def test_bins_count_less_as_steady_the_more_they_are_excluded():
     own, rng = engine.state, np.random.default_rng(0)
     weights = rng.random((n_frames, n_bins)) > rng.uniform(0, 0.6, n_bins)
     own.onsets.weights[:n_frames, :n_bins] = weights
-    for tasks, kept in (CHUNK | WEIGHTS, 0.0), (CHUNK, 0.5):
+    for tasks, kept in (WHOLE | WEIGHTS, 0.0), (WHOLE, 0.5):
         engine.drive(by_frame(run.spectra), tasks, kept, n_frames, 0)
         levels = cut(own.levels, slice(n_bins), "mean", "steadiness", "heard", "excluded")
         assert_allclose(levels.excluded, (1 - kept) * (~weights).sum(axis=0))

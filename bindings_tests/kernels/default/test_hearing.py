@@ -15,9 +15,9 @@ from bindings_tests.support.driven import (
 )
 from shamans_fast import Grid
 from shamans_fast.kernels.default import tuning
-from shamans_fast.kernels.default.driver import CHUNK, FLOORS, PRECISION, ZONES
+from shamans_fast.kernels.default.driver import FLOORS, PRECISION, WHOLE, ZONES
 from shamans_fast.kernels.default.features import N_OWN_FEATURES
-from shamans_fast.kernels.default.records import BAND, HEAD, N_HEARD
+from shamans_fast.kernels.default.records import BAND, N_HEARD, N_UNCHANGED, N_ZONES
 from shamans_fast.kernels.layout import LANES, SILENT
 from testbed.twins import naive
 from testbed.twins import naive_default as twin
@@ -129,6 +129,15 @@ def test_find_floors(run):
         assert not step.own.levels.steadiness[run.scene.n_bins :].any()
 
 
+def test_has_risen(run):
+    for step in run.steps[1:]:
+        mean = 2.0 ** step.before.levels.mean[: run.scene.n_bins]
+        rise = (abs(step.spectra) ** 2).sum(axis=1).mean(axis=1) / mean
+        assert_allclose(step.own.levels.rise[: run.scene.n_bins], rise, rtol=1e-4)
+        has_risen = rise.max() > 1 + tuning.CHANGE / step.spectra.shape[2] ** 0.5
+        assert (step.own.report.counts[N_UNCHANGED] == 0) == has_risen
+
+
 def test_add_to_background(run):
     sums = 0
     for step in run.steps:
@@ -177,23 +186,21 @@ def test_rate_bins(run):
 def test_zones(run):
     n_bins, _, count = run.steering.shape
     for step, _, kappa in zone_steps(run):
-        found, before = step.own.zones, step.before.zones
+        found = step.own.zones
         heard = step.spectra, run.exact, whole(step.own.background.precision, n_bins), kappa
         expected = twin.zones(*heard, step.levels, run.networks.tempering, run.places, step.level)
-        slots = step.before.report.counts[HEAD] + np.arange(len(expected.weight) + 1)
-        *rows, head = slots % len(found.frame)
-        assert step.own.report.counts[HEAD] == head
+        rows = slice(n_zones := len(expected.weight))
+        assert step.own.report.counts[N_ZONES] == n_zones
         likelihood = 2 ** np.maximum(expected.score, -tuning.DEEPEST_SCORE)
         assert_allclose(found.likelihood[rows, :count], likelihood, rtol=3e-4)
         assert_allclose(found.score[rows, :count], expected.score, atol=3e-4)
         assert_allclose(found.weight[rows], expected.weight, rtol=1e-4)
-        assert_array_equal(found.frame[rows], step.first + expected.frame)
+        assert_array_equal(found.frame[rows], expected.frame)
         assert_array_equal(found.best[rows], expected.score.argmax(axis=1))
         assert_allclose(
             found.features[rows, :N_OWN_FEATURES], expected.features, rtol=1e-4, atol=1e-5
         )
-        for new, old in (found.weight, before.weight), (found.score, before.score):
-            assert_array_equal(np.delete(new, rows, axis=0), np.delete(old, rows, axis=0))
+        assert not found.weight[n_zones : n_zones + -n_zones % 16].any()
 
 
 @pytest.mark.parametrize("fit", [0.0, 1.0])
@@ -204,7 +211,7 @@ def test_the_largest_zone_stays_in_range(fit):
     heard_by = prepared(steering, scene.grid, knows_levels=False)
     heard_by.response.ceiling.fill(tuning.MOST_KAPPA)
     engine = new_engine(heard_by, scene)
-    engine.drive(by_frame(steering @ [[fit], [1 - fit]]), CHUNK, 0.0, 1, 0)
+    engine.drive(by_frame(steering @ [[fit], [1 - fit]]), WHOLE, 0.0, 1, 0)
     zones = engine.state.zones
     assert_allclose(zones.likelihood[0, :2], [fit, 1 - fit], atol=1e-5)
     assert_allclose(zones.features[0, :2], [BAND * tuning.MOST_KAPPA, 1], rtol=1e-5)

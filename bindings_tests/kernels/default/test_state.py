@@ -17,15 +17,14 @@ from shamans_fast import Grid
 from shamans_fast._methods.default import engine as engines
 from shamans_fast._support.workers import Spares
 from shamans_fast.kernels.default.driver import (
-    CHUNK,
     DETECT,
     FLOORS,
-    PEAKS,
     PRECISION,
     STEADY,
+    WHOLE,
     ZONES,
 )
-from shamans_fast.kernels.default.records import HEAD, N_ATOMS, N_CANDIDATES, N_PEAKS
+from shamans_fast.kernels.default.records import N_ATOMS, N_PEAKS, N_ZONES
 from shamans_fast.kernels.layout import padded
 from testbed.twins import naive
 
@@ -42,15 +41,20 @@ def products(state):
             background.precision,
             background.inverse_norms,
         ),
-        ZONES: (state.zones.likelihood, state.zones.weight, state.zones.frame, counts[HEAD]),
+        ZONES: (
+            state.zones.likelihood,
+            state.zones.weight,
+            *state.sums,
+            report.peaks,
+            counts[N_ZONES],
+        ),
         STEADY: (*state.atoms, counts[N_ATOMS]),
-        PEAKS: (report.peaks, counts[N_PEAKS]),
         # A level grid has no uncertainty of elevation, which is last.
-        DETECT: (report.detections[:, :-1], report.summary, counts[N_CANDIDATES]),
+        DETECT: (report.detections[:, :-1], report.summary),
     }
 
 
-@pytest.mark.parametrize("task", [FLOORS, PRECISION, ZONES, STEADY, PEAKS, DETECT])
+@pytest.mark.parametrize("task", [FLOORS, PRECISION, ZONES, STEADY, DETECT])
 def test_a_task_that_is_left_out_keeps_its_last_result(task):
     steps = [step for step in run_of("stream").steps if not step.tasks & task]
     assert steps
@@ -62,7 +66,7 @@ def test_a_task_that_is_left_out_keeps_its_last_result(task):
 def outcome(engine, spectra):
     """All that the methods take from an engine."""
     n_frames = spectra.shape[2]
-    engine.drive(by_frame(spectra), CHUNK | PEAKS, 0.0, n_frames, 0)
+    engine.drive(by_frame(spectra), WHOLE, 0.0, n_frames, 0)
     return [
         engine.state.onsets.kappa[:n_frames].tolist(),
         engine.state.candidates.outputs[: len(engine.detections())].tolist(),
@@ -130,7 +134,7 @@ def test_degenerate_input_leaves_all_finite(name, kind):
         *own.levels[:3],
         own.background.sums,
         own.onsets.kappa[:n_frames],
-        own.zones.score[own.zones.weight > 0],
+        own.zones.score[: own.report.counts[N_ZONES]],
         own.zones.features,
         *own.mixture,
         *own.assignment,

@@ -10,9 +10,12 @@ from shamans_fast import Grid
 from shamans_fast._geometry.projection import Projection
 from shamans_fast._methods.base import NO_DETECTIONS, NO_PEAKS, Observation
 from shamans_fast._tracking import Rules, Tracker
+from shamans_fast.kernels.default.tuning import STRENGTH_POWER
 from testbed.twins.naive_tracker import NaiveTracker
 
-RULES = Rules(step=0.1, birth=0.2, death=1.0, threshold=0.02, n_src=0, frame_rate=100.0)
+RULES = Rules(
+    step=0.1, birth=0.2, death=1.0, threshold=0.02, n_src=0, frame_rate=100.0, seat_width=25
+)
 SOLID, FLAT = Projection((0.0, 0.0, 0.0), 0.0), Projection((0.0, 0.0, 1.0), 0.99)
 GRID = Grid.circle(60).vectors
 
@@ -23,19 +26,32 @@ def toward(azimuth, elevation=20):
 
 def detection(vector, time, strength=0.95, mass=40.0, motion=0.01, spread=0.2):
     frames = RULES.frame_rate * np.array([time, spread])
-    return [*vector, strength, *frames, mass, 0.0, motion, 9 / mass, 20 / mass]
+    odds = -np.log(strength ** (-1 / STRENGTH_POWER) - 1)
+    return [
+        *vector,
+        strength,
+        *frames,
+        mass,
+        odds,
+        motion,
+        0,
+        motion > 0.97,
+        0,
+        9 / mass,
+        20 / mass,
+    ]
 
 
 def observation(detections, peaks=()):
     if detections is not None:
-        detections = np.reshape(sorted(detections, key=lambda row: -row[3]), (-1, 11))
+        detections = np.reshape(sorted(detections, key=lambda row: -row[3]), (-1, 14))
     return Observation(detections, np.reshape(peaks, (-1, 4)), None)
 
 
 def follow(tracker, observations, step=0.1):
     times = step * np.arange(1, len(observations) + 1)
     return [
-        tracker.update(time, seen._replace(n_frames=round(time * RULES.frame_rate)))
+        tracker.update(time, copy.deepcopy(seen)._replace(n_frames=round(time * RULES.frame_rate)))
         for time, seen in zip(times.tolist(), observations, strict=True)
     ]
 
@@ -69,7 +85,8 @@ def party(seed, step, n_talkers=4, seconds=8):
 
 def assert_same(found, expected):
     for (own, ids), (twin, twin_ids) in zip(found, expected, strict=True):
-        assert [*ids, *own.indices, *own.strength] == [*twin_ids, *twin.indices, *twin.strength]
+        assert [*map(list, ids)] == [*map(list, twin_ids)]
+        assert [*own.indices, *own.strength] == [*twin.indices, *twin.strength]
         np.testing.assert_array_equal(own.uncertainty, twin.uncertainty)
         np.testing.assert_allclose(own.vectors, twin.vectors, atol=1e-6)
 
@@ -81,7 +98,7 @@ def test_the_kernel_agrees_with_its_twin(seed, n_src, step):
     observations = party(seed, step)
     found = follow(Tracker(*setting), observations, step)
     assert_same(found, follow(NaiveTracker(*setting), observations, step))
-    assert max(len(ids) for *_, ids in found) >= 3
+    assert max(len(ids.track_ids) for *_, ids in found) >= 3
 
 
 @pytest.mark.parametrize(("n_src", "n_directions"), [(0, 60), (0, 5), (55, 60)])
@@ -119,41 +136,35 @@ def walking(path, times, mass=40.0):
     ids=["through 0 degrees", "over the pole"],
 )
 def test_the_filter_learns_a_velocity_and_coasts_on_it(path):
-    unheard = [Observation(None, NO_PEAKS, None)] * 5
-    found = follow(Tracker(RULES, SOLID, GRID), walking(path, np.arange(1, 41) / 10) + unheard)
-    (vector,), *_ = found[-1][0]
-    assert np.degrees(np.arccos(path(4.5) @ vector)) < 3
+    """After a pause, the walker is found further on, and is the same person."""
+    unheard = [Observation(None, NO_PEAKS, None)] * 9
+    steps = walking(path, np.arange(1, 41) / 10) + unheard + walking(path, [5.0])
+    found = follow(Tracker(RULES, SOLID, GRID), steps)
+    for step in 41, 49:
+        (vector,), *_ = found[step][0]
+        assert np.degrees(np.arccos(path((step + 1) / 10) @ vector)) < 3
+    assert {(*ids.track_ids, *ids.seat_ids) for _, ids in found[2:]} == {(0, 0)}
 
 
-def test_a_walker_who_pauses_is_not_dragged_back_to_their_last_word():
+def test_a_walker_who_pauses_stays_where_they_were_last_heard():
     spoken = walking(lambda t: toward(20 * t), np.arange(1, 31) / 10)
     last_word = observation([detection(toward(56), 2.8, spread=0.1)])
-    (vector,), *_ = follow(Tracker(RULES, FLAT, GRID), spoken + [last_word] * 8)[-1][0]
-    assert Grid([vector]).azimuth[0] == pytest.approx(76, abs=4)
+    found = follow(Tracker(RULES, FLAT, GRID), spoken + [last_word] * 8)
+    assert [ids.active.item() for _, ids in found[29:]] == [True] * 3 + [False] * 6
+    (azimuth,) = {Grid(sources.vectors).azimuth.item() for sources, _ in found[31:]}
+    assert azimuth == pytest.approx(62, abs=3)
 
 
 @pytest.mark.parametrize(
-    ("azimuth", "strength", "n_src", "count"),
-    [(40, 0.2, 0, 1), (40, 0.9, 0, 2), (150, 0.2, 0, 1), (40, 0.2, 2, 2)],
-    ids=["an echo", "sure", "an echo from behind", "asked for"],
+    ("strength", "n_src", "wait"), [(0.9, 0, 2), (0.2, 0, 5), (0.03, 0, 8), (0.2, 2, 1)]
 )
-def test_a_light_detection_beside_a_loud_source(azimuth, strength, n_src, count):
+def test_a_doubtful_source_must_last_longer(strength, n_src, wait):
     observations = [
-        observation([detection(toward(0), t), detection(toward(azimuth), t, strength, 4.0)])
-        for t in np.arange(10) / 10
+        observation([detection(toward(0), t), detection(toward(150), t, strength, 4.0)])
+        for t in np.arange(12) / 10
     ]
-    *_, ids = follow(Tracker(RULES._replace(n_src=n_src), FLAT, GRID), observations)[-1]
-    assert len(ids) == count
-
-
-def test_a_doubtful_sound_gets_its_track_once_the_loud_one_has_faded():
-    def heard(time):
-        loud = [detection(toward(0), time)] * (time < 2)
-        return observation([*loud, detection(toward(150), time, 0.2, 4.0)])
-
-    found = follow(Tracker(RULES, FLAT, GRID), [heard(n / 10) for n in range(150)])
-    assert not any(1 in ids for _, ids in found[:30])
-    assert found[-1][1].tolist() == [1]
+    found = follow(Tracker(RULES._replace(n_src=n_src), FLAT, GRID), observations)
+    assert [len(ids.track_ids) for _, ids in found].index(2) + 1 == wait
 
 
 @pytest.mark.parametrize("steps_a_verdict", [1, 2, 5])
@@ -164,7 +175,9 @@ def test_birth_and_death_do_not_depend_on_the_step(steps_a_verdict):
         waits = [observation(None)] * (steps_a_verdict - 1)
         observations = [seen for last in verdicts + [heard] * 5 for seen in [*waits, last]]
         found = follow(Tracker(RULES._replace(step=step), FLAT, GRID), observations, step)
-        times = {i: (n + 1) * step for n, (*_, ids) in [*enumerate(found)][::-1] for i in ids}
+        times = {
+            i: (n + 1) * step for n, (*_, ids) in [*enumerate(found)][::-1] for i in ids.track_ids
+        }
         return sorted(times.values())
 
     assert first_reports(11) == pytest.approx([0.2])
@@ -179,5 +192,5 @@ def test_a_seated_source_is_not_lost_to_a_run_of_stray_peaks():
         for n in range(1, 31)
     ]
     for sources, ids in follow(Tracker(RULES, FLAT, GRID), observations)[18:]:
-        assert ids.tolist() == [0]
+        assert ids.track_ids.tolist() == [0]
         assert sources.vectors[0] @ seat > np.cos(np.radians(5))

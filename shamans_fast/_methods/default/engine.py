@@ -49,7 +49,7 @@ def networks() -> Networks:
 
 
 class Sizes(NamedTuple):
-    """Up to `block` frames are heard at a time. Floors look back `span`, detections `window`."""
+    """Up to `block` frames are heard at a time. Floors look back `span`."""
 
     n_bins: int
     n_bands: int
@@ -58,24 +58,22 @@ class Sizes(NamedTuple):
     width: int  # The padded number of directions.
     block: int
     span: int
-    window: int
 
     @property
     def n_bytes(self) -> int:
         """Of the buffers that grow with the grid."""
-        return 4 * self.width * (2 * self.n_bands * self.window + (3 + MOST_ATOMS) * self.n_bins)
+        return 4 * self.width * (2 * self.n_bands * self.block + (3 + MOST_ATOMS) * self.n_bins)
 
 
-def sizes_for(array: Array, block: int, span: int, window: int) -> Sizes:
+def sizes_for(array: Array, block: int, span: int) -> Sizes:
     n_bins, n_channels, _, width = array.response.steering.shape
     n_bands, n_pairs = len(array.response.evenness), len(array.response.partners)
-    return Sizes(n_bins, n_bands, n_channels, n_pairs, width, block, span, window)
+    return Sizes(n_bins, n_bands, n_channels, n_pairs, width, block, span)
 
 
 def live_sizes(array: Array, timing: Timing) -> Sizes:
-    window = max(round(timing.step * timing.n_steps), timing.most)
     shortest, longest = (round(seconds * timing.per_second) for seconds in tuning.FLOOR_SECONDS)
-    return sizes_for(array, timing.most, min(max(window, shortest), longest), window)
+    return sizes_for(array, timing.most, min(max(timing.window, shortest), longest))
 
 
 def new_state(sizes: Sizes) -> State:
@@ -93,13 +91,12 @@ def new_state(sizes: Sizes) -> State:
         "M": sizes.n_channels,
         "M'": padded(sizes.n_channels),
         "M + 1": sizes.n_channels + 1,
-        "N'": padded(sizes.n_bands * sizes.window),
+        "N'": padded(sizes.n_bands * sizes.block),
         "T": sizes.block,
         "T'": padded(sizes.block),
         "T + 1": sizes.block + 1,
         "span": max(sizes.span, sizes.block + LAGS),
-        "window": sizes.window,
-        "window and contexts": sizes.window + 2 * CONTEXT,
+        "context and T": CONTEXT + sizes.block,
     }
 
     def buffer(annotation: Any, declared: Any) -> np.ndarray:
@@ -138,8 +135,8 @@ _spares: Spares[Engine] = Spares()
 
 
 def borrow(array: Array, networks: Networks, n_frames: int) -> Engine:
-    """An engine for one chunk, which no other thread has. `give_back` saves the next call work."""
-    sizes = sizes_for(array, *[padded(n_frames)] * 3)
+    """An engine for one block, which no other thread has. `give_back` saves the next call work."""
+    sizes = sizes_for(array, padded(n_frames), padded(n_frames))
     engine = _spares.take(lambda spare: spare.sizes == sizes) or Engine(array, networks, sizes)
     if engine.array is not array or engine.networks is not networks:
         engine.serve(array, networks)

@@ -10,18 +10,18 @@ from ..._geometry.projection import Space
 from ..._support.notices import Problem
 from ..._support.workers import Workers
 from ...kernels.default import tuning
-from ...kernels.default.driver import CHUNK, PENALTY
-from ...kernels.default.records import N_HEARD, N_PEAKS, WARNING
+from ...kernels.default.driver import TURN, WHOLE
+from ...kernels.default.records import N_ATOMS, N_HEARD, N_PEAKS, WARNING, Networks
 from ...kernels.default.report import Summary, is_misfit, show
-from ...kernels.detections import LOG_ODDS, STRENGTH, UNCERTAINTY, layout_of, table_of
+from ...kernels.detections import FRAME, LOG_ODDS, STRENGTH, UNCERTAINTY, layout_of, table_of
 from ...kernels.layout import padded, scratch
-from ...kernels.live import Schedule, WindowSearch, search_step
+from ...kernels.live import Schedule, StreamState, search_step
 from ..base import Chunked, Findings, Frames, Method, Observation, Prepared, Timing
 from ..options import Options
 from ..picking import Sources, filled, silence
 from .array import prepare_array
-from .chunks import Chunk, merged
 from .engine import borrow, give_back, live_sizes, networks, new_state, take_weights
+from .seats import Seats
 
 _STEADY_ALPHA = 2.0
 FITS_NOTHING = Problem(
@@ -40,7 +40,7 @@ MAY_BE_WIRED = Problem(
 
 
 class Shamans(Method):
-    """Each chunk is searched alone, so that no source is hidden by the recording's length."""
+    """A recording's blocks are heard each by itself, so that its length hides no source."""
 
     default_threshold = tuning.THRESHOLD
 
@@ -52,7 +52,7 @@ class Shamans(Method):
     def locate(
         self, recording: Chunked, prepared: Prepared, n_src: int | None, workers: Workers
     ) -> Findings:
-        def search(run: slice) -> list[tuple[Chunk, Summary]]:
+        def search(run: slice) -> list[tuple[np.ndarray, Summary]]:
             blocks = zip(
                 recording.blocks(recording.chunks[run]), recording.chunks[run], strict=True
             )
@@ -65,21 +65,23 @@ class Shamans(Method):
         found = [*chain(*workers.over(search, len(recording.chunks)))]
         if not any(summary.heard for _, summary in found):
             return Findings(silence(len(self.space.shown)))
-        detections = merged([chunk for chunk, _ in found], self.space.projection)
+        seats = Seats(self.space.projection, self.options.seat_width)
+        detections = seats.sources([table for table, _ in found])
         has_source = len(detections) > 0 and detections[0, LOG_ODDS] > 0.0
         sources = self.display.sources(detections, n_src, self.threshold)
         return Findings(sources, _STEADY_ALPHA, _warning([s for _, s in found], has_source))
 
-    def detect(self, frames: Frames, first_frame: int, wanted: int) -> tuple[Chunk, Summary]:
+    def detect(self, frames: Frames, first_frame: int, wanted: int) -> tuple[np.ndarray, Summary]:
         engine = borrow(self.array, networks(), len(frames.spectra))
-        tasks = CHUNK | PENALTY | take_weights(engine.state, frames)
+        tasks = WHOLE | take_weights(engine.state, frames)
         engine.drive(frames.spectra, tasks, 0.0, len(frames.spectra), wanted)
         detections, summary = engine.detections().copy(), engine.summary()
         give_back(engine)
-        return Chunk(detections, first_frame, summary.level), summary
+        detections[:, FRAME] += first_frame
+        return detections, summary
 
     def live(self, timing: Timing, n_src: int | None) -> "LiveSearch":
-        return LiveSearch(self, timing, n_src or 0)
+        return LiveSearch(self, networks(), timing, n_src or 0, self.threshold)
 
     def live_bytes(self, timing: Timing) -> int:
         return live_sizes(self.array, timing).n_bytes
@@ -114,15 +116,19 @@ class Display:
 
 
 class LiveSearch:
-    """A stream's state. The window says whether there is a source, and the newest frames where."""
+    """A stream's state. Its sums say whether there is a source, and the newest block where."""
 
-    def __init__(self, method: Shamans, timing: Timing, n_src: int) -> None:
+    def __init__(
+        self, method: Shamans, networks: Networks, timing: Timing, n_src: int, threshold: float
+    ) -> None:
         sizes = live_sizes(method.array, timing)
         steps_a_second = timing.per_second / timing.step
         detect_every = max(round(tuning.DETECT_SECONDS * steps_a_second), 1)
+        self.kept = math.exp(-1.0 / (tuning.FADE * timing.n_steps))
         settings = {
-            "kept": math.exp(-1.0 / (tuning.FADE * timing.n_steps)),
-            "window": sizes.window,
+            "kept": self.kept,
+            "window": timing.window,
+            "threshold": threshold,
             "n_src": n_src,
             "detect_every": detect_every,
             "level": -math.inf,
@@ -130,22 +136,26 @@ class LiveSearch:
         for name, steps in {
             "precision_every": tuning.PRECISION_SECONDS * steps_a_second,
             "steady_every": tuning.STEADY_SECONDS * steps_a_second,
-            "weigh_every": timing.n_steps,
         }.items():
             settings[name] = max(round(steps / detect_every), 1)
         schedule, shown = table_of(Schedule, 1), method.display.vectors
         for name, value in settings.items():
             schedule.view(layout_of(Schedule))[name] = value
-        self._state, self._n_shown = new_state(sizes), len(method.space.shown)
+        self.state, self._n_shown = new_state(sizes), len(method.space.shown)
         self._spectrum = np.zeros(shown.shape[1])
-        search = WindowSearch(
-            self._state, *method.array, networks(), schedule, shown, self._spectrum
-        )
+        search = StreamState(self.state, *method.array, networks, schedule, shown, self._spectrum)
         self._search_step = search_step.bind(search)
+        self._tasks = 0  # For the next step.
+
+    def turn(self, rotation: np.ndarray, is_fast: bool) -> None:
+        self.state.room.turn[:], self._tasks = rotation, TURN
+        if is_fast:  # Atoms come from covariances, which cannot be turned.
+            self.state.report.counts[N_ATOMS] = 0
 
     def __call__(self, frames: Frames) -> Observation:
-        count = self._search_step(frames.spectra, take_weights(self._state, frames))
-        report = self._state.report
+        tasks, self._tasks = self._tasks | take_weights(self.state, frames), 0
+        count = self._search_step(frames.spectra, tasks)
+        report = self.state.report
         counts = report.counts.tolist()
         return Observation(
             report.detections[:count] if count >= 0 else None,

@@ -7,8 +7,7 @@ from ..algebra.loops import argmax, clear, highest_lane, row_total, splat, vecto
 from ..algebra.products import backward, forward, updated
 from ..compiler.decorators import stage
 from ..layout import TINY
-from ..vectors.arrays import Floats2
-from ..vectors.primitives import LANES, lanes, largest, maximum, total, where
+from ..vectors.primitives import LANES, lanes, leading, maximum, total, where
 from . import tuning
 from .placing import squared_distances, squared_reach
 from .records import (
@@ -20,51 +19,36 @@ from .records import (
     Candidates,
     Mixture,
     SearchGrid,
-    Window,
+    Sums,
     Zones,
 )
 
 
 @stage
-def use_zones(zones: Zones, first_frame: int, n_frames: int, mixture: Mixture) -> Window:
-    """List the zones of the last `n_frames`, and give the mixture their weights."""
-    n_used = 0
-    for at in vectors(0, len(zones.weight)):
-        mixture.weight[at] = 0.0
-        for zone in range(at.start, at.start + LANES * (largest(zones.weight[at]) > 0.0)):
-            if zones.frame[zone] >= first_frame and zones.weight[zone] > 0.0:
-                mixture.weight[zone], mixture.used[n_used] = zones.weight[zone], zone
-                n_used += 1
-    return Window(first_frame, n_frames, mixture.used, n_used)
+def fit_measure(zones: Zones, n_zones: int, n_directions: int, mixture: Mixture) -> None:
+    """Expectation-maximisation of the new zones' share S of the measure Υ = prior + S.
 
-
-@stage
-def fit_measure(
-    likelihood: Floats2, window: Window, n_directions: int, n_updates: int, mixture: Mixture
-) -> None:
-    """Expectation-maximisation: Υ ← Υ Σₙ weight[n] likelihood[n] / (likelihood[n] · Υ).
-
-    It is the paper's β = 1 update, and Υ ends summing to the zones' weights. All updates but the
-    last raise their factor to the power `STRIDE`, which speeds them up.
+    S ← Υ Σₙ weight[n] likelihood[n] / (likelihood[n] · Υ) is the paper's β = 1 update. All updates
+    but the last raise their factor to the power `STRIDE`, which speeds them up. S sums to the
+    zones' weights.
     """
-    measure, numerator, evidence = mixture.measure, mixture.numerator, row_total(mixture.weight)
-    for at in vectors(0, len(measure)):  # Without zones, the updates would work on denormals.
-        measure[at] = (at < n_directions) * (window.n_zones > 0)
-    for update in range(n_updates if window.n_zones else 0):
+    prior, share, measure, numerator, factors, _ = mixture
+    evidence = row_total(leading(zones.weight, n_zones))
+    for at in vectors(0, len(measure)):
+        measure[at] = prior[at] + (at < n_directions) * (evidence / n_directions)
+    for update in range(tuning.UPDATES if evidence > 0.0 else 0):
         for at in vectors(0, len(measure)):
             numerator[at] = 0.0
-        index = 0
-        while index < window.n_zones:  # Over the vectors of zones in which any is used.
-            first = window.zones[index] & -LANES
-            weights = mixture.weight[lanes(first)]
-            model = forward(likelihood, first, measure, mixture.factors)
-            mixture.factors[lanes(0)] = weights / maximum(model, TINY)
-            backward(likelihood, first, mixture.factors, numerator)
-            index += int(total(weights > 0.0))
-        mass, power = row_total(measure), tuning.STRIDE if update < n_updates - 1 else 1.0
+        for first in range(0, n_zones, LANES):
+            model = forward(zones.likelihood, first, measure, factors)
+            factors[lanes(0)] = zones.weight[lanes(first)] / maximum(model, TINY)
+            backward(zones.likelihood, first, factors, numerator)
+        power = tuning.STRIDE if update < tuning.UPDATES - 1 else 1.0
         for at in vectors(0, len(measure)):
-            factor = raised(numerator[at] * (mass / evidence), power)
-            measure[at] = updated(measure[at] * (1.0 / mass), factor, 1.0) * evidence
+            share[at] = updated(measure[at], raised(numerator[at], power), evidence)
+        scale = evidence / row_total(share)
+        for at in vectors(0, len(measure)):
+            measure[at] = prior[at] + share[at] * scale
 
 
 @stage
@@ -116,31 +100,42 @@ def _host(grid: SearchGrid, direction: int, count: int, candidates: Candidates) 
 
 @stage
 def assign_zones(
-    zones: Zones, window: Window, count: int, candidates: Candidates, out: Assignment
+    zones: Zones,
+    n_zones: int,
+    n_frames: int,
+    count: int,
+    candidates: Candidates,
+    sums: Sums,
+    out: Assignment,
 ) -> None:
     """Give each zone to the candidate with the highest likelihood times √(mass + LEAST_MASS)."""
-    each, (first_frame, n_frames, used, n_used) = lanes(0), window
+    each = lanes(0)
     prior = where(each < count, 0.5 * log2(candidates.mass[each] + tuning.LEAST_MASS), -1e3)
-    clear(out.won, n_frames + 2 * CONTEXT)
+    clear(out.won, CONTEXT + n_frames)
     clear(out.frame_scores, n_frames)
     clear(out.score_map, count)
     # Three loops, since a vector that is read just after its lanes were written has to wait.
-    for index in range(n_used):
-        out.scores[used[index], each] = 0.0
+    for zone in range(n_zones):
+        out.scores[zone, each] = 0.0
         for k in range(count):
-            out.scores[used[index], k] = zones.score[used[index], candidates.direction[k]]
-    for index in range(n_used):
-        scores = maximum(out.scores[used[index], each], -tuning.DEEPEST_SCORE)
-        out.scores[used[index], each] = scores
-        out.winner[used[index]] = highest_lane(scores + prior)
-    for index in range(n_used):
-        zone = used[index]
-        k, weight, frame = out.winner[zone], zones.weight[zone], zones.frame[zone] - first_frame
+            out.scores[zone, k] = zones.score[zone, candidates.direction[k]]
+    for zone in range(n_zones):
+        out.scores[zone, each] = maximum(out.scores[zone, each], -tuning.DEEPEST_SCORE)
+        out.winner[zone] = highest_lane(out.scores[zone, each] + prior)
+    fresh = splat(0.0)
+    for zone in range(n_zones):
+        k, weight, frame = out.winner[zone], zones.weight[zone], zones.frame[zone]
         out.frame_scores[frame, each] += out.scores[zone, each]
-        out.won[CONTEXT + frame, each] += where(each == k, weight, 0.0)
+        out.won[CONTEXT + frame, each] += (each == k) * weight
+        fresh += (each == k) * weight
         # A zone that its winner explains badly is an outlier, and must not pull it away.
         pull = weight * math.sqrt(zones.likelihood[zone, candidates.direction[k]])
         for at in vectors(0, zones.score.shape[1]):
             out.score_map[k, at] += zones.score[zone, at] * pull
-    for frame in range(1, n_frames + 2 * CONTEXT):
+    candidates.fresh[each] = fresh
+    for frame in range(CONTEXT):
+        out.won[frame, each] = sums.recent[frame, each]
+    for frame in range(CONTEXT):
+        sums.recent[frame, each] = out.won[n_frames + frame, each]
+    for frame in range(1, CONTEXT + n_frames):
         out.won[frame, each] += out.won[frame - 1, each]

@@ -1,4 +1,4 @@
-"""Step 8: a small network that tells sources from echoes, duplicates and noise.
+"""Step 9: a small network that tells sources from echoes, duplicates and noise.
 
 With s(x) = sign(x) log₂(1 + |x|) and r(x) = max(x, 0), a candidate k has
 
@@ -11,11 +11,11 @@ With s(x) = sign(x) log₂(1 + |x|) and r(x) = max(x, 0), a candidate k has
 """
 
 from ..algebra.elementary import log2
-from ..algebra.loops import clear, register_pairs, splat, vectors
+from ..algebra.loops import register_pairs, splat, vectors
 from ..compiler.decorators import helper, stage
 from ..vectors.arrays import Floats2, Floats3, Ints1
 from ..vectors.primitives import LANES, Vector, lanes, maximum, where
-from .records import Activations, Atoms, Candidates, Classifier, Window, Zones
+from .records import Activations, Atoms, Candidates, Classifier, Zones
 
 # The outputs: the log-odds of a source, of motion and of electrical noise; how much further out the
 # place lies; and the log-deviations, in radians, round the grid's axis and towards it.
@@ -46,31 +46,36 @@ def embed_atoms(net: Classifier, n_atoms: int, work: Activations, atoms: Atoms) 
 
 @stage
 def embed_zones(
-    net: Classifier, zones: Zones, window: Window, winner: Ints1, count: int, work: Activations
+    net: Classifier, zones: Zones, n_zones: int, winner: Ints1, work: Activations, sums: Floats2
 ) -> None:
-    """Put zones[k] in `work.sums`."""
-    clear(work.sums, count)
-    for first in range(0, window.n_zones, LANES):
-        n_rows = min(LANES, window.n_zones - first)
+    """Add the new zones to zones[k], which is `sums`."""
+    for first in range(0, n_zones, LANES):
+        n_rows = min(LANES, n_zones - first)
         for i in range(n_rows):
             for at in vectors(0, zones.features.shape[1]):
-                work.inputs[i, at] = _squash(zones.features[window.zones[first + i], at])
+                work.inputs[i, at] = _squash(zones.features[first + i, at])
         _dense(net.zone_in, work.inputs, work.hidden, n_rows, _RECTIFIED)
         _dense(net.zone_out, work.hidden, work.outputs, n_rows, _RECTIFIED)
         for i in range(n_rows):
-            zone = window.zones[first + i]
             for at in vectors(0, _OF_BINS):
-                work.sums[winner[zone], at] += work.outputs[i, at] * zones.weight[zone]
+                sums[winner[first + i], at] += work.outputs[i, at] * zones.weight[first + i]
 
 
 @stage
 def classify_candidates(
-    net: Classifier, atoms: Atoms, count: int, work: Activations, candidates: Candidates
+    net: Classifier,
+    embedding: Floats2,
+    atoms: Atoms,
+    count: int,
+    work: Activations,
+    candidates: Candidates,
 ) -> None:
-    """Fill `candidates.outputs`, once both embeddings are there."""
+    """Fill `candidates.outputs`, from the `embedding` of their zones and that of their atoms."""
     for k in range(count):
-        if candidates.atom[k] >= 0:
-            work.sums[k, lanes(_OF_BINS)] = atoms.embedding[candidates.atom[k], lanes(0)]
+        for at in vectors(0, _OF_BINS):
+            work.sums[k, at] = embedding[k, at]
+        atom = candidates.atom[k]
+        work.sums[k, lanes(_OF_BINS)] = atoms.embedding[atom, lanes(0)] if atom >= 0 else splat(0.0)
         for at in vectors(0, candidates.features.shape[1]):
             work.sums[k, at + _OF_CANDIDATE] = candidates.features[k, at]
         for at in vectors(0, N_INPUTS):

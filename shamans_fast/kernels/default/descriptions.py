@@ -1,4 +1,4 @@
-"""Step 8: what the classifier is told of each zone, candidate and pair. `features` defines it.
+"""Step 9: what the classifier is told of each zone, candidate and pair. `features` defines it.
 
 An echo wins zones only while its source sounds, and by a small margin. A talker also wins
 whole frames, and has moments alone. The features let the classifier see that; it learns the rest.
@@ -6,70 +6,70 @@ whole frames, and has moments alone. The features let the classifier see that; i
 
 import math
 
-from ..algebra.loops import clear, row_total
+from ..algebra.loops import row_total, splat
 from ..compiler.decorators import helper, stage
 from ..vectors.arrays import Floats1, Floats2
 from ..vectors.primitives import LANES, Vector, as_vector, lanes, largest, maximum, total, where
 from . import features, tuning
 from .features import AssignedFeatures, CandidateFeatures, PairFeatures, SettingFeatures
+from .memory import TRACE, time_and_spread
 from .placing import squared_distances
 from .records import (
+    BEFORE,
+    BESIDE,
+    BEST,
     CONTEXT,
+    DRIFT,
+    EARLIER,
+    NEAR,
+    POWER,
+    SCORE,
+    SQUARE,
+    TIME,
+    TOGETHER,
+    WON,
     Assignment,
     Atoms,
     Candidates,
     Levels,
     Response,
     SearchGrid,
-    Window,
+    Sums,
     Zones,
 )
 
-# `Assignment.links[kind, k, j]` sums, over k's zones, j's score there and the weight that j wins
-# in the same frame, in the two before, and from CONTEXT - 1 before to CONTEXT after.
-_SCORE, _TOGETHER, _BEFORE, _AROUND = range(4)
-# `Assignment.moments[k]` sums 1, t, t², δ and tδ over k's zones, where t is the frame and δ the
-# step from k to the zone's best direction.
-_WEIGHT, _TIME, _SQUARE, _STEP, _DRIFT = 0, 1, 2, 3, 6
 _DEPTH_SCALE = features.ZONE_SCALES[features.MEAN_DEPTH]
-_TRACE = 1e-6  # Keeps a quotient finite.
 _LEAST_WON = 0.1
-_LEAST_EVIDENCE = 1e-3
 
 
 @stage
 def describe_assigned(
     zones: Zones,
-    window: Window,
+    n_zones: int,
+    n_frames: int,
     grid: SearchGrid,
     count: int,
     candidates: Candidates,
     assignment: Assignment,
+    sums: Sums,
 ) -> None:
-    """Finish the zones' features, and sum the links and moments."""
-    links, won, each = assignment.links, assignment.won, lanes(0)
-    clear(assignment.moments, count)
-    for kind in range(len(links)):
-        for k in range(count):
-            links[kind, k, each] = 0.0
-    for index in range(window.n_zones):
-        zone = window.zones[index]
-        k, weight = assignment.winner[zone], zones.weight[zone]
-        frame = zones.frame[zone] - window.first_frame
-        links[_SCORE, k, each] += assignment.scores[zone, each] * weight
-        links[_TOGETHER, k, each] += _won(won, frame, frame) * weight
-        links[_BEFORE, k, each] += _won(won, frame - 2, frame - 1) * weight
-        links[_AROUND, k, each] += _won(won, frame - CONTEXT + 1, frame + CONTEXT) * weight
-        distance = _add_moments(
-            grid.places,
-            zones.best[zone],
-            candidates.direction[k],
-            frame,
-            weight,
-            assignment.moments,
-            k,
+    """Finish the new zones' features, and add them to the links and totals."""
+    links, won, each = sums.links, assignment.won, lanes(0)
+    for zone in range(n_zones):
+        k, weight, frame = assignment.winner[zone], zones.weight[zone], zones.frame[zone]
+        links[k, BESIDE, each] += (each < count) * weight
+        links[k, SCORE, each] += assignment.scores[zone, each] * weight
+        links[k, TOGETHER, each] += _won(won, frame, frame) * weight
+        links[k, BEFORE, each] += _won(won, frame - 2, frame - 1) * weight
+        links[k, EARLIER, each] += _won(won, frame - CONTEXT + 1, frame - 1) * weight
+        sums.totals[k, POWER] += zones.power[zone] * weight
+        squares = squared_distances(grid.places, candidates.direction[k], zones.best[zone])
+        _add_moments(
+            grid.places, zones.best[zone], squares, frame - n_frames, weight, sums.totals, k
         )
-        own = _assigned_features(zones, zone, frame, distance, count, candidates, assignment)
+        own = _assigned_features(
+            zones, zone, frame, math.sqrt(squares), count, candidates, assignment
+        )
         scaled = as_vector(own) * as_vector(features.ASSIGNED_SCALES)
         zones.features[zone, lanes(features.N_OWN_FEATURES)] = scaled
 
@@ -121,54 +121,57 @@ def _assigned_features(
 
 @helper
 def _add_moments(
-    places: Floats2, best: int, origin: int, frame: int, weight: float, moments: Floats2, k: int
-) -> float:
-    """Also returns ‖δ‖. Zones that peak far from the candidate count for less."""
-    squares = squared_distances(places, origin, best)
+    places: Floats2, best: int, squares: float, time: int, weight: float, totals: Floats2, k: int
+) -> None:
+    """Zones that peak far from the candidate, by these `squares`, count for less."""
     near = weight / (1.0 + (squares * (1.0 / tuning.MOST_REACH**2)) ** 2)
-    moments[k, _WEIGHT] += near
-    moments[k, _TIME] += near * frame
-    moments[k, _SQUARE] += near * frame * frame
+    totals[k, NEAR] += near
+    totals[k, TIME] += near * time
+    totals[k, SQUARE] += near * time * time
     for axis in range(3):
-        step = places[axis, best] - places[axis, origin]
-        moments[k, _STEP + axis] += near * step
-        moments[k, _DRIFT + axis] += near * step * frame
-    return math.sqrt(squares)
+        totals[k, BEST + axis] += near * places[axis, best]
+        totals[k, DRIFT + axis] += near * places[axis, best] * time
 
 
 @stage
 def describe_candidates(
     grid: SearchGrid,
     atoms: Atoms,
-    n_frames: int,
+    loudness: Floats1,
+    span: int,
     count: int,
-    assignment: Assignment,
+    sums: Sums,
     candidates: Candidates,
 ) -> None:
-    """Fill their time, spread, evidence and features."""
-    masses, wins = candidates.mass[lanes(0)], assignment.won[n_frames + CONTEXT, lanes(0)]
+    """Fill their time, spread and features. Their sums reach back about `span` frames."""
+    masses, totals = candidates.mass[lanes(0)], sums.totals
+    scores = beside = recent = splat(0.0)
     for k in range(count):
-        drift = _time_candidate(assignment.moments, k, n_frames, candidates)
-        atom, won = candidates.atom[k], assignment.won[n_frames + CONTEXT, k]
-        steady = atoms.score_map[atom, atoms.direction[atom]] if atom >= 0 else 0.0
-        radius, score = _radius(candidates, k), 0.0
-        candidates.evidence[k] = won + steady + _LEAST_EVIDENCE
-        for j in range(count):
-            score += assignment.links[_SCORE, j, k]
+        scores += sums.links[k, SCORE, lanes(0)]
+        beside += sums.links[k, BESIDE, lanes(0)]
+    for frame in range(CONTEXT):
+        recent += sums.recent[frame, lanes(0)]
+    for k in range(count):
+        time, spread = time_and_spread(totals, k, -0.5 * span)
+        candidates.time[k], candidates.spread[k] = time, spread
+        atom, radius, is_own = candidates.atom[k], _radius(candidates, k), lanes(0) == k
         share_of_votes = atoms.votes[atom] / atoms.votes[0] if atom >= 0 else 0.0
         own = CandidateFeatures(
-            won=won,
-            share_of_mass=candidates.mass[k] / (total(masses) + _TRACE),
-            share_of_heaviest=candidates.mass[k] / (largest(masses) + _TRACE),
-            steady_evidence=steady,
+            won=totals[k, WON],
+            share_of_mass=candidates.mass[k] / (total(masses) + TRACE),
+            share_of_heaviest=candidates.mass[k] / (largest(masses) + TRACE),
+            steady_evidence=candidates.steady[k],
             squared_height=(1.0 - radius * radius) * grid.is_projected,
             radius=radius * grid.is_projected,
             z=candidates.place[k, 2] * (not grid.is_projected),
             off_grid=radius - (1.0 - grid.places[3, candidates.direction[k]]),
-            deficit=-score / (total(wins) + _LEAST_WON),
-            drift=drift / candidates.spread[k],
-            spread=candidates.spread[k],
+            deficit=-total(scores * is_own) / (total(beside * is_own) + _LEAST_WON),
+            drift=_drift(totals, k, time) / spread,
+            spread=spread,
             share_of_votes=share_of_votes,
+            under_room=(loudness[1] - loudness[0] * candidates.level[k]) / (loudness[0] + 1.0),
+            age=-time / span,
+            recent=total(recent * is_own),
         )
         candidates.features[k, lanes(0)] = as_vector(own) * as_vector(features.CANDIDATE_SCALES)
 
@@ -179,6 +182,8 @@ def describe_setting(
     grid: SearchGrid,
     levels: Levels,
     purity: Floats1,
+    room_weight: float,
+    span: int,
     n_frames: int,
     count: int,
     candidates: Candidates,
@@ -191,13 +196,15 @@ def describe_setting(
         has_rough_floor=grid.has_rough_floor,
         n_channels=len(response.diffuse),
         n_bins=n_bins,
-        n_frames=n_frames,
+        span=span,
         n_directions=grid.n_directions,
         mean_coherence=row_total(response.coherence) / n_bins,
         mean_steadiness=row_total(levels.steadiness) / n_bins,
         mean_purity=row_total(purity) / n_bins,
         evenness=response.evenness[len(response.evenness) - 1],
         total_mass=total(candidates.mass[lanes(0)]),
+        room_weight=room_weight,
+        block_share=n_frames / span,
     )
     scaled = as_vector(setting) * as_vector(features.SETTING_SCALES)
     for k in range(count):
@@ -216,44 +223,37 @@ def _place(candidates: Candidates, k: int) -> tuple[float, float, float]:
 
 
 @helper
-def _time_candidate(moments: Floats2, k: int, n_frames: int, candidates: Candidates) -> float:
-    """Without zones, it lies in the middle of the frames. Returns ‖cov(t, δ)‖."""
-    weight, squares = moments[k, _WEIGHT] + _TRACE, 0.0
-    candidates.time[k] = time = (moments[k, _TIME] + _TRACE * n_frames / 2) / weight
-    candidates.spread[k] = math.sqrt(max(moments[k, _SQUARE] / weight - time * time, 1.0))
+def _drift(totals: Floats2, k: int, time: float) -> float:
+    """‖cov(t, b)‖"""
+    squares = 0.0
     for axis in range(3):
-        squares += ((moments[k, _DRIFT + axis] - time * moments[k, _STEP + axis]) / weight) ** 2
-    return math.sqrt(squares)
+        squares += (totals[k, DRIFT + axis] - time * totals[k, BEST + axis]) ** 2
+    return math.sqrt(squares) / (totals[k, NEAR] + TRACE)
 
 
 @stage
 def describe_pairs(
-    grid: SearchGrid, window: Window, count: int, assignment: Assignment, candidates: Candidates
+    grid: SearchGrid, span: int, count: int, sums: Sums, candidates: Candidates
 ) -> None:
     for k in range(count):
         for j in range(count):
-            pair = _pair_features(k, j, grid.is_projected, window.n_frames, assignment, candidates)
+            pair = _pair_features(k, j, grid.is_projected, span, sums, candidates)
             candidates.pairs[k, j, lanes(0)] = as_vector(pair) * as_vector(features.PAIR_SCALES)
 
 
 @helper
 def _pair_features(
-    k: int,
-    j: int,
-    is_projected: bool,
-    n_frames: int,
-    assignment: Assignment,
-    candidates: Candidates,
+    k: int, j: int, is_projected: bool, span: int, sums: Sums, candidates: Candidates
 ) -> PairFeatures:
-    (x, y, z), (u, v, w), links = _place(candidates, k), _place(candidates, j), assignment.links
+    (x, y, z), (u, v, w), links = _place(candidates, k), _place(candidates, j), sums.links
     distance, upward = math.sqrt((x - u) ** 2 + (y - v) ** 2 + (z - w) ** 2), z - w
     # Bearings and radii are in the array's plane if it has one, and else in the level plane.
     z, w, upward = z * is_projected, w * is_projected, 0.0 if is_projected else upward
-    radius = math.sqrt(x * x + y * y + z * z + _TRACE)
-    rival_radius = math.sqrt(u * u + v * v + w * w + _TRACE)
+    radius = math.sqrt(x * x + y * y + z * z + TRACE)
+    rival_radius = math.sqrt(u * u + v * v + w * w + TRACE)
     cross = math.sqrt((x * v - y * u) ** 2 + (y * w - z * v) ** 2 + (z * u - x * w) ** 2)
-    last = n_frames + CONTEXT
-    won, rival_won = assignment.won[last, k] + _LEAST_WON, assignment.won[last, j] + _LEAST_WON
+    won, rival_won = sums.totals[k, WON] + _LEAST_WON, sums.totals[j, WON] + _LEAST_WON
+    around = links[k, EARLIER, j] + links[k, TOGETHER, j] + links[j, EARLIER, k]
     return PairFeatures(
         distance=distance,
         sideways=cross / rival_radius,
@@ -262,14 +262,14 @@ def _pair_features(
         upward=upward,
         won_ratio=won / rival_won,
         rival_won_ratio=rival_won / won,
-        rival_deficit=-links[_SCORE, k, j] / won,
-        own_deficit=-links[_SCORE, j, k] / rival_won,
-        together=links[_TOGETHER, k, j] / won,
-        rival_before=links[_BEFORE, k, j] / won,
-        own_before=links[_BEFORE, j, k] / rival_won,
-        rival_around=links[_AROUND, k, j] / won,
-        own_around=links[_AROUND, j, k] / rival_won,
-        overlap=links[_AROUND, k, j] / won / (rival_won * CONTEXT / last),
+        rival_deficit=-links[k, SCORE, j] / (links[k, BESIDE, j] + _LEAST_WON),
+        own_deficit=-links[j, SCORE, k] / (links[j, BESIDE, k] + _LEAST_WON),
+        together=links[k, TOGETHER, j] / won,
+        rival_before=links[k, BEFORE, j] / won,
+        own_before=links[j, BEFORE, k] / rival_won,
+        rival_around=around / won,
+        own_around=around / rival_won,
+        overlap=around / (won * rival_won) * (span / CONTEXT + 1.0),
         lag=abs(candidates.time[k] - candidates.time[j])
         / (candidates.spread[k] + candidates.spread[j]),
     )

@@ -1,26 +1,46 @@
-"""The default method's one kernel, for a chunk or a stream's step. It calls the stages in order.
+"""The default method's one kernel, for a long block of a recording or a short one of a stream.
 
-Each stage's module says which step of docs/method.md it belongs to.
+It calls the stages in order. Each one's module says which step of docs/method.md it belongs to.
 """
 
-from ..algebra.loops import vectors
-from ..compiler.decorators import helper, kernel, stage
+from ..compiler.decorators import helper, kernel
 from ..vectors.arrays import Complexes3
-from . import records, tuning
+from ..vectors.primitives import LANES
 from .background import add_to_background, fit_precision
-from .candidates import assign_zones, fit_measure, gather_candidates, use_zones
+from .candidates import assign_zones, fit_measure, gather_candidates
 from .classifier import classify_candidates, embed_atoms, embed_zones
 from .descriptions import describe_assigned, describe_candidates, describe_pairs, describe_setting
-from .levels import add_magnitudes, count_excluded, find_floors, fit_gains, record_levels
+from .levels import (
+    add_magnitudes,
+    count_excluded,
+    find_floors,
+    fit_gains,
+    has_risen,
+    record_levels,
+    total_power,
+)
 from .likelihood import filter_spectra, multiply_misfits, normalise_likelihoods
+from .memory import add_places, add_to_room, fade, fade_room, inherit, turn
 from .onsets import apply_weights, rate_bins, sum_bands
 from .placing import place_candidates
-from .records import Networks, Response, SearchGrid, State, Window
+from .records import (
+    N_ATOMS,
+    N_CANDIDATES,
+    N_HEARD,
+    N_PEAKS,
+    N_UNCHANGED,
+    N_ZONES,
+    Batch,
+    Networks,
+    Response,
+    SearchGrid,
+    State,
+)
 from .report import (
+    is_steady_sound_unbroken,
     list_detections,
     list_peaks,
     note_wiring,
-    penalise_light_ones,
     summarise,
     waive_warnings,
 )
@@ -28,11 +48,11 @@ from .steady import choose_atoms
 from .zones import describe_zones, onset_abundance, select_zones
 
 # What to do beside hearing the new frames. A stream need not do all at every step.
-RESTART, FLOORS, PRECISION, ZONES, STEADY, PEAKS, DETECT, WEIGHTS, PENALTY = (
+RESTART, FLOORS, PRECISION, ZONES, STEADY, DETECT, WEIGHTS, TURN, MAY_REST = (
     1 << n for n in range(9)
 )
 LISTEN = RESTART | FLOORS | PRECISION
-CHUNK = LISTEN | ZONES | STEADY | DETECT
+WHOLE = LISTEN | ZONES | STEADY | DETECT  # For a block that stands by itself.
 
 
 @kernel
@@ -46,66 +66,69 @@ def drive(
     kept: float,
     window: int,
     wanted: int,
-) -> None:
-    """Hear new frames, with the sums over earlier ones counting `kept` times, and do `tasks`.
+) -> int:
+    """Hear a block of frames, with the sums over earlier ones counting `kept` times; do `tasks`.
 
-    Detections look back `window` frames, and the Ψ fit chooses at least `wanted` directions.
+    Nothing is remembered for more than `window` frames after it has ended. The Ψ fit chooses at
+    least `wanted` directions. Returns 0 if it MAY_REST and did, since nothing has changed.
     """
     counts, levels, background = state.report.counts, state.levels, state.background
     if tasks & RESTART:
         _restart(state)
-    first, n_frames = counts[records.N_HEARD], len(spectra)
+    first, n_frames = counts[N_HEARD], len(spectra)
+    counts[N_HEARD] += n_frames
     add_magnitudes(spectra, first, kept, levels.magnitudes)
     fit_gains(response, levels)
     record_levels(spectra, first, levels)
     count_excluded(state.onsets.weights, n_frames if tasks & WEIGHTS else 0, kept, levels.excluded)
-    if tasks & FLOORS:
+    fade_room(n_frames, state.room.loudness)
+    if not tasks & RESTART:
+        counts[N_UNCHANGED] = 0 if has_risen(n_frames, levels) else counts[N_UNCHANGED] + n_frames
+    # By then the mean levels have long been those of the sound that goes on.
+    rests = tasks & MAY_REST and counts[N_UNCHANGED] > 1.5 * len(levels.history)
+    if tasks & FLOORS and not rests:
         find_floors(first + n_frames, levels)
     add_to_background(spectra, first, kept, levels, background)
+    if rests:
+        counts[N_ZONES] = counts[N_PEAKS] = counts[N_CANDIDATES] = 0
+        return 0
     if tasks & PRECISION:
         fit_precision(response, grid.n_directions, levels, background)
     if tasks & STEADY:  # Out of turn, while the steering vectors are in the cache.
-        n_atoms = choose_atoms(
+        counts[N_ATOMS] = choose_atoms(
             response, grid, levels, background, state.steady_fit, state.atoms, wanted
         )
-        embed_atoms(networks.classifier, n_atoms, state.activations, state.atoms)
-        counts[records.N_ATOMS] = n_atoms
+        embed_atoms(networks.classifier, counts[N_ATOMS], state.activations, state.atoms)
     rate_bins(response, levels, background.purity, first, n_frames, networks.onsets, state.onsets)
     if tasks & WEIGHTS:
         apply_weights(n_frames, state.onsets)
     sum_bands(len(response.steering), n_frames, state.onsets)
     abundance = onset_abundance(n_frames, kept, state.onsets)
+    if tasks & TURN:
+        turn(grid, state.room.turn, counts[N_CANDIDATES], state.sums.totals)
     if tasks & ZONES:
-        _add_zones(state, response, grid, networks, spectra, abundance)
-    counts[records.N_HEARD] = n_heard = first + n_frames
-    if tasks & PEAKS:
-        newest = use_zones(state.zones, first, n_frames, state.mixture)
-        count = _find_candidates(state, grid, newest, 0, tuning.FRESH_UPDATES)
-        counts[records.N_PEAKS] = list_peaks(grid, count, state.candidates, state.report.peaks)
+        _find_zones(state, response, grid, networks, spectra, abundance)
+        _find_candidates(state, grid, n_frames, kept, window)
+        _add_zones(state, response, grid, networks, n_frames, kept)
     if tasks & DETECT:
-        span = min(window, n_heard)
-        recent = use_zones(state.zones, n_heard - span, span, state.mixture)
-        counts[records.N_CANDIDATES] = count = _detect(state, response, grid, networks, recent)
-        if tasks & PENALTY:
-            penalise_light_ones(count, state.candidates)
-        list_detections(grid, count, recent.first_frame, state.candidates, state.report.detections)
-        summarise(state.zones, recent, len(response.diffuse), levels, state.report.summary)
-        note_wiring(count, wanted, state.candidates.outputs, state.report.summary)
+        _detect(state, response, grid, networks, n_frames, min(window, counts[N_HEARD]))
+        summarise(state.zones, counts[N_ZONES], len(response.diffuse), levels, state.report.summary)
+        note_wiring(counts[N_CANDIDATES], wanted, state.candidates.outputs, state.report.summary)
         waive_warnings(levels, state.report.summary)
+    return 1
 
 
 @helper
 def _restart(state: State) -> None:
     for i in range(len(state.report.counts)):
         state.report.counts[i] = 0
-    for at in vectors(0, len(state.zones.weight)):
-        state.zones.weight[at] = 0.0
     for band in range(len(state.onsets.last_kappa)):
         state.onsets.last_kappa[band] = 0.0
+    state.room.loudness[0] = state.room.loudness[1] = 0.0
 
 
 @helper
-def _add_zones(
+def _find_zones(
     state: State,
     response: Response,
     grid: SearchGrid,
@@ -115,46 +138,78 @@ def _add_zones(
 ) -> None:
     """Step 4, band by band."""
     counts, levels, new, zones = state.report.counts, state.levels, state.new_zones, state.zones
+    counts[N_ZONES] = 0
     for band in range(len(response.evenness)):
-        head = counts[records.HEAD]
-        count = select_zones(state.onsets, band, len(spectra), abundance, head, new, zones)
+        count = select_zones(state.onsets, band, len(spectra), abundance, new)
         if count:
-            batch = records.Batch(band, count, counts[records.N_HEARD])
+            batch = Batch(band, count, counts[N_ZONES], counts[N_HEARD] - len(spectra))
             filter_spectra(spectra, batch, levels.gains, response.partners, state.background, new)
             multiply_misfits(response, state.background.inverse_norms, batch, new, zones.score)
-            normalise_likelihoods(grid, networks.tempering, spectra.shape[1], count, new, zones)
+            normalise_likelihoods(grid, networks.tempering, spectra.shape[1], batch, new, zones)
             describe_zones(response, grid, levels, batch, new, zones)
-            counts[records.HEAD] = (head + count) % len(zones.frame)
+            counts[N_ZONES] += count
+    for zone in range(counts[N_ZONES], -(-counts[N_ZONES] & -LANES)):
+        zones.weight[zone] = 0.0
 
 
-@stage
+@helper
 def _find_candidates(
-    state: State, grid: SearchGrid, window: Window, n_atoms: int, n_updates: int
-) -> int:
-    """Steps 5 and 7. Returns their number."""
-    atoms, candidates, assignment = state.atoms, state.candidates, state.assignment
-    fit_measure(state.zones.likelihood, window, grid.n_directions, n_updates, state.mixture)
-    count = gather_candidates(grid, atoms, n_atoms, state.mixture, candidates)
-    if count:
-        assign_zones(state.zones, window, count, candidates, assignment)
-        place_candidates(grid, atoms, count, assignment.score_map, state.paraboloid, candidates)
-    return count
+    state: State, grid: SearchGrid, n_frames: int, kept: float, window: int
+) -> None:
+    """Steps 5 and 7, with the earlier blocks' masses as the prior."""
+    counts, mixture, candidates = state.report.counts, state.mixture, state.candidates
+    n_earlier = counts[N_CANDIDATES] if kept else 0
+    fade(grid, state.sums, n_earlier, kept, n_frames, window, state.earlier, mixture)
+    fit_measure(state.zones, counts[N_ZONES], grid.n_directions, mixture)
+    count = gather_candidates(grid, state.atoms, counts[N_ATOMS], mixture, candidates)
+    inherit(grid, state.earlier, n_earlier, candidates, count, state.sums)
+    counts[N_CANDIDATES] = count
+
+
+@helper
+def _add_zones(
+    state: State,
+    response: Response,
+    grid: SearchGrid,
+    networks: Networks,
+    n_frames: int,
+    kept: float,
+) -> None:
+    """Step 8. An atom stands for the whole window, so each block has a share of it."""
+    zones, candidates, assignment, sums = (
+        state.zones,
+        state.candidates,
+        state.assignment,
+        state.sums,
+    )
+    counts, count = state.report.counts, state.report.counts[N_CANDIDATES]
+    n_zones, share, maps = counts[N_ZONES] if count else 0, 1.0 - kept, assignment.score_map
+    assign_zones(zones, n_zones, n_frames, count, candidates, sums, assignment)
+    place_candidates(grid, state.atoms, share, count, maps, state.paraboloid, candidates)
+    counts[N_PEAKS] = list_peaks(grid, count, candidates, state.report.peaks)
+    add_places(share, count, candidates, sums.totals)
+    describe_assigned(zones, n_zones, n_frames, grid, count, candidates, assignment, sums)
+    net = networks.classifier
+    embed_zones(net, zones, n_zones, assignment.winner, state.activations, sums.embedding)
+    band_power = total_power(state.levels) / len(response.evenness)
+    add_to_room(band_power, count, sums.totals, candidates, state.room.loudness)
 
 
 @helper
 def _detect(
-    state: State, response: Response, grid: SearchGrid, networks: Networks, window: Window
-) -> int:
-    """Find the candidates, and take them through step 8. Returns their number."""
-    zones, atoms, levels, report = state.zones, state.atoms, state.levels, state.report
-    candidates, assignment, net = state.candidates, state.assignment, networks.classifier
-    count = _find_candidates(state, grid, window, report.counts[records.N_ATOMS], tuning.UPDATES)
-    if count:
-        describe_assigned(zones, window, grid, count, candidates, assignment)
-        describe_candidates(grid, atoms, window.n_frames, count, assignment, candidates)
-        purity = state.background.purity
-        describe_setting(response, grid, levels, purity, window.n_frames, count, candidates)
-        describe_pairs(grid, window, count, assignment, candidates)
-        embed_zones(net, zones, window, assignment.winner, count, state.activations)
-        classify_candidates(net, atoms, count, state.activations, candidates)
-    return count
+    state: State, response: Response, grid: SearchGrid, networks: Networks, n_frames: int, span: int
+) -> None:
+    """Step 9, from the sums alone."""
+    atoms, levels, candidates, sums = state.atoms, state.levels, state.candidates, state.sums
+    count, n_heard = state.report.counts[N_CANDIDATES], state.report.counts[N_HEARD]
+    loudness, purity = state.room.loudness, state.background.purity
+    describe_candidates(grid, atoms, loudness, span, count, sums, candidates)
+    describe_setting(response, grid, levels, purity, loudness[0], span, n_frames, count, candidates)
+    describe_pairs(grid, span, count, sums, candidates)
+    classify_candidates(
+        networks.classifier, sums.embedding, atoms, count, state.activations, candidates
+    )
+    is_unbroken = n_heard > n_frames and is_steady_sound_unbroken(levels, atoms.weight)
+    list_detections(
+        grid, count, n_heard, is_unbroken, sums.totals, candidates, state.report.detections
+    )

@@ -111,6 +111,9 @@ class CandidateFeatures(NamedTuple):
     drift: Scaled[float, 50]  # How far its zones' best directions move in one spread.
     spread: Scaled[float, 1 / 10]  # The deviation of its zones' frames.
     share_of_votes: Scaled[float, 20]  # Its atom's, over the first atom's.
+    under_room: float  # The room's level, less its own.
+    age: Scaled[float, 4]  # Of its zones, in spans.
+    recent: Scaled[float, 4]  # The weight that it won in the last `CONTEXT` frames.
 
 
 class SettingFeatures(NamedTuple):
@@ -122,13 +125,15 @@ class SettingFeatures(NamedTuple):
     has_rough_floor: float
     n_channels: float
     n_bins: Scaled[float, 1 / 100]
-    n_frames: Scaled[float, 1 / 30]
+    span: Scaled[float, 1 / 30]  # The frames that the sums reach back.
     n_directions: Scaled[float, 1 / 200]
     mean_coherence: Scaled[float, 10]
     mean_steadiness: Scaled[float, 10]
     mean_purity: Scaled[float, 4]
     evenness: float  # Of the highest band.
     total_mass: float
+    room_weight: Scaled[float, 1 / 10]  # Of all zones that the room's level remembers.
+    block_share: Scaled[float, 4]  # The newest block's share of the span: 1 for a recording.
 
 
 class PairFeatures(NamedTuple):

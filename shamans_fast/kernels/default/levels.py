@@ -1,11 +1,13 @@
 """Step 1: how loud each channel and each bin is."""
 
+import math
+
 from ..algebra.elementary import abs2, clip, exp2, inverse, log2
 from ..algebra.loops import register_pairs, splat, vectors
 from ..compiler.decorators import helper, stage
 from ..layout import SILENT, TINY
 from ..vectors.arrays import Complexes3, Floats1, Floats2
-from ..vectors.primitives import Vector, full, maximum, minimum, sqrt, total, where
+from ..vectors.primitives import Vector, full, largest, maximum, minimum, sqrt, total, where
 from . import tuning
 from .records import BAND, MARGIN, Levels, Response
 
@@ -90,6 +92,19 @@ def record_levels(spectra: Complexes3, first_frame: int, levels: Levels) -> None
             levels.power[frame, bins] = power = others + loudest
             levels.imbalance[frame, bins] = (loudest - quietest) * inverse(power) * n_channels
             levels.history[row, bins + MARGIN] = log2(others + loudest * loudest_counts)
+
+
+@stage
+def has_risen(n_frames: int, levels: Levels) -> bool:
+    """Whether any bin of the new frames is louder than its mean, by more than noise explains."""
+    highest = splat(0.0)
+    for bins in vectors(0, len(levels.mean)):
+        power = splat(0.0)
+        for frame in range(n_frames):
+            power += levels.power[frame, bins]
+        levels.rise[bins] = power * power_of(-levels.mean[bins]) / n_frames
+        highest = maximum(levels.rise[bins], highest)
+    return largest(highest) > 1.0 + tuning.CHANGE / math.sqrt(n_frames)
 
 
 @helper

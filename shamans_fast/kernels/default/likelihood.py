@@ -73,7 +73,7 @@ def multiply_misfits(
     count, (first, stop) = batch.n_zones, band_bins(batch.band, len(response.steering))
     for k in range(count):
         for at in vectors(0, misfits.shape[1]):
-            misfits[new.slots[k], at] = 1.0
+            misfits[batch.first_zone + k, at] = 1.0
     for row in range(first, stop):
         n_reliable = 0
         for k in range(count):  # Without a branch, which could not be predicted.
@@ -85,7 +85,7 @@ def multiply_misfits(
                 prefetch_steering(response, row + 1, at)
             for index in range(n_reliable):
                 k = new.reliable[index]
-                slot = new.slots[k]
+                slot = batch.first_zone + k
                 (power, mirrored) = steered_powers(response, row, at, new.filtered, k, row - first)
                 misfits[slot, at] -= misfits[slot, at] * (power * inverse_norms[row, at])
                 if at.start < response.n_mirrored:
@@ -95,30 +95,31 @@ def multiply_misfits(
 
 @stage
 def normalise_likelihoods(
-    grid: SearchGrid, tempering: Floats1, n_channels: int, count: int, new: NewZones, zones: Zones
+    grid: SearchGrid, tempering: Floats1, n_channels: int, batch: Batch, new: NewZones, zones: Zones
 ) -> None:
     """Turn the rows of misfits into scores and likelihoods, whose highest are 0 and 1.
 
     In loops of their own, the zones do not wait for each other.
     """
+    count = batch.n_zones
     size = min(n_channels, tuning.MOST_MICROPHONES)
     scale = raised(splat(size / 4), tempering[2]) * tempering[0]
     for at in vectors(0, count):
         new.tempering[at] = raised(1.0 + new.summed_kappa[at], tempering[1]) * scale
-    for k in range(count):
+    for slot in range(batch.first_zone, batch.first_zone + count):
         for at in register_pairs(0, zones.score.shape[1]):
-            score = -log2(zones.score[new.slots[k], at])
-            zones.score[new.slots[k], at] = where(at < grid.n_directions, score, -1.0)
+            score = -log2(zones.score[slot, at])
+            zones.score[slot, at] = where(at < grid.n_directions, score, -1.0)
     for k in range(count):
-        zones.best[new.slots[k]] = best = argmax(zones.score, new.slots[k])
-        new.top[k] = zones.score[new.slots[k], best]
+        zones.best[batch.first_zone + k] = best = argmax(zones.score, batch.first_zone + k)
+        new.top[k] = zones.score[batch.first_zone + k, best]
     for k in range(count):
-        _temper(grid, k, new, zones)
+        _temper(grid, k, batch.first_zone + k, new, zones)
 
 
 @helper
-def _temper(grid: SearchGrid, k: int, new: NewZones, zones: Zones) -> None:
-    slot, top, tempering = new.slots[k], new.top[k], new.tempering[k]
+def _temper(grid: SearchGrid, k: int, slot: int, new: NewZones, zones: Zones) -> None:
+    top, tempering = new.top[k], new.tempering[k]
     summed = depth = splat(0.0)
     for at in vectors(0, grid.n_directions):
         zones.score[slot, at] = score = (zones.score[slot, at] - top) * tempering

@@ -45,22 +45,30 @@ def squared_reach(places: Floats2, origin: int) -> float:
 def place_candidates(
     grid: SearchGrid,
     atoms: Atoms,
+    atom_share: float,
     count: int,
     score_map: Floats2,
     fit: Paraboloid,
     candidates: Candidates,
 ) -> None:
-    """Put each at the top of a round paraboloid through its score map, that of its atom added.
+    """Put each at the top of a round paraboloid through the newest block's score map.
 
+    Its atom's is added, times `atom_share`.
     The paraboloid is y = b·δ - c‖δ‖², fitted to the neighbours of the highest grid point within
     reach. Its top is b / 2c, kept within the box round those neighbours. A log-likelihood has a
     cusp, so y is s (1 - 2^(fall / s)), with s in proportion to the mean fall: that is the misfit
     again, which is round.
     """
     for k in range(count):
-        if candidates.atom[k] >= 0:
+        atom, candidates.steady[k] = candidates.atom[k], 0.0
+        if atom >= 0:
+            candidates.steady[k] = atoms.score_map[atom, atoms.direction[atom]]
             for at in vectors(0, score_map.shape[1]):
-                score_map[k, at] += atoms.score_map[candidates.atom[k], at]
+                score_map[k, at] += atoms.score_map[atom, at] * atom_share
+        elif not candidates.fresh[k]:
+            for axis in range(3):
+                candidates.place[k, axis] = grid.places[axis, candidates.direction[k]]
+            continue
         top = _highest_within_reach(grid.places, candidates.direction[k], score_map, k, fit.heights)
         scale = tuning.CUSP * _mean_fall(score_map, k, top, grid.n_directions) + _LEAST_SCALE
         _normal_equations(grid, score_map, k, top, scale, fit)

@@ -27,17 +27,24 @@ from .tuning import ONSET_UNITS
 BAND = 2 * LANES  # Bins in a band.
 MARGIN = LANES  # Silent columns to either side of a row of levels.
 LAGS = 8  # Frames that an onset is compared with.
-CONTEXT = LANES  # Frames to either side of a zone that the classifier hears of.
+CONTEXT = LANES  # Frames before a zone that the classifier hears of.
 MOST_CANDIDATES = LANES
 MOST_ATOMS = 4
 
-# `Output.counts`. The head is the row of `Zones` that is filled next.
-N_HEARD, HEAD, N_ATOMS, N_CANDIDATES, N_PEAKS, WARNING, N_COUNTS = range(7)
+# `Output.counts`. The first two count frames: all, and those since the sound last changed.
+N_HEARD, N_UNCHANGED, N_ZONES, N_ATOMS, N_CANDIDATES, N_PEAKS, WARNING, N_COUNTS = range(8)
+# `Sums.links[k, kind, j]` sums, over k's zones: 1 and j's score there; and the weight that j has
+# won in the same frame, in the two before, and in the CONTEXT - 1 before.
+BESIDE, SCORE, TOGETHER, BEFORE, EARLIER, N_LINKS = range(6)
+# `Sums.totals[k]` sums, over k's zones: 1 and their power. It holds k's mass. It sums 1 and the
+# place over the blocks. Last, over the zones that peak near k, it sums 1, t, t², b and tb, where
+# b is the zone's best place, and t its frame, counted from the end of the last block.
+WON, POWER, MASS, PLACED, PLACE, NEAR, TIME, SQUARE, BEST, DRIFT = 0, 1, 2, 3, 4, 7, 8, 9, 10, 13
 _MATRICES = "M", "M", "F' or more"
 
 
 def zeros(*shape: str | int) -> Any:
-    """Declare a buffer of the state. `buffers.new_state` knows the lengths by name."""
+    """Declare a buffer of the state. `engine.new_state` knows the lengths by name."""
     return shape, True
 
 
@@ -110,6 +117,7 @@ class Levels(NamedTuple):
     steadiness: Floats1 = zeros("F'")  # 1 where the background is all there is; 0 for clean speech.
     heard: Floats1 = zeros("F'")  # How many frames of the history are not silent.
     excluded: Floats1 = zeros("F'")  # The fading count of those that have no weight.
+    rise: Floats1 = zeros("F'")  # The newest block's power over the mean power.
 
 
 class Background(NamedTuple):
@@ -134,12 +142,13 @@ class Onsets(NamedTuple):
 
 
 class Zones(NamedTuple):
-    """A ring of zones, in no order. Those that are not in use weigh 0."""
+    """Those of the newest block, band by band. The rest of their last vector weighs 0."""
 
     likelihood: Floats2 = zeros("N'", "L'")  # Each row has a peak of 1. Its padding is not 0.
     score: Floats2 = unset("N'", "L'")  # Its logarithm, unclipped. A new row starts as misfits.
     weight: Floats1 = zeros("N'")
-    frame: Ints1 = zeros("N'")
+    frame: Ints1 = zeros("N'")  # In the block.
+    power: Floats1 = zeros("N'")  # Σ κ ‖x‖²
     best: Ints1 = zeros("N'")  # The likeliest direction.
     features: Floats2 = zeros("N'", 2 * LANES)  # `ZoneFeatures`, then `AssignedFeatures`.
 
@@ -148,7 +157,6 @@ class NewZones(NamedTuple):
     """Those of one band, while they are worked out."""
 
     frames: Ints1 = zeros("T + 1")
-    slots: Ints1 = zeros("T")  # Where they lie in the ring.
     kappa: Floats2 = unset("T", BAND)  # Of the bins that are kept.
     summed_kappa: Floats1 = zeros("T'")
     filtered: Complexes3 = unset("T", "M + 1", BAND)  # Qx √(κ / xᴴQx); see `symmetry.store_vector`.
@@ -189,9 +197,9 @@ class SteadyFit(NamedTuple):
 class Mixture(NamedTuple):
     """How the zones are shared among the directions."""
 
-    weight: Floats1 = zeros("N'")  # The zones', or 0 for those that are too old to take part.
-    used: Ints1 = zeros("N'")  # The zones that have weight.
-    measure: Floats1 = zeros("L'")  # Υ
+    prior: Floats1 = zeros("L'")  # The mass of the earlier zones, which stays where it is.
+    share: Floats1 = zeros("L'")  # That of the new ones.
+    measure: Floats1 = zeros("L'")  # Υ, their sum.
     numerator: Floats1 = zeros("L'")
     factors: Floats1 = zeros(LANES)
     free: Floats2 = zeros(1, "L'")  # The measure that no candidate has taken.
@@ -201,9 +209,12 @@ class Candidates(NamedTuple):
     direction: Ints1 = zeros("K")
     atom: Ints1 = zeros("K")  # The atom that lies there, or -1.
     mass: Floats1 = zeros("K")  # Of the measure.
-    evidence: Floats1 = zeros("K")  # The weight of its zones, and its atom's share.
+    fresh: Floats1 = zeros("K")  # The weight of its zones in the newest block.
+    steady: Floats1 = zeros("K")  # What its atom explains.
+    level: Floats1 = zeros("K")  # Of its zones' mean power.
+    rank: Ints1 = zeros("K")  # By its odds.
     place: Floats2 = zeros("K", 3)  # Between grid points.
-    time: Floats1 = zeros("K")  # The mean of its zones' frames,
+    time: Floats1 = zeros("K")  # The mean of its zones' frames, from the block's end,
     spread: Floats1 = zeros("K")  # and their deviation.
     features: Floats2 = zeros("K", 2 * LANES)  # `CandidateFeatures`, then `SettingFeatures`.
     pairs: Floats3 = zeros("K", "K", LANES)
@@ -215,11 +226,26 @@ class Assignment(NamedTuple):
 
     scores: Floats2 = zeros("N'", "K")
     winner: Ints1 = zeros("N'")
-    won: Floats2 = zeros("window and contexts", "K")  # The weight won up to each frame.
-    frame_scores: Floats2 = zeros("window", "K")  # Summed over the bands.
+    won: Floats2 = zeros("context and T", "K")  # The weight won up to each frame.
+    frame_scores: Floats2 = zeros("T", "K")  # Summed over the bands.
     score_map: Floats2 = zeros("K", "L'")  # The weighted scores of each candidate's zones.
-    links: Floats3 = zeros(4, "K", "K")  # See `descriptions` for these two.
-    moments: Floats2 = zeros("K", LANES)
+
+
+class Sums(NamedTuple):
+    """All that is kept of the zones, for each candidate. Zones count by their weight, and fade."""
+
+    totals: Floats2 = zeros("K", LANES)
+    embedding: Floats2 = zeros("K", 2 * LANES)  # What the classifier makes of their features.
+    links: Floats3 = zeros("K", N_LINKS, "K")
+    recent: Floats2 = zeros(CONTEXT, "K")  # The weight won in each of the last frames.
+    direction: Ints1 = zeros("K")  # Scratch: each earlier one's grid point, or its heir; or -1.
+
+
+class Room(NamedTuple):
+    """What has been heard in the last minute or so."""
+
+    loudness: Floats1 = zeros(2)  # The zones' weight, and that times their candidates' levels.
+    turn: Doubles2 = zeros(3, 3)  # Takes a direction of the last block to the newest's axes.
 
 
 class Paraboloid(NamedTuple):
@@ -249,7 +275,7 @@ class Output(NamedTuple):
     counts: Ints1 = zeros(N_COUNTS)
     detections: Detections = zeros("K")
     peaks: Peaks = zeros("K")
-    summary: Doubles1 = zeros(6)  # The fields of `report.Summary`.
+    summary: Doubles1 = zeros(5)  # The fields of `report.Summary`.
 
 
 class State(NamedTuple):
@@ -265,6 +291,9 @@ class State(NamedTuple):
     mixture: Mixture
     candidates: Candidates
     assignment: Assignment
+    sums: Sums
+    earlier: Sums  # The same before this block, in the order of the earlier candidates.
+    room: Room
     paraboloid: Paraboloid
     activations: Activations
     report: Output
@@ -275,13 +304,5 @@ class Batch(NamedTuple):
 
     band: int
     n_zones: int
+    first_zone: int  # In `Zones`.
     first_frame: int  # Of the new frames, counted from the start.
-
-
-class Window(NamedTuple):
-    """The frames in which candidates are sought, and their zones."""
-
-    first_frame: int
-    n_frames: int
-    zones: Ints1
-    n_zones: int

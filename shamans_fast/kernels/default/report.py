@@ -8,16 +8,20 @@ from ..algebra.loops import row_total, splat, vectors
 from ..compiler.decorators import helper, kernel, stage
 from ..detections import Detection, Detections, Direction, Peaks, nearest_free
 from ..layout import SILENT
-from ..vectors.arrays import Doubles1, Doubles2, Floats2, Ints1
+from ..vectors.arrays import Doubles1, Doubles2, Floats1, Floats2, Ints1
 from ..vectors.primitives import Lanes, Vector, largest, maximum, total, where
 from . import tuning
 from .classifier import ACROSS, ALONG, IS_SOURCE, IS_WIRED, MOVES, STRETCH, STRETCH_UNIT
-from .features import ZoneFeatures
-from .records import Candidates, Levels, SearchGrid, Window, Zones
+from .features import PAIR_SCALES, PairFeatures, ZoneFeatures
+from .memory import LEAST_EVIDENCE
+from .records import WON, Candidates, Levels, SearchGrid, Zones
 
 _KAPPA, _FIT, _COHERENCE, _OVER_FLOOR = map(
     ZoneFeatures._fields.index, ("kappa", "fit", "coherence", "over_floor")
 )
+_OVERLAP, _LAG = map(PairFeatures._fields.index, ("overlap", "lag"))
+_LAG_SCALE = PAIR_SCALES[_LAG]
+_FALLEN = 0.25  # Of a bin's mean power.
 _ANY_AZIMUTH = 360 / math.sqrt(12)  # The deviation of one that is drawn at random.
 _DEEPEST_BELL = 43.0  # log₂ of the spectrum's range.
 
@@ -28,53 +32,71 @@ class Summary(NamedTuple):
     clear: float = 0.0  # The Σκ of clear zones,
     fitting: float = 0.0  # and of those that fit a direction well.
     heard: float = 0.0  # How many bins of the history are not silent.
-    loudest: float = 0.0  # The highest of the sounding bins' mean levels,
-    level: float = 0.0  # and their mean.
+    loudest: float = 0.0  # The highest of the sounding bins' mean levels.
     wired: float = 0.0  # The highest probability that a source is only electrical noise.
 
 
-CLEAR, FITTING, LOUDEST, WIRED = map(
-    Summary._fields.index, ("clear", "fitting", "loudest", "wired")
-)
+CLEAR, FITTING, HEARD, LOUDEST, WIRED = range(len(Summary._fields))
 
 
 @stage
 def list_peaks(grid: SearchGrid, count: int, candidates: Candidates, out: Peaks) -> int:
-    """Those candidates that have mass enough; returns their number."""
+    """Where the newest block has the candidates that won enough of it; returns their number."""
     n_listed = 0
     for k in range(count):
-        if candidates.mass[k] > tuning.LEAST_PEAK:
+        if candidates.fresh[k] > tuning.LEAST_PEAK:
             _lift(grid, candidates.place, k, 0.0, out[n_listed].vector)
-            out[n_listed].mass = candidates.mass[k]
+            out[n_listed].mass = candidates.fresh[k]
             n_listed += 1
     return n_listed
 
 
 @stage
-def penalise_light_ones(count: int, candidates: Candidates) -> None:
-    """A stream's tracker waits on what has little evidence; a recording cannot."""
-    heaviest = 0.0
-    for k in range(count):
-        heaviest = max(candidates.evidence[k], heaviest)
-    for k in range(count):
-        if candidates.evidence[k] < tuning.LIGHT_SHARE * heaviest:
-            candidates.outputs[k, IS_SOURCE] -= tuning.LIGHT_PENALTY
-
-
-@stage
 def list_detections(
-    grid: SearchGrid, count: int, first_frame: int, candidates: Candidates, out: Detections
+    grid: SearchGrid,
+    count: int,
+    n_heard: int,
+    is_unbroken: bool,
+    totals: Floats2,
+    candidates: Candidates,
+    out: Detections,
 ) -> None:
-    """The classified candidates, likeliest first."""
+    """The classified candidates, likeliest first. The steady sound `is_unbroken` if it goes on."""
     outputs = candidates.outputs
     for k in range(count):
-        log_odds = outputs[k, IS_SOURCE]
-        found, stretch = out[_rank(outputs, count, k)], STRETCH_UNIT * _sinh(outputs[k, STRETCH])
-        _lift(grid, candidates.place, k, stretch, found.vector)
-        found.strength, found.log_odds = strength_of(log_odds), log_odds
-        found.frame, found.spread = first_frame + candidates.time[k], candidates.spread[k]
-        found.mass, found.motion = candidates.evidence[k], probability(outputs[k, MOVES])
+        candidates.rank[k] = _rank(outputs, count, k)
+    for k in range(count):
+        found, steady = out[candidates.rank[k]], candidates.steady[k]
+        _lift(grid, candidates.place, k, STRETCH_UNIT * _sinh(outputs[k, STRETCH]), found.vector)
+        found.log_odds = outputs[k, IS_SOURCE]
+        found.strength = strength_of(found.log_odds)
+        found.frame, found.spread = n_heard + candidates.time[k], candidates.spread[k]
+        found.mass = totals[k, WON] + steady + LEAST_EVIDENCE
+        found.motion = probability(outputs[k, MOVES])
+        found.level = candidates.level[k]
+        found.is_steady = is_unbroken and steady > totals[k, WON]
+        found.partners = _partners(k, count, totals, candidates)
         _set_uncertainty(grid, _exp(outputs[k, ACROSS]), _exp(outputs[k, ALONG]), found)
+
+
+@helper
+def _partners(k: int, count: int, totals: Floats2, candidates: Candidates) -> int:
+    bits = 0
+    for j in range(count):
+        is_steady = candidates.steady[k] > totals[k, WON] or candidates.steady[j] > totals[j, WON]
+        lag = candidates.pairs[k, j, _LAG] / _LAG_SCALE
+        if is_steady or candidates.pairs[k, j, _OVERLAP] > tuning.AT_ONCE or lag < tuning.AT_ONCE:
+            bits |= 1 << candidates.rank[j]
+    return bits
+
+
+@helper
+def is_steady_sound_unbroken(levels: Levels, weight: Floats1) -> bool:
+    """Whether most bins of this `weight` are still about as loud as they have been."""
+    balance = splat(0.0)
+    for bins in vectors(0, len(weight)):
+        balance += where(levels.rise[bins] > _FALLEN, weight[bins], -weight[bins])
+    return total(balance) > 0.0
 
 
 @helper
@@ -137,11 +159,11 @@ def _lift(grid: SearchGrid, places: Floats2, k: int, stretch: float, out: Direct
 
 
 @stage
-def summarise(zones: Zones, window: Window, n_channels: int, levels: Levels, out: Doubles1) -> None:
+def summarise(zones: Zones, n_zones: int, n_channels: int, levels: Levels, out: Doubles1) -> None:
     clear = fitting = 0.0
     good = (1.0 - tuning.GOOD_FIT) / n_channels + tuning.GOOD_FIT
-    for index in range(window.n_zones):
-        zone, features = window.zones[index], zones.features
+    features = zones.features
+    for zone in range(n_zones):
         if (
             features[zone, _KAPPA] > tuning.CLEAR_ZONE
             and features[zone, _OVER_FLOOR] > tuning.CLEAR_LEVEL
@@ -149,13 +171,11 @@ def summarise(zones: Zones, window: Window, n_channels: int, levels: Levels, out
         ):
             clear += features[zone, _KAPPA]
             fitting += features[zone, _KAPPA] * (features[zone, _FIT] > good)
-    sounding, summed, loudest = splat(0.0), splat(0.0), splat(SILENT)
+    loudest = splat(SILENT)
     for bins in vectors(0, len(levels.heard)):
-        level, is_heard = levels.mean[bins], levels.heard[bins] > 0.0
-        sounding, summed = sounding + is_heard, summed + level * is_heard
-        loudest = maximum(where(is_heard, level, SILENT), loudest)
-    out[0], out[1], out[2] = clear, fitting, row_total(levels.heard)
-    out[3], out[4] = largest(loudest), total(summed) / (total(sounding) + 1e-9)
+        loudest = maximum(where(levels.heard[bins] > 0.0, levels.mean[bins], SILENT), loudest)
+    out[CLEAR], out[FITTING] = clear, fitting
+    out[HEARD], out[LOUDEST] = row_total(levels.heard), largest(loudest)
 
 
 @helper

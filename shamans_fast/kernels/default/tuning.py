@@ -38,35 +38,30 @@ LITTLE_LEFT = 0.33  # Of a bin, by the atoms. Under this share its vote fades.
 LEAST_ATOM = 0.02  # An atom must explain this share of what the first does, beyond chance.
 
 # Candidates
-UPDATES = 8
+UPDATES = 6
 STRIDE = 1.6  # The power of an update's factor.
 LEAST_MASS = 0.06  # Of a candidate.
 LEAST_REACH = 0.11
 MOST_REACH = 0.245
 CUSP = 0.27  # The scale of the log-likelihood's peak, over its mean fall from there.
 NEIGHBOURHOOD = 1.7  # In grid steps.
+ROOM_FRAMES = 4_000.0  # The memory of the room's loudness fades to 1 / e in so many.
 
 # Sources. Times here are in frames, and odds are logarithms.
 THRESHOLD = 0.02
 STRENGTH_POWER = -math.log2(THRESHOLD)  # Of the probability, so that even odds just reach it.
 LEAST_WIRED = 0.05  # The probability of electrical noise from which a source is warned of.
-LIGHT_SHARE = 0.08  # Offline, a detection with less of the heaviest's evidence
-LIGHT_PENALTY = 1.2  # loses these odds.
+AT_ONCE = 0.7  # Two candidates sound at once if they overlap more, or lag less, than this.
 PEAK_WIDTH = 0.08  # In the spectrum.
 
-# Joining chunks
+# The seats of a recording
 SAME_PLACE = 0.22
-QUIET_CHUNK = 1.5  # A chunk this far under the loudest source's,
-QUIET_SLOPE = 1.5  # loses these odds for each further level,
-QUIET_PENALTY = 3.0  # up to these.
-MASS_POWER = 2.0  # Of a chunk's evidence, as its say in a place's odds.
-BEST_SHARE = 0.5  # The say of the likeliest chunk alone.
-PER_CHUNK = 0.5  # Odds lost with the logarithm of all chunks, over those that agree.
-LEAST_STOP = -1.0  # The odds from which a detection may lie on a walker's path.
-LEAST_MOTION = 0.4  # The probability from which a detection and its place are a walker's.
-SURE_MOTION = 0.95  # One detection on each path needs this much.
-LEAST_WAIT = 0.3  # Between two of them, in their spreads,
-LONGEST_PAUSE = 750.0  # and at most.
+PER_BLOCK = 0.5  # Odds lost with the logarithm of all blocks, over those that agree.
+BACKGROUND = 5.0  # Further under the loudest source, a seat loses odds of 1 for each level.
+SELDOM = 0.15  # Near seats are one if less of the lighter's sound is at once with the other's.
+LEAST_STOP = -1.0  # The odds from which a detection may lie on a walker's path,
+LEAST_MOTION = 0.4  # the probability of motion from which it and its seat are a walker's,
+SURE_MOTION = 0.95  # and that which one detection on each path needs.
 
 # Clear sound that fits no direction
 CLEAR_ZONE = 4.0  # A clear zone has this Σκ,
@@ -78,7 +73,7 @@ LEAST_FIT = 0.17  # The share of it that must fit well,
 LEAST_LONE_FIT = 0.4  # and that share where no source is found,
 FIT_SLACK = 50.0  # less this Σκ, which chance may take.
 LEAST_EXCLUDED = 0.1  # The share of bins without weight from which nothing is judged.
-FIT_KEPT = 0.9  # How much a stream's earlier windows count.
+FIT_KEPT = 0.99  # How much a stream's earlier detections count.
 
 # With `refine=False`
 UNREFINED_PROBES = 64
@@ -87,12 +82,12 @@ UNREFINED_WEIGHT = 0.02  # Of any bin that is not silent, beside its κ.
 
 # Streams
 FLOOR_SECONDS = 0.9, 4.0  # Floors look back a window, within these.
-FADE = 0.5  # Share of the window over which covariances fade to 1 / e.
+FADE = 0.5  # Share of the window over which all other sums fade to 1 / e.
 HUSH = 3.0  # A fall in level by which a sound has left the window.
-DETECT_SECONDS = 0.1  # Between detections in the window, however short the step,
-PRECISION_SECONDS = 0.4  # between fits of the precision matrix, once the stream has settled,
+DETECT_SECONDS = 0.1  # Between detections, however short the step,
+PRECISION_SECONDS = 0.4  # between fits of floors and precision, once the stream has settled,
 STEADY_SECONDS = 0.8  # and between fits of steady sound.
 WIRED_KEPT = 0.9  # How much earlier detections count in the probability of electrical noise.
-FRESH_UPDATES = 4  # For the newest zones alone.
-LEAST_PEAK = 0.15  # Of mass.
+CHANGE = 7.0  # The rise in a bin's power that is no chance, times the root of the frames.
+LEAST_PEAK = 0.15  # Of weight.
 FAINTEST = -2.5  # The odds under which the tracker is not told of a detection.

@@ -38,16 +38,8 @@ def onset_abundance(n_frames: int, kept: float, onsets: Onsets) -> float:
 
 
 @stage
-def select_zones(
-    onsets: Onsets,
-    band: int,
-    n_frames: int,
-    abundance: float,
-    head: int,
-    new: NewZones,
-    zones: Zones,
-) -> int:
-    """Give slots from `head` on to the frames whose Σκ is worth the work, and count them.
+def select_zones(onsets: Onsets, band: int, n_frames: int, abundance: float, new: NewZones) -> int:
+    """List the frames whose Σκ is worth the work, and count them.
 
     Where onsets abound, a frame must be more reliable than the one before, which it overlaps.
     """
@@ -60,7 +52,6 @@ def select_zones(
     onsets.last_kappa[band], bins = before, lanes(band * BAND)
     is_whole = (band + 1) * BAND <= onsets.kappa.shape[1]
     for k in range(count):
-        new.slots[k] = head + k if head + k < len(zones.frame) else head + k - len(zones.frame)
         low = onsets.kappa[new.frames[k], bins]
         high = onsets.kappa[new.frames[k], bins + LANES] if is_whole else splat(0.0)
         new.kappa[k, lanes(0)], new.kappa[k, lanes(LANES)] = low, high
@@ -75,9 +66,9 @@ def describe_zones(
     """A zone weighs fit (1 - mean likelihood) Σκ / (Σκ + HALF_WEIGHT)."""
     overall = largest(log2(splat(total_power(levels) / len(response.steering))))
     for k in range(batch.n_zones):
-        slot = new.slots[k]
-        zones.frame[slot] = batch.first_frame + new.frames[k]
-        own = _zone_features(response, grid, levels, batch.band, overall, k, new, zones)
+        slot = batch.first_zone + k
+        zones.frame[slot] = new.frames[k]
+        own = _zone_features(response, grid, levels, batch, overall, k, new, zones)
         zones.features[slot, lanes(0)] = as_vector(own) * as_vector(ZONE_SCALES)
         focus = max(1.0 - new.summed_likelihood[k] / grid.n_directions, _LEAST_FOCUS)
         zones.weight[slot] = own.fit * focus * own.kappa / (own.kappa + tuning.HALF_WEIGHT)
@@ -93,15 +84,16 @@ def _zone_features(
     response: Response,
     grid: SearchGrid,
     levels: Levels,
-    band: int,
+    batch: Batch,
     overall: float,
     k: int,
     new: NewZones,
     zones: Zones,
 ) -> ZoneFeatures:
-    """`overall` is the level of the mean power of all bins."""
-    (first, stop), slot = band_bins(band, len(response.steering)), new.slots[k]
-    frame, least_misfit = zones.frame[slot], splat(1.0)
+    """`overall` is the level of the mean power of all bins. It also sets the zone's power."""
+    first, stop = band_bins(batch.band, len(response.steering))
+    slot, frame = batch.first_zone + k, batch.first_frame + new.frames[k]
+    least_misfit, power = splat(1.0), splat(0.0)
     over_mean = over_floor = over_all = over_last = over_second = imbalance = splat(0.0)
     for bins in vectors(first, stop):
         kappa, level = new.kappa[k, bins - first], _level_in(levels, frame, bins)
@@ -112,6 +104,8 @@ def _zone_features(
         over_last += kappa * over(level, _level_in(levels, frame - 1, bins))
         over_second += kappa * over(level, _level_in(levels, frame - 2, bins))
         imbalance += kappa * levels.imbalance[new.frames[k], bins]
+        power += kappa * levels.power[new.frames[k], bins]
+    zones.power[slot] = total(power)
     return ZoneFeatures(
         kappa=new.summed_kappa[k],
         fit=new.top[k] / -total(log2(least_misfit)),
@@ -122,7 +116,7 @@ def _zone_features(
         over_last_frame=total(over_last) / new.summed_kappa[k],
         over_frame_2=total(over_second) / new.summed_kappa[k],
         frequency=(first + stop) / (2 * len(response.steering)),
-        imbalance=total(imbalance) / new.summed_kappa[k] * response.evenness[band],
+        imbalance=total(imbalance) / new.summed_kappa[k] * response.evenness[batch.band],
         mean_depth=new.summed_depth[k] / new.summed_likelihood[k],
         best_depth=grid.places[3, zones.best[slot]],
     )

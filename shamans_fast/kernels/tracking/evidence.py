@@ -10,7 +10,7 @@ from ..detections import Detection, Detections, Peaks
 from ..vectors.arrays import Doubles2
 from . import tuning
 from .assignment import assign
-from .life import begin, mature, retire
+from .life import begin, mature, retire, silence_of
 from .motion import density, update
 from .records import NOBODY, Measurement, Track, Tracker, Tracks, TrackTables
 
@@ -39,7 +39,7 @@ def place(tables: TrackTables, peaks: Peaks) -> None:
         track, j = tracks[i], slots[i].choice
         if j != NOBODY:
             if gains[i, j] > -math.log(tuning.LEAST_ODDS):
-                track.last_placed = tracker.time
+                track.last_placed = track.last_heard = tracker.time
             if not track.coasts:
                 update(track.motion, measurements[j], tuning.PEAK_CLUTTER / peaks[j].mass ** 2)
 
@@ -116,11 +116,13 @@ def _take(track: Track, seen: Detection, measurement: Measurement, tracker: Trac
     elif track.is_source and (track.strength == 0.0 or seen.strength < holding * tracker.threshold):
         return False
     track.last_seen, track.strength, track.mass = tracker.time, seen.strength, seen.mass
-    track.uncertainty = seen.uncertainty
+    track.log_odds, track.uncertainty = seen.log_odds, seen.uncertainty
     # The window places a source that rests, even if stray peaks have set its track moving; and one
     # that peaks have not shown since it was heard. Else it would drag a walker back to their words.
     unplaced = tracker.time - track.last_placed
     is_news = unplaced > tuning.PATIENCE + max(measurement.age - measurement.spread, 0.0)
+    if is_news or seen.is_steady:
+        track.last_heard = max(tracker.time - silence_of(seen, measurement), track.last_heard)
     if not track.coasts and (is_news or seen.motion < tuning.AT_REST):
         update(track.motion, measurement, tuning.NEWCOMERS)
     return True

@@ -2,11 +2,17 @@
 
 import math
 
-from ..compiler.decorators import stage
+from ..compiler.decorators import helper, stage
 from ..detections import Detection
 from . import tuning
 from .motion import course, density, distance, start
 from .records import NOBODY, Measurement, Tracker, Tracks
+
+
+@helper
+def silence_of(seen: Detection, measurement: Measurement) -> float:
+    """About how long ago a detection's sound ended."""
+    return 0.0 if seen.is_steady else max(measurement.age - measurement.spread, 0.0)
 
 
 @stage
@@ -22,8 +28,9 @@ def begin(tracker: Tracker, tracks: Tracks, seen: Detection, measurement: Measur
     track = tracks[tracker.n_tracks]
     tracker.n_tracks += 1
     start(track.motion, measurement, tracker.hidden)
-    track.id = track.passing = NOBODY
-    track.uncertainty = seen.uncertainty
+    track.id = track.seat = track.passing = NOBODY
+    track.heard_at, track.log_odds, track.uncertainty = seen.vector, seen.log_odds, seen.uncertainty
+    track.last_heard = tracker.time - silence_of(seen, measurement)
     track.is_source, track.strength, track.mass = is_sure, seen.strength, seen.mass
     track.born, track.last_seen = tracker.time - tracker.between_detections, tracker.time
     track.last_placed, track.lasted, track.coasts = -math.inf, 0.0, False
@@ -31,19 +38,10 @@ def begin(tracker: Tracker, tracks: Tracks, seen: Detection, measurement: Measur
 
 @stage
 def mature(tracker: Tracker, tracks: Tracks) -> None:
-    """Count the time for which each track has lasted.
-
-    Echoes and stray sounds are doubtful, and light beside a true source. The time of a track that
-    is like them passes more slowly, or runs backwards, so it needs longer or is never reported.
-    """
-    tracker.heaviest *= math.exp(-tracker.between_detections / tuning.ECHO_SECONDS)
+    """Count the time for which each track has lasted. Most echoes end before theirs is up."""
     for i in range(tracker.n_tracks):
-        tracker.heaviest = max(tracks[i].mass, tracker.heaviest)
-    for i in range(tracker.n_tracks):
-        track = tracks[i]
-        stray = tuning.STRAY_MASS + tuning.ECHO_SHARE * (tracker.heaviest - track.mass)
-        pace = min(2.0 - (1.0 - track.strength) * stray / (track.mass + 1.0), 1.0)
-        track.lasted = max(track.lasted + pace * tracker.between_detections, 0.0)
+        pace = min(max(tracks[i].log_odds / tuning.SURE_ODDS, tuning.SLOWEST_PACE), 1.0)
+        tracks[i].lasted += pace * tracker.between_detections
 
 
 @stage

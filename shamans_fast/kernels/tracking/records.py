@@ -49,19 +49,32 @@ class Motion:
 
 class Track:
     motion: Motion
+    heard_at: Direction  # Where it was when it last sounded.
     id: int  # NOBODY until it is reported.
+    seat: int  # The row of its seat, or NOBODY.
     is_source: bool  # Otherwise it is only there to make up a given number.
     strength: float  # In the latest window, or 0.
     mass: float  # Of its detection there, or 0.
-    uncertainty: Uncertainty  # Of its last detection.
+    log_odds: float  # Of its last detection,
+    uncertainty: Uncertainty  # and so is this.
     lasted: float  # Towards its birth.
     born: float
     last_seen: float  # In a window,
     last_placed: float  # and in a peak.
+    last_heard: float  # In a peak, or as a steady sound.
+    is_active: bool  # That was a moment ago.
     passing: int  # The row of the track that it is passing, or NOBODY.
     coasts: bool  # That one is too near to be told from it.
     new_row: int  # Scratch, while tracks are dropped.
     is_shown: bool  # Scratch, while they are reported.
+
+
+class Seat:
+    """Where a person is. It outlasts their tracks."""
+
+    vector: Direction
+    weight: float  # The seconds for which they have been heard there, or 0 for an unused row.
+    id: int  # NOBODY until it is reported.
 
 
 class Tracker:
@@ -73,16 +86,19 @@ class Tracker:
     threshold: float
     n_src: int  # 0 to count.
     frame_rate: float
-    hidden: Direction  # The axis that the array does not hear along, or zero,
+    seat_width: float  # As a distance between places.
+    axis: Direction  # That the array does not hear along, or zero,
     radius: float  # and how far from it directions are searched.
+    hidden: Direction  # That axis in the room's frame, which all tracks and seats are in.
+    scratch: Direction
     time: float
     n_frames: float  # That the method has heard.
     last_detected: float
     between_detections: float
-    heaviest: float  # The highest mass of a track, fading.
     hears_something: bool
     n_tracks: int
     next_id: int
+    next_seat_id: int
 
 
 class Slot:
@@ -103,10 +119,13 @@ class ReportedTrack:
     uncertainty: Uncertainty
     index: int  # Of the nearest direction on the grid that no stronger track has.
     id: int
+    seat_id: int
+    is_active: bool
 
 
 Trackers = Annotated[np.ndarray, rows_of(Tracker)]
 Tracks = Annotated[np.ndarray, rows_of(Track)]
+Seats = Annotated[np.ndarray, rows_of(Seat)]
 Measurements = Annotated[np.ndarray, rows_of(Measurement)]
 Slots = Annotated[np.ndarray, rows_of(Slot)]
 ReportedTracks = Annotated[np.ndarray, rows_of(ReportedTrack)]
@@ -117,9 +136,11 @@ class TrackTables(NamedTuple):
 
     tracker: Trackers  # One row
     tracks: Tracks  # C rows, oldest first
+    seats: Seats  # C rows
+    rotation: Doubles2  # (3, 3): from the array's frame to the room's
+    grid: Doubles2  # (directions, 3)
     measurements: Measurements  # C rows
     slots: Slots  # C rows
     reports: ReportedTracks  # C rows
     indices: Ints1  # (C,): of the reports, on the grid
     gains: Doubles2  # (C, C): of each track, from each measurement
-    grid: Doubles2  # (directions, 3)

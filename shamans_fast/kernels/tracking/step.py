@@ -4,12 +4,13 @@ import math
 
 from ..compiler.decorators import helper, kernel, stage
 from ..detections import Detections, Direction, Peaks, nearest_free
-from ..vectors.arrays import Doubles2, Ints1
+from ..vectors.arrays import Doubles2
 from . import tuning
 from .evidence import confirm, place
 from .life import find_passing
-from .motion import dot, predict, recentre
-from .records import NOBODY, ReportedTracks, Track, Tracker, Tracks, TrackTables
+from .motion import dot, predict, recentre, set_vector
+from .records import NOBODY, Track, Tracker, Tracks, TrackTables
+from .seats import is_superseded, take_seat
 
 TOO_SMALL = -1
 
@@ -17,10 +18,10 @@ TOO_SMALL = -1
 @kernel
 def step_tracks(
     tables: TrackTables,
-    time: float,
-    n_frames: int,
     peaks: Peaks,
     detections: Detections,
+    time: float,
+    n_frames: int,
     is_detected: bool,
 ) -> int:
     """Take in an `Observation` that ends at `time`, after `n_frames`, and count the reports.
@@ -32,6 +33,11 @@ def step_tracks(
     if len(peaks) > room or len(detections) > room:
         return TOO_SMALL
     tracker.time, tracker.n_frames = time, n_frames
+    _rotate(tables.rotation, False, tracker.axis, tracker.hidden)
+    for j in range(len(peaks)):
+        _rotate(tables.rotation, False, peaks[j].vector, peaks[j].vector)
+    for j in range(len(detections)):
+        _rotate(tables.rotation, False, detections[j].vector, detections[j].vector)
     for i in range(tracker.n_tracks):
         find_passing(tracker, tracks, i)
     for i in range(tracker.n_tracks):
@@ -41,8 +47,26 @@ def step_tracks(
     if is_detected:
         confirm(tables, detections)
     for i in range(tracker.n_tracks):
-        recentre(tracks[i].motion, tracker.hidden)
-    return report(tracker, tracks, tables.grid, tables.reports, tables.indices)
+        track = tracks[i]
+        recentre(track.motion, tracker.hidden)
+        track.is_active = track.strength > 0.0 and time - track.last_heard < tuning.ACTIVE_SECONDS
+        if track.is_active or track.coasts:  # A track that is not heard stays where it was.
+            track.heard_at = track.motion.vector
+            _bound(track.heard_at, tracker)
+    for i in range(tracker.n_tracks):
+        if tracker.n_src or _is_due(tracker, tracks[i]):
+            take_seat(tracker, tracks, i, tables.seats)
+    return report(tables)
+
+
+@helper
+def _rotate(rotation: Doubles2, is_back: bool, vector: Direction, out: Direction) -> None:
+    x = y = z = 0.0
+    for axis, part in (0, vector.x), (1, vector.y), (2, vector.z):
+        x += part * (rotation[axis, 0] if is_back else rotation[0, axis])
+        y += part * (rotation[axis, 1] if is_back else rotation[1, axis])
+        z += part * (rotation[axis, 2] if is_back else rotation[2, axis])
+    set_vector(out, x, y, z)
 
 
 @stage
@@ -57,17 +81,27 @@ def _is_ahead(track: Track, other: Track, is_older: bool) -> bool:
     return is_older if own == rival else own > rival
 
 
+@helper
+def _is_due(tracker: Tracker, track: Track) -> bool:
+    """Without a given count."""
+    lasted = track.lasted + tracker.time - tracker.last_detected
+    return track.strength > 0.0 and (
+        track.id != NOBODY or lasted > tracker.birth - 0.5 * tracker.step
+    )
+
+
 @stage
 def _is_shown(tracker: Tracker, tracks: Tracks, row: int) -> bool:
     track = tracks[row]
+    if is_superseded(tracker, tracks, track):
+        return False
     if tracker.n_src == 0:
-        has_lasted = (
-            track.lasted + tracker.time - tracker.last_detected > tracker.birth - 0.5 * tracker.step
-        )
-        return track.strength > 0.0 and (has_lasted or track.id != NOBODY)
+        return _is_due(tracker, track)
     n_ahead = 0
     for i in range(tracker.n_tracks):
-        n_ahead += _is_ahead(tracks[i], track, i < row)
+        n_ahead += _is_ahead(tracks[i], track, i < row) and not is_superseded(
+            tracker, tracks, tracks[i]
+        )
     return tracker.hears_something != 0 and n_ahead < tracker.n_src
 
 
@@ -92,10 +126,9 @@ def _move(vector: Direction, scale: float, height: float, axis: Direction) -> No
 
 
 @stage
-def report(
-    tracker: Tracker, tracks: Tracks, grid: Doubles2, reports: ReportedTracks, indices: Ints1
-) -> int:
-    """Fill `reports`, strongest first, and count them. A track gets its id here."""
+def report(tables: TrackTables) -> int:
+    """Fill `reports`, strongest first, and count them. Tracks and seats get their ids here."""
+    tracker, tracks, grid, indices = tables.tracker[0], tables.tracks, tables.grid, tables.indices
     for i in range(tracker.n_tracks):
         tracks[i].is_shown = _is_shown(tracker, tracks, i)
     for row in range(len(grid)):
@@ -106,13 +139,23 @@ def report(
                 strongest, strength = i, track.strength
         if strongest == NOBODY:
             return row
-        track, entry = tracks[strongest], reports[row]
+        track, entry = tracks[strongest], tables.reports[row]
         track.is_shown = False
         if track.id == NOBODY:
             track.id = tracker.next_id
             tracker.next_id += 1
-        entry.vector, entry.strength, entry.id = track.motion.vector, strength, track.id
-        entry.uncertainty = track.uncertainty
-        _bound(entry.vector, tracker)
-        entry.index = indices[row] = nearest_free(grid, entry.vector, indices, row)
+        seat = tables.seats[track.seat]
+        if seat.id == NOBODY:
+            seat.id = tracker.next_seat_id
+            tracker.next_seat_id += 1
+        entry.id, entry.seat_id, entry.is_active = track.id, seat.id, track.is_active
+        entry.vector, entry.strength, entry.uncertainty = (
+            track.heard_at,
+            strength,
+            track.uncertainty,
+        )
+        _rotate(
+            tables.rotation, True, entry.vector, tracker.scratch
+        )  # The grid turns with the array.
+        entry.index = indices[row] = nearest_free(grid, tracker.scratch, indices, row)
     return len(grid)

@@ -32,10 +32,14 @@ SURENESS = 5.0  # What a match gains for a detection over the threshold.
 HOLDING = 0.02  # Share of the threshold down to which a source stays reported.
 INCUMBENCY = 1.02  # With a given count, a rival must be this much stronger.
 
-# Births. What is not a source can have this mass,
-STRAY_MASS = 4.0
-ECHO_SHARE = 0.8  # and this share of what the heaviest track has more,
-ECHO_SECONDS = 3.0  # or had: that fades to 1 / e in this time.
+# Births. The time of a doubtful track passes more slowly,
+SURE_ODDS = 3.0  # in proportion to its log-odds under these,
+SLOWEST_PACE = 0.2  # down to this.
+
+# Seats
+ACTIVE_SECONDS = 0.215  # A source is active for so long after it was heard, which bridges a vowel.
+SEAT_SECONDS = 30.0  # A seat is the mean of about so much of its latest sound.
+SEAT_SPREAD = 0.14  # How far a person's reports lie from their seat.
 
 # Crossings
 CROSSING_DISTANCE = 0.38  # Within which two tracks coast,
