@@ -13,7 +13,9 @@ def test_paper():
     np.testing.assert_allclose(baselines.paper(x, table, 1.5, 20), expected, atol=1e-9)
 
 
-@pytest.mark.parametrize("kind", [baselines.SrpPhat, baselines.PairSrpPhat])
+@pytest.mark.parametrize(
+    "kind", [baselines.SrpPhat, baselines.PairSrpPhat, baselines.LowRankSrpPhat]
+)
 def test_srp_phat(kind):
     svs, audio = workload.steering(), workload.audio()
     found = kind(svs, range(2, 128))(audio)

@@ -24,31 +24,8 @@ from ._typing import LocalizerOptions, OtherOptions, Unpack
 _MOST_KEPT_BYTES = 16 << 20  # Of a bare array. Its copy and its set-up outlive the call.
 
 
-def result_of(
-    sources: Sources,
-    alpha: float | None,
-    setup: Setup,
-    time: float | None = None,
-    ids: tuple[np.ndarray | None, ...] = (None, None, None),
-) -> Result:
-    """`Result`, made in a fraction of the time. A tracker's arrays are read-only already."""
-    for array in sources if sources.vectors.flags.writeable else [sources.spectrum]:
-        array.setflags(write=False)
-    vectors, indices, strength, spectrum, uncertainty = sources
-    return Result._of(
-        vectors=vectors,
-        indices=indices,
-        strength=strength,
-        spectrum=spectrum,
-        alpha=alpha,
-        grid=setup.grid,
-        mics=setup.mics,
-        time=time,
-        track_ids=ids[0],
-        uncertainty=uncertainty,
-        seat_ids=ids[1],
-        active=ids[2],
-    )
+def result_of(sources: Sources, alpha: float | None, setup: Setup) -> Result:
+    return Result(*sources[:4], alpha, setup.grid, setup.mics, uncertainty=sources.uncertainty)
 
 
 class Methods:

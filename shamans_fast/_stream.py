@@ -1,7 +1,7 @@
 """Localization of audio as it arrives."""
 
 import math
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,15 +13,15 @@ from ._frontend.noise import with_noise
 from ._frontend.setup import make_setup
 from ._frontend.validation import checked_block
 from ._geometry.orientation import Orientations, quaternion_of
-from ._localizer import Methods, result_of
-from ._methods.base import NO_DETECTIONS, NO_PEAKS, Observation, Timing
+from ._localizer import Methods
+from ._methods.base import Observation, Timing
 from ._methods.options import parse_options
-from ._methods.picking import filled
 from ._support import checks
 from ._support.notices import Notices, Problem
 from ._tracking import Rules, Tracker
 from ._typing import LocalizerOptions, StreamResult, Unpack
 from .errors import InputError
+from .kernels.detections import Detection, observed, table_of
 
 _MAX_WINDOW = 60.0
 _MAX_STEPS = 1000
@@ -119,7 +119,7 @@ class Stages:
         setup = make_setup(svs, self.options, longest_hop)
         self.setup = setup = with_noise(setup, options.get("noise"))
         self._n_src = setup.checked_count(n_src)
-        hop = setup.n_fft // 2
+        self._grid, self._n_shown, hop = setup.grid, len(setup.grid), setup.n_fft // 2
         self.window = checks.number("window", window, 2 * hop / setup.fs, _MAX_WINDOW)
         shortest = max(hop / setup.fs, self.window / _MAX_STEPS)
         self.step = checks.number("step", step, shortest, self.window)
@@ -146,7 +146,7 @@ class Stages:
         self.notices = Notices()
         self._orientations = Orientations()
         self.rotation: np.ndarray | None = None  # From the array's frame to the room's.
-        self._silence = Observation(NO_DETECTIONS, NO_PEAKS, np.zeros(len(setup.grid)))
+        self._silence = Observation(observed(table_of(Detection, 0), 0), np.zeros(self._n_shown))
         self._start_search(self.front.working, self.front.shift)
 
     def orient(self, sample: int, orientation: ArrayLike | None) -> None:
@@ -166,14 +166,26 @@ class Stages:
             seen = self._silence
             if len(frames.working) < 2:
                 self._searched: object = None
-        sources, ids = self.tracker.update(time, seen)
-        if self._n_src and 0 < (count := len(sources.indices)) < self._n_src:
-            sources = filled(sources, self.setup.grid, self._n_src)
-            sources.vectors[count:] = sources.vectors[count:] @ self.tracker.tables.rotation.T
-            ids = self.tracker.with_spares(ids, self._n_src - count)
+        rows = self.tracker.update(time, seen.tables)
+        spectrum = np.frombuffer(seen.spectrum.tobytes(), float, self._n_shown)  # Read-only.
+        if 0 < len(rows) < self._rules.n_src:
+            rows = self.tracker.filled(rows, spectrum, self._rules.n_src)
         if self.front.monitor.problems or seen.warning:
             self._note_problems(seen.warning if time > _FIRST_WARNING else None, time)
-        return cast(StreamResult, result_of(sources, seen.alpha, self.setup, time, ids))
+        return StreamResult._of(
+            vectors=rows["vector"],
+            indices=rows["index"],
+            strength=rows["strength"],
+            spectrum=spectrum,
+            alpha=seen.alpha,
+            grid=self._grid,
+            mics=self.setup.mics,
+            time=time,
+            track_ids=rows["id"],
+            uncertainty=rows["uncertainty"],
+            seat_ids=rows["seat_id"],
+            active=rows["is_active"],
+        )
 
     def warn(self) -> None:
         """Only once a push is done, since a program may turn warnings into errors."""

@@ -5,10 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ._geometry.projection import Projection, chord
-from ._methods.base import NO_DETECTIONS, Observation
-from ._methods.picking import Sources
-from .kernels.compiler.decorators import Kernel
-from .kernels.detections import layout_of, plain_layout_of, table_of
+from ._methods.picking import highest_others
+from .kernels.detections import Observed, layout_of, plain_layout_of, table_of
 from .kernels.tracking import records
 from .kernels.tracking.step import TOO_SMALL, step_tracks
 
@@ -31,19 +29,11 @@ class Rules(NamedTuple):
     seat_width: float  # Degrees.
 
 
-class Identities(NamedTuple):
-    """The fields that only a stream's `Result` has."""
-
-    track_ids: np.ndarray
-    seat_ids: np.ndarray
-    active: np.ndarray
-
-
 class Tracker:
     """Owns the tables of `step_tracks`, and doubles them if a step needs more."""
 
     tables: records.TrackTables
-    _step: Kernel
+    _seen: Observed | None  # The tables that the kernel is bound to.
     _reports: memoryview
 
     def __init__(self, rules: Rules, projection: Projection, grid: np.ndarray) -> None:
@@ -55,17 +45,16 @@ class Tracker:
         tracks, seats = (table_of(kind, _FIRST_CAPACITY) for kind in (records.Track, records.Seat))
         self._plan(header, tracks, seats, np.eye(3), np.array(grid, float, order="C"))
 
-    def update(self, time: float, seen: Observation) -> tuple[Sources, Identities]:
-        """The sources to report, strongest first. Their arrays are read-only."""
-        is_detected = seen.detections is not None
-        found = seen.detections if is_detected else NO_DETECTIONS
-        while (n := self._step(seen.peaks, found, time, seen.n_frames, is_detected)) == TOO_SMALL:
+    def update(self, time: float, seen: Observed) -> np.ndarray:
+        """The read-only records of `ReportedTrack`, strongest first."""
+        if seen is not self._seen:
+            self._step, self._seen = step_tracks.bind(self.tables, seen), seen
+        if (count := self._step(time)) == TOO_SMALL:
             old = self.tables
             tracks, seats = (np.vstack([t, np.zeros_like(t)]) for t in (old.tracks, old.seats))
             self._plan(old.tracker, tracks, seats, old.rotation, old.grid)
-        rows = np.frombuffer(self._reports[: n * _REPORT.itemsize].tobytes(), _REPORT)
-        fields = rows["vector"], rows["index"], rows["strength"], seen.spectrum, rows["uncertainty"]
-        return Sources._make(fields), Identities(rows["id"], rows["seat_id"], rows["is_active"])
+            return self.update(time, seen)
+        return np.frombuffer(self._reports[: count * _REPORT.itemsize].tobytes(), _REPORT)
 
     def living_ids(self) -> list[int]:
         """Of the tracks that have been reported, and may be again."""
@@ -73,17 +62,20 @@ class Tracker:
         ids = self.tables.tracks[:count].view(_TRACK)["id"].ravel().tolist()
         return [i for i in ids if i != records.NOBODY] + self._spare_ids
 
-    def with_spares(self, ids: Identities, count: int) -> Identities:
-        """With `count` more, for directions that only make up a given number. They have no seat."""
-        header = self.tables.tracker.view(_HEADER)[0, 0]
-        while len(self._spare_ids) < count:
+    def filled(self, rows: np.ndarray, spectrum: np.ndarray, n_src: int) -> np.ndarray:
+        """Where even faint tracks are too few, the highest other directions follow."""
+        header, extra = (
+            self.tables.tracker.view(_HEADER)[0, 0],
+            np.zeros(n_src - len(rows), _REPORT),
+        )
+        while len(self._spare_ids) < len(extra):
             self._spare_ids.append(int(header.next_id))
             header.next_id += 1
-        spares = self._spare_ids[:count], [records.NOBODY] * count, [False] * count
-        longer = Identities._make(np.r_[pair] for pair in zip(ids, spares, strict=True))
-        for column in longer:
-            column.setflags(write=False)
-        return longer
+        extra["index"] = highest_others(spectrum, rows["index"], len(extra))
+        extra["vector"] = self.tables.grid[extra["index"]] @ self.tables.rotation.T
+        extra["id"] = self._spare_ids[: len(extra)]
+        extra["seat_id"], extra["uncertainty"] = records.NOBODY, np.nan
+        return np.frombuffer(rows.tobytes() + extra.tobytes(), _REPORT)
 
     def _plan(self, *kept: np.ndarray) -> None:
         """From the tables that are no scratch."""
@@ -92,8 +84,8 @@ class Tracker:
         measurements, slots, reports = (table_of(kind, size) for kind in kinds)
         scratch = measurements, slots, reports, np.zeros(size, np.int64), np.zeros((size, size))
         tables = records.TrackTables._make([*kept, *scratch])
-        step, raw = step_tracks.bind(tables), reports.data.cast("B")
-        vars(self).update(tables=tables, _step=step, _reports=raw)  # No interrupt can part them.
+        # In one call, so that no interrupt can part them.
+        vars(self).update(tables=tables, _seen=None, _reports=reports.data.cast("B"))
 
     def __getstate__(self) -> tuple[Any, ...]:
         return self._spare_ids, *self.tables[:5]

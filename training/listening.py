@@ -56,7 +56,7 @@ class Listener:
         search = LiveSearch(self._method, self._networks, timing, wanted, 2.0 * may_rest)
         for start in range(0, len(audio) - step + 1, step):
             front.write(audio[start : start + step])
-            has_news = search(front.read()).detections is not None
+            has_news = search(front.read()).tables.counts[0] >= 0
             yield search.state, search.kept, has_news
 
     def places(self, vectors: np.ndarray) -> np.ndarray:

@@ -10,6 +10,7 @@ from .counting import counting
 from .dense import dense
 from .flawed import flawed
 from .interpolation import interpolation
+from .meetings import meetings
 from .others import others, uncertainty
 from .paper import paper
 from .recorded import devices, recorded
@@ -20,7 +21,7 @@ from .tracking import tracking
 from .use import field, rooms
 
 _OF_METHODS = rooms, field, others, uncertainty, real, counting, tracking, suite, weak_spots
-_OF_METHODS += flawed, separation, words, dense, paper
+_OF_METHODS += meetings, flawed, separation, words, dense, paper
 _OF_ARRAYS = faults, calibration, recorded, devices, interpolation
 EXPERIMENTS = {run.__name__: run for run in (*_OF_METHODS, *_OF_ARRAYS)}
 

@@ -21,7 +21,7 @@ from .workload import N_SRC, preset_audio
 
 PRESETS = "respeaker-usb-4", "respeaker-hat-6"
 BLOCKS = 0.1, 0.032, 0.008  # Seconds.
-_SECONDS, _ROUNDS = 24, 4
+_SECONDS, _ROUNDS = 24, 5
 _Take = Callable[[np.ndarray], object]
 
 
@@ -45,20 +45,27 @@ def _timed(take: _Take, block: np.ndarray, wait: Callable[[], object]) -> float:
 
 
 def _streams(preset: str) -> list[list[object]]:
-    """Each has a second in turn, and sleeps for its blocks. The first is not counted."""
+    """Each has a second in turn, and sleeps for its blocks."""
     svs = SteeringVectors.from_device(preset)
-    takers = {("peer", 0.1): peer_for(svs)} | {("ours", s): Stream(svs).push for s in BLOCKS}
+    takers = {("peer", 0.1): peer_for(svs)} | {("talk", s): Stream(svs).push for s in BLOCKS}
     feeds = {key: blocks_of(preset, key[1]) for key in takers}
+    hiss = np.random.default_rng(0).normal(0, 1e-3, (100, 1600, svs.stream_channels)).astype("f4")
+    hiss[..., np.delete(range(svs.stream_channels), svs.channel_map)] = 0
+    takers["a quiet room", 0.1], feeds["a quiet room", 0.1] = Stream(svs).push, cycle(hiss)
+    for key, take in takers.items():  # A device has been listening for a while.
+        for _ in range(round(3 / key[1])):
+            take(next(feeds[key]))
     times: dict[tuple[str, float], list[float]] = {key: [] for key in takers}
-    for turn in range(1 + _ROUNDS):
+    for _ in range(_ROUNDS):
         for key, take in takers.items():
-            wait = partial(time.sleep, key[1] * bool(turn))
+            wait = partial(time.sleep, key[1])
             taken = [_timed(take, next(feeds[key]), wait) for _ in range(round(1 / key[1]))]
-            times[key] += taken * bool(turn)
+            times[key] += taken
     costs = {key: 1e3 * np.mean(taken) * 0.1 / key[1] for key, taken in times.items()}
     return [
         [
             preset,
+            key[0],
             f"{1e3 * key[1]:.0f}",
             costs[key],
             1e3 * np.quantile(times[key], 0.99),
@@ -136,9 +143,16 @@ def playback() -> str:
 
 
 def in_use() -> str:
-    header = "", "block (ms)", "ms for each 0.1 s", "slowest hundredth of pushes (ms)", "speed-up"
+    header = (
+        "",
+        "sound",
+        "block (ms)",
+        "ms for each 0.1 s",
+        "slowest hundredth of pushes (ms)",
+        "speed-up",
+    )
     rows = [row for preset in PRESETS for row in _streams(preset)]
-    live = table("A live stream, over NumPy SRP-PHAT by pairs in blocks of 0.1 s", header, rows)
-    each = "ms", "over pyroomacoustics", "over NumPy by pairs"
+    live = table("A live stream, over NumPy SRP-PHAT in blocks of 0.1 s", header, rows)
+    each = "ms", "over pyroomacoustics", "over NumPy"
     columns = [f"{how}: {name}" for how in ("in turns", "in a loop") for name in each]
     return f"{live}\n{table('A call on 2 s of new audio', ['', *columns], map(_calls, PRESETS))}"

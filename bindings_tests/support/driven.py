@@ -78,6 +78,7 @@ SCENES = {
     "steady": Scene(5, 11, (35,), Grid.circle(30), talk=0.0),
     "stream": Scene(4, 35, (5, 1, 17, 3, 1, 7, 16, 8), Grid.circle(31), span=27, window=17),
     "long steps": Scene(3, 4, (3, 33, 1, 34), Grid.circle(9), span=36, window=34, bias=1.5),
+    "dense stream": Scene(3, 9, (6, 9, 9, 9, 9, 9), Grid.circle(90), span=20, window=20),
     "young stream": Scene(3, 6, (2, 16), Grid.circle(17), span=45, window=40),
 }
 KEPT = 0.7

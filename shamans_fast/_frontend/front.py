@@ -11,7 +11,7 @@ from ..kernels.frontend import analysis, health, samples
 from .echo import Canceller
 from .monitor import Monitor
 from .planar import LOUDEST, QUIETEST, finite_peak, full_scale, is_safe, pack, rescaled, safe_shift
-from .plans import count_frames, new_analysis, new_loader, new_working_plan
+from .plans import new_analysis, new_loader, new_working_plan
 from .setup import Setup
 
 _SURVEY_SECONDS = 2.0  # The survey of a stream forgets over this time.
@@ -30,11 +30,14 @@ class FrontEnd:
 
     _used: int  # Columns of the rows: the first of the next frame,
     _end: int  # and the one after the last sample.
+    _views: dict[tuple[int, int, int], Frames]  # A stream needs the same few again and again.
+    _analyse: Kernel
 
     def __init__(self, setup: Setup, n_samples: int, step: float = 0.0) -> None:
         """A block, together with the samples that no frame has used up, may have `n_samples`."""
         self.setup = setup
         self.n_samples = n_samples
+        self._hop, self._overlap = setup.n_fft // 2, setup.n_fft - setup.n_fft // 2
         self.canceller = Canceller(setup, is_live=bool(step)) if setup.playback else None
         self.monitor = Monitor(setup, is_live=bool(step))
         self._kept = math.exp(-step / _SURVEY_SECONDS) if step else 0.0
@@ -42,6 +45,9 @@ class FrontEnd:
         self._loaders: dict[tuple[int, np.dtype], tuple[Kernel, np.dtype, float]] = {}
         self._follow_health()
         self.restart()
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_views": {}}  # A copy would cut them loose from their buffers.
 
     def restart(self, shift: int | None = None) -> None:
         """Turn to another recording. Unless its `shift` is given, that follows the level."""
@@ -72,8 +78,8 @@ class FrontEnd:
         return self._state.rows[: self.setup.n_microphones, start : self._end]
 
     def read(self) -> Frames:
-        n_frames = count_frames(self._end, self.setup.n_fft)
-        self._used = n_frames * (self.setup.n_fft // 2)
+        n_frames = (self._end - self._overlap) // self._hop if self._end > self._overlap else 0
+        self._used = n_frames * self._hop
         if self.canceller:
             self.canceller.describe_speakers(self._plan)
         frames = self._frames(n_frames, is_audio=True)
@@ -178,8 +184,11 @@ class FrontEnd:
         if outcome == analysis.HEALTH_CHANGED:
             self._follow_health()
             outcome = analysis.weigh(self._state, self._plan, n_frames, is_audio, self._kept)
-        weights = self._state.weights[:n_frames] if outcome == analysis.WEIGHTED else None
-        return Frames(self._plan.spectra[:n_frames], weights, self.working, self.shift)
+        if (kind := (n_frames, outcome, self.shift)) not in self._views:
+            weights = self._state.weights[:n_frames] if outcome == analysis.WEIGHTED else None
+            frames = Frames(self._plan.spectra[:n_frames], weights, self.working, self.shift)
+            self._views = dict([*self._views.items()][-3:]) | {kind: frames}
+        return self._views[kind]
 
     def _forget(self) -> None:
         state, plan = self._state, self._plan
@@ -202,4 +211,5 @@ class FrontEnd:
             self.working = tuple(everyone)
         self.monitor.note_dead(() if self.setup.needed else tuple(sorted({*everyone} - {*always})))
         self._plan = new_working_plan(self.setup, self._state, self.working)
+        self._views = {}
         self._analyse = analysis.analyse.bind(self._state, self._plan)

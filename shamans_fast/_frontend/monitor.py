@@ -52,7 +52,7 @@ class Monitor:
         self._n_samples = 0  # Since the last look.
         self._wants_input = True
         self._gathered: list[np.ndarray] | None = [] if is_live else None
-        self._looks_to_wait = 0
+        self._n_looks = self._looks_to_wait = 0
         self._residual = 0.0
 
     def take(self) -> list[Problem]:
@@ -103,7 +103,12 @@ class Monitor:
         is_gathering = self._period and wants_audio and self._looks_to_wait <= 0
         self._gathered = [] if is_gathering else None
         self.loudest = max(self._peak, self.loudest * (_LOUDEST_KEPT if self._period else 1.0))
-        self._peak, self._n_samples, self._wants_input = 0.0, 0, True
+        self._peak, self._n_samples = 0.0, 0
+        self._n_looks += 1
+        # The input's form seldom changes, and checking it takes as long as a step.
+        self._wants_input = (
+            not self._period or self._n_looks < _LOOKS_APART or not self._n_looks % _LOOKS_APART
+        )
         state.signs.fill(0.0)
         state.powers.fill(0.0)
 

@@ -9,7 +9,7 @@ import numpy as np
 from .._geometry.projection import Space
 from .._support.notices import Problem
 from .._support.workers import Workers
-from ..kernels.detections import Detection, Peak, table_of
+from ..kernels.detections import Observed
 from .options import Options
 from .picking import Sources
 
@@ -46,20 +46,12 @@ class Findings(NamedTuple):
 
 
 class Observation(NamedTuple):
-    """One step of a stream. The tables are writable, C-ordered float64, and read before the next.
+    """One step of a stream. A method may give the same one again, with new values in its arrays."""
 
-    `kernels.detections` names their columns.
-    """
-
-    detections: np.ndarray | None  # Strongest first; None if none were sought anew.
-    peaks: np.ndarray
-    spectrum: np.ndarray  # Goes into the `Result`, so it must never change again.
-    n_frames: int = 0  # That the method has heard.
+    tables: Observed
+    spectrum: np.ndarray  # It may have padding.
     alpha: float | None = None
     warning: Problem | None = None
-
-
-NO_DETECTIONS, NO_PEAKS = table_of(Detection, 0), table_of(Peak, 0)
 
 
 class Timing(NamedTuple):

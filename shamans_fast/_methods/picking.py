@@ -91,13 +91,17 @@ def paraboloid_top(directions: np.ndarray, scores: np.ndarray) -> np.ndarray:
     return peak + top @ axes
 
 
+def highest_others(spectrum: np.ndarray, taken: np.ndarray, count: int) -> np.ndarray:
+    ranked = np.argsort(-spectrum, kind="stable")
+    return ranked[~np.isin(ranked, taken)][:count]
+
+
 def filled(sources: Sources, grid: Grid, n_src: int | None) -> Sources:
     """Where peaks are too few, the highest other directions follow with strength 0."""
     missing = (n_src or 0) - len(sources.indices)
     if missing <= 0:
         return sources
-    ranked = np.argsort(-sources.spectrum, kind="stable")
-    extra = ranked[~np.isin(ranked, sources.indices)][:missing]
+    extra = highest_others(sources.spectrum, sources.indices, missing)
     return Sources(
         np.concatenate([sources.vectors, grid.vectors[extra]]),
         np.concatenate([sources.indices, extra]),

@@ -19,9 +19,10 @@ from ..kernels.detections import (
     STRENGTH,
     UNCERTAINTY,
     Detection,
+    observed,
     table_of,
 )
-from .base import NO_PEAKS, Chunked, Findings, Frames, Method, Observation, Prepared, Timing
+from .base import Chunked, Findings, Frames, Method, Observation, Prepared, Timing
 from .picking import Sources
 
 SPEECH_ALPHA = 1.5
@@ -110,5 +111,5 @@ class RecentSummaries:
         detections[:, UNCERTAINTY:] = peaks.uncertainty
         strongest_first = np.argsort(-peaks.strength, kind="stable")
         return Observation(
-            detections[strongest_first], NO_PEAKS, peaks.spectrum, self._n_heard, used
+            observed(detections[strongest_first], self._n_heard), peaks.spectrum, used
         )

@@ -5,7 +5,7 @@ A record is a class of annotations, and is never instantiated. With the JIT off,
 """
 
 import math
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -80,7 +80,24 @@ class Peak:
 
 Detections = Annotated[np.ndarray, rows_of(Detection)]
 Peaks = Annotated[np.ndarray, rows_of(Peak)]
-# Columns, after the vector's three. The uncertainty takes the last two.
+
+
+class Observed(NamedTuple):
+    """What a method hands to the tracker in each step."""
+
+    detections: Detections  # Strongest first.
+    peaks: Peaks
+    # How many detections there are, or -1 if none were sought anew; how many peaks; and how many
+    # frames the method has heard.
+    counts: Ints1
+
+
+def observed(detections: np.ndarray, n_frames: int) -> Observed:
+    """Of a method that has no peaks."""
+    return Observed(detections, table_of(Peak, 0), np.array([len(detections), 0, n_frames], "i8"))
+
+
+# Columns of the detections, after the vector's three. The uncertainty has two.
 STRENGTH, FRAME, SPREAD, MASS, LOG_ODDS, MOTION, LEVEL, IS_STEADY, PARTNERS = range(3, 12)
 UNCERTAINTY = 12
 

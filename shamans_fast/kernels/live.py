@@ -10,7 +10,7 @@ from .default.driver import DETECT, FLOORS, MAY_REST, PRECISION, STEADY, ZONES, 
 from .default.records import Networks, Response, SearchGrid, State
 from .default.report import CLEAR, FITTING, LOUDEST, WIRED, draw_peaks, is_misfit
 from .detections import rows_of
-from .vectors.arrays import Complexes3, Doubles1, Floats2
+from .vectors.arrays import Complexes3, Doubles1, Floats2, Ints1
 from .vectors.primitives import leading
 
 NO_WARNING, FITS_NOTHING, MAY_BE_WIRED = range(3)
@@ -46,13 +46,14 @@ class StreamState(NamedTuple):
     grid: SearchGrid
     networks: Networks
     schedule: Schedules  # One row
+    counts: Ints1  # Those of `Observed`.
     shown: Floats2  # See `draw_peaks` for these two.
     spectrum: Doubles1
 
 
 @kernel
 def search_step(search: StreamState, spectra: Complexes3, extra_tasks: int) -> int:
-    """Returns how many of the report's detections the tracker needs, or -1 if none were sought."""
+    """Hear a step, and tell the tracker how much of the report it needs. Returns a warning."""
     plan = search.schedule[0]
     tasks = _tasks_of_a_detection(plan) if plan.steps % plan.detect_every == 0 else 0
     tasks |= ZONES | extra_tasks
@@ -62,11 +63,13 @@ def search_step(search: StreamState, spectra: Complexes3, extra_tasks: int) -> i
         tasks |= MAY_REST
     kept = 0.0 if plan.is_hushed else plan.kept
     plan.is_hushed = False
-    search.state.report.counts[records.WARNING] = NO_WARNING
     state, response, grid, networks = search.state, search.response, search.grid, search.networks
     plan.steps += 1
     is_heard = drive(state, response, grid, networks, spectra, tasks, kept, plan.window, plan.n_src)
-    return _take_detections(search) if is_heard and tasks & DETECT else -1
+    search.counts[0] = -1
+    search.counts[1] = state.report.counts[records.N_PEAKS]
+    search.counts[2] = state.report.counts[records.N_HEARD]
+    return _take_detections(search) if is_heard and tasks & DETECT else NO_WARNING
 
 
 @helper
@@ -94,14 +97,14 @@ def _take_detections(search: StreamState) -> int:
     plan.has_steady_source &= plan.has_source
     draw_peaks(search.shown, leading(report.detections, count), search.spectrum)
     has_source = count > 0 and report.detections[0].log_odds > 0.0
-    report.counts[records.WARNING] = _warning(plan, report.summary, has_source)
+    search.counts[0] = count
     # The sums fade, and would keep a loud sound for longer than the window does.
     plan.is_hushed = report.summary[LOUDEST] < plan.level - tuning.HUSH
     plan.level = report.summary[LOUDEST]
     if plan.is_hushed:
         plan.has_steady_source = False
         report.counts[records.N_ATOMS], plan.age, plan.next_steady = 0, 1, plan.steady_every
-    return count
+    return _warning(plan, report.summary, has_source)
 
 
 @helper

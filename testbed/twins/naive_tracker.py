@@ -7,8 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from shamans_fast._methods.picking import Sources
-from shamans_fast._tracking import Identities
 from shamans_fast.kernels.tracking import tuning
 
 from .naive_motion import Measurement, Motion
@@ -68,7 +66,7 @@ class NaiveTracker:
         self.time = self.last_detected = self.between_detections = 0.0
 
     def update(self, time, seen):
-        n_frames = seen.n_frames
+        n_detections, n_peaks, n_frames = seen.counts
         self.time = time
         for track in self.tracks:
             track.passing = next((t for t in self.tracks if self.pass_by(track, t)), None)
@@ -77,14 +75,14 @@ class NaiveTracker:
             )
         for track in self.tracks:
             track.motion.predict(self.rules.step, track.strength > 0, track.coasts)
-        if len(seen.peaks):
+        if n_peaks:
             self.place(seen.peaks.tolist())
-        if seen.detections is not None:
+        if n_detections >= 0:
             self.confirm(seen.detections.tolist(), n_frames)
         for track in self.tracks:
             track.motion.recentre()
             track.is_active = track.strength > 0 and time - track.last_heard < tuning.ACTIVE_SECONDS
-            if track.is_active or track.coasts:
+            if track.is_active or track.coasts or track.motion.moves < 0.5:
                 track.heard_at = self.bounded(track.motion.vector)
         for track in self.tracks:
             if self.rules.n_src or self.is_due(track):
@@ -268,7 +266,12 @@ class NaiveTracker:
             if track.seat.id is None:
                 track.seat.id = sum(seat.id is not None for seat in self.seats)
             indices.append(next(i for i in np.argsort(-self.grid @ vector) if i not in indices))
-        strengths, ids = [track.strength for track in tracks], [track.id for track in tracks]
-        uncertainty = np.reshape([track.uncertainty for track in tracks], (-1, 2))
-        ids = Identities(ids, [t.seat.id for t in tracks], [t.is_active for t in tracks])
-        return Sources(np.reshape(vectors, (-1, 3)), indices, strengths, None, uncertainty), ids
+        return {
+            "vector": np.reshape(vectors, (-1, 3)),
+            "index": indices,
+            "strength": [track.strength for track in tracks],
+            "uncertainty": np.reshape([track.uncertainty for track in tracks], (-1, 2)),
+            "id": [track.id for track in tracks],
+            "seat_id": [track.seat.id for track in tracks],
+            "is_active": [track.is_active for track in tracks],
+        }

@@ -8,9 +8,9 @@ import pytest
 
 from shamans_fast import Grid
 from shamans_fast._geometry.projection import Projection
-from shamans_fast._methods.base import NO_DETECTIONS, NO_PEAKS, Observation
 from shamans_fast._tracking import Rules, Tracker
 from shamans_fast.kernels.default.tuning import STRENGTH_POWER
+from shamans_fast.kernels.detections import Observed
 from testbed.twins.naive_tracker import NaiveTracker
 
 RULES = Rules(
@@ -43,17 +43,17 @@ def detection(vector, time, strength=0.95, mass=40.0, motion=0.01, spread=0.2):
 
 
 def observation(detections, peaks=()):
-    if detections is not None:
-        detections = np.reshape(sorted(detections, key=lambda row: -row[3]), (-1, 14))
-    return Observation(detections, np.reshape(peaks, (-1, 4)), None)
+    table = np.reshape(sorted(detections or [], key=lambda row: -row[3]), (-1, 14))
+    counts = -1 if detections is None else len(table), len(peaks), 0
+    return Observed(table, np.reshape(peaks, (-1, 4)), np.array(counts))
 
 
-def follow(tracker, observations, step=0.1):
-    times = step * np.arange(1, len(observations) + 1)
-    return [
-        tracker.update(time, copy.deepcopy(seen)._replace(n_frames=round(time * RULES.frame_rate)))
-        for time, seen in zip(times.tolist(), observations, strict=True)
-    ]
+def follow(tracker, observations, step=0.1, first=1):
+    found = []
+    for number, seen in enumerate(map(copy.deepcopy, observations), first):
+        seen.counts[2] = round(number * step * RULES.frame_rate)
+        found.append(tracker.update(number * step, seen))
+    return found
 
 
 def party(seed, step, n_talkers=4, seconds=8):
@@ -84,11 +84,10 @@ def party(seed, step, n_talkers=4, seconds=8):
 
 
 def assert_same(found, expected):
-    for (own, ids), (twin, twin_ids) in zip(found, expected, strict=True):
-        assert [*map(list, ids)] == [*map(list, twin_ids)]
-        assert [*own.indices, *own.strength] == [*twin.indices, *twin.strength]
-        np.testing.assert_array_equal(own.uncertainty, twin.uncertainty)
-        np.testing.assert_allclose(own.vectors, twin.vectors, atol=1e-6)
+    for own, twin in zip(found, expected, strict=True):
+        for name in "id", "seat_id", "is_active", "index", "strength", "uncertainty":
+            np.testing.assert_array_equal(own[name], twin[name])
+        np.testing.assert_allclose(own["vector"], twin["vector"], atol=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -98,7 +97,7 @@ def test_the_kernel_agrees_with_its_twin(seed, n_src, step):
     observations = party(seed, step)
     found = follow(Tracker(*setting), observations, step)
     assert_same(found, follow(NaiveTracker(*setting), observations, step))
-    assert max(len(ids.track_ids) for *_, ids in found) >= 3
+    assert max(map(len, found)) >= 3
 
 
 @pytest.mark.parametrize(("n_src", "n_directions"), [(0, 60), (0, 5), (55, 60)])
@@ -113,10 +112,7 @@ def test_a_crowd_outgrows_the_first_tables(n_src, n_directions):
 def test_a_copy_goes_on_alike_and_apart(duplicate):
     tracker, observations = Tracker(RULES, FLAT, GRID), party(0, 0.1, seconds=3)
     follow(tracker, observations[:20])
-    own, other = (
-        [each.update(n / 10, observations[n - 1]._replace(n_frames=10 * n)) for n in range(21, 31)]
-        for each in (duplicate(tracker), tracker)
-    )
+    own, other = (follow(t, observations[20:], first=21) for t in (duplicate(tracker), tracker))
     assert_same(own, other)
 
 
@@ -137,21 +133,21 @@ def walking(path, times, mass=40.0):
 )
 def test_the_filter_learns_a_velocity_and_coasts_on_it(path):
     """After a pause, the walker is found further on, and is the same person."""
-    unheard = [Observation(None, NO_PEAKS, None)] * 9
+    unheard = [observation(None)] * 9
     steps = walking(path, np.arange(1, 41) / 10) + unheard + walking(path, [5.0])
     found = follow(Tracker(RULES, SOLID, GRID), steps)
     for step in 41, 49:
-        (vector,), *_ = found[step][0]
+        (vector,) = found[step]["vector"]
         assert np.degrees(np.arccos(path((step + 1) / 10) @ vector)) < 3
-    assert {(*ids.track_ids, *ids.seat_ids) for _, ids in found[2:]} == {(0, 0)}
+    assert {(*rows["id"], *rows["seat_id"]) for rows in found[2:]} == {(0, 0)}
 
 
 def test_a_walker_who_pauses_stays_where_they_were_last_heard():
     spoken = walking(lambda t: toward(20 * t), np.arange(1, 31) / 10)
     last_word = observation([detection(toward(56), 2.8, spread=0.1)])
     found = follow(Tracker(RULES, FLAT, GRID), spoken + [last_word] * 8)
-    assert [ids.active.item() for _, ids in found[29:]] == [True] * 3 + [False] * 6
-    (azimuth,) = {Grid(sources.vectors).azimuth.item() for sources, _ in found[31:]}
+    assert [rows["is_active"].item() for rows in found[29:]] == [True] * 3 + [False] * 6
+    (azimuth,) = {Grid(rows["vector"]).azimuth.item() for rows in found[31:]}
     assert azimuth == pytest.approx(62, abs=3)
 
 
@@ -164,20 +160,18 @@ def test_a_doubtful_source_must_last_longer(strength, n_src, wait):
         for t in np.arange(12) / 10
     ]
     found = follow(Tracker(RULES._replace(n_src=n_src), FLAT, GRID), observations)
-    assert [len(ids.track_ids) for _, ids in found].index(2) + 1 == wait
+    assert [*map(len, found)].index(2) + 1 == wait
 
 
 @pytest.mark.parametrize("steps_a_verdict", [1, 2, 5])
 def test_birth_and_death_do_not_depend_on_the_step(steps_a_verdict):
     def first_reports(absence):
         step, heard = 0.1 / steps_a_verdict, observation([detection(toward(0), 0)])
-        verdicts = [heard] * 5 + [Observation(NO_DETECTIONS, NO_PEAKS, None)] * absence
+        verdicts = [heard] * 5 + [observation([])] * absence
         waits = [observation(None)] * (steps_a_verdict - 1)
         observations = [seen for last in verdicts + [heard] * 5 for seen in [*waits, last]]
         found = follow(Tracker(RULES._replace(step=step), FLAT, GRID), observations, step)
-        times = {
-            i: (n + 1) * step for n, (*_, ids) in [*enumerate(found)][::-1] for i in ids.track_ids
-        }
+        times = {i: (n + 1) * step for n, rows in [*enumerate(found)][::-1] for i in rows["id"]}
         return sorted(times.values())
 
     assert first_reports(11) == pytest.approx([0.2])
@@ -191,6 +185,6 @@ def test_a_seated_source_is_not_lost_to_a_run_of_stray_peaks():
         observation([detection(seat, n / 10 - 0.5)], [[*toward(45 - n), 3.0]] * (5 <= n < 15))
         for n in range(1, 31)
     ]
-    for sources, ids in follow(Tracker(RULES, FLAT, GRID), observations)[18:]:
-        assert ids.track_ids.tolist() == [0]
-        assert sources.vectors[0] @ seat > np.cos(np.radians(5))
+    for rows in follow(Tracker(RULES, FLAT, GRID), observations)[18:]:
+        assert rows["id"].tolist() == [0]
+        assert rows["vector"][0] @ seat > np.cos(np.radians(5))

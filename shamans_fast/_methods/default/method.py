@@ -11,9 +11,17 @@ from ..._support.notices import Problem
 from ..._support.workers import Workers
 from ...kernels.default import tuning
 from ...kernels.default.driver import TURN, WHOLE
-from ...kernels.default.records import N_ATOMS, N_HEARD, N_PEAKS, WARNING, Networks
+from ...kernels.default.records import N_ATOMS, Networks
 from ...kernels.default.report import Summary, is_misfit, show
-from ...kernels.detections import FRAME, LOG_ODDS, STRENGTH, UNCERTAINTY, layout_of, table_of
+from ...kernels.detections import (
+    FRAME,
+    LOG_ODDS,
+    STRENGTH,
+    UNCERTAINTY,
+    Observed,
+    layout_of,
+    table_of,
+)
 from ...kernels.layout import padded, scratch
 from ...kernels.live import Schedule, StreamState, search_step
 from ..base import Chunked, Findings, Frames, Method, Observation, Prepared, Timing
@@ -141,9 +149,12 @@ class LiveSearch:
         schedule, shown = table_of(Schedule, 1), method.display.vectors
         for name, value in settings.items():
             schedule.view(layout_of(Schedule))[name] = value
-        self.state, self._n_shown = new_state(sizes), len(method.space.shown)
-        self._spectrum = np.zeros(shown.shape[1])
-        search = StreamState(self.state, *method.array, networks, schedule, shown, self._spectrum)
+        self.state = state = new_state(sizes)
+        counts, spectrum = np.zeros(3, np.int64), np.zeros(shown.shape[1])
+        tables = Observed(state.report.detections, state.report.peaks, counts)
+        warnings = None, FITS_NOTHING, MAY_BE_WIRED
+        self._observations = [Observation(tables, spectrum, None, told) for told in warnings]
+        search = StreamState(state, *method.array, networks, schedule, counts, shown, spectrum)
         self._search_step = search_step.bind(search)
         self._tasks = 0  # For the next step.
 
@@ -153,15 +164,7 @@ class LiveSearch:
             self.state.report.counts[N_ATOMS] = 0
 
     def __call__(self, frames: Frames) -> Observation:
-        tasks, self._tasks = self._tasks | take_weights(self.state, frames), 0
-        count = self._search_step(frames.spectra, tasks)
-        report = self.state.report
-        counts = report.counts.tolist()
-        return Observation(
-            report.detections[:count] if count >= 0 else None,
-            report.peaks[: counts[N_PEAKS]],
-            self._spectrum[: self._n_shown].copy(),
-            counts[N_HEARD],
-            None,
-            (None, FITS_NOTHING, MAY_BE_WIRED)[counts[WARNING]],
-        )
+        tasks, self._tasks = self._tasks, 0
+        if frames.weights is not None:
+            tasks |= take_weights(self.state, frames)
+        return self._observations[self._search_step(frames.spectra, tasks)]

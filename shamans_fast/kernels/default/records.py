@@ -32,7 +32,7 @@ MOST_CANDIDATES = LANES
 MOST_ATOMS = 4
 
 # `Output.counts`. The first two count frames: all, and those since the sound last changed.
-N_HEARD, N_UNCHANGED, N_ZONES, N_ATOMS, N_CANDIDATES, N_PEAKS, WARNING, N_COUNTS = range(8)
+N_HEARD, N_UNCHANGED, N_ZONES, N_ATOMS, N_CANDIDATES, N_PEAKS, N_COUNTS = range(7)
 # `Sums.links[k, kind, j]` sums, over k's zones: 1 and j's score there; and the weight that j has
 # won in the same frame, in the two before, and in the CONTEXT - 1 before.
 BESIDE, SCORE, TOGETHER, BEFORE, EARLIER, N_LINKS = range(6)

@@ -3,8 +3,9 @@
 import math
 
 from ..compiler.decorators import helper, kernel, stage
-from ..detections import Detections, Direction, Peaks, nearest_free
+from ..detections import Direction, Observed, nearest_free
 from ..vectors.arrays import Doubles2
+from ..vectors.primitives import leading
 from . import tuning
 from .evidence import confirm, place
 from .life import find_passing
@@ -16,23 +17,18 @@ TOO_SMALL = -1
 
 
 @kernel
-def step_tracks(
-    tables: TrackTables,
-    peaks: Peaks,
-    detections: Detections,
-    time: float,
-    n_frames: int,
-    is_detected: bool,
-) -> int:
-    """Take in an `Observation` that ends at `time`, after `n_frames`, and count the reports.
+def step_tracks(tables: TrackTables, seen: Observed, time: float) -> int:
+    """Take in a step that ends at `time`, and count the reports.
 
     Return TOO_SMALL, with nothing changed, if the tables might overflow.
     """
+    detections = leading(seen.detections, max(seen.counts[0], 0))
+    peaks = leading(seen.peaks, seen.counts[1])
     tracker, tracks = tables.tracker[0], tables.tracks
     room = len(tracks) - tracker.n_tracks
     if len(peaks) > room or len(detections) > room:
         return TOO_SMALL
-    tracker.time, tracker.n_frames = time, n_frames
+    tracker.time, tracker.n_frames = time, seen.counts[2]
     _rotate(tables.rotation, False, tracker.axis, tracker.hidden)
     for j in range(len(peaks)):
         _rotate(tables.rotation, False, peaks[j].vector, peaks[j].vector)
@@ -44,13 +40,14 @@ def step_tracks(
         track = tracks[i]
         predict(track.motion, tracker.step, track.strength, track.coasts)
     place(tables, peaks)
-    if is_detected:
+    if seen.counts[0] >= 0:
         confirm(tables, detections)
     for i in range(tracker.n_tracks):
         track = tracks[i]
         recentre(track.motion, tracker.hidden)
         track.is_active = track.strength > 0.0 and time - track.last_heard < tuning.ACTIVE_SECONDS
-        if track.is_active or track.coasts:  # A track that is not heard stays where it was.
+        # A track that is not heard is not moved on by its speed, unless another masks it.
+        if track.is_active or track.coasts or track.motion.moves < 0.5:
             track.heard_at = track.motion.vector
             _bound(track.heard_at, tracker)
     for i in range(tracker.n_tracks):
