@@ -132,7 +132,9 @@ class Stages:
         self._methods = Methods(setup, self.options)
         method = self._methods()
         count, width = self._n_src or 0, self.options.seat_width
-        self._rules = Rules(self.step, birth, death, method.threshold, count, rate, width)
+        self._rules = Rules(
+            self.window, self.step, birth, death, method.threshold, count, rate, width
+        )
         if (needed := method.live_bytes(self._timing)) > _MAX_STATE_BYTES:
             raise InputError(
                 f"window={window} with step={step} would hold {needed / 2**30:.1f} GiB on this "

@@ -20,6 +20,7 @@ class Rules(NamedTuple):
     through an absence of `death`. Detections from `threshold` up are sources.
     """
 
+    window: float
     step: float
     birth: float
     death: float

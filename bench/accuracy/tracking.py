@@ -62,10 +62,15 @@ def scores(results: list[Result], truth: Truth) -> Row:
     """
     azimuth, speaks = (part[:, : len(results)] for part in truth)
     recent = maximum_filter1d(speaks, 15, axis=1, origin=7, mode="constant")
+    # A track that is not heard stays where its talker last spoke.
+    spoke = np.maximum.accumulate(speaks * np.arange(speaks.shape[1]), axis=1)
+    left_at = np.take_along_axis(azimuth, spoke, axis=1)
     ids, behind, ghosts = np.full(speaks.shape, -1), np.zeros(speaks.shape), 0
     for step, result in enumerate(results[: speaks.shape[1]]):
         gaps = (azimuth[:, step, None] - result.azimuth + 180) % 360 - 180
-        cost = np.where((np.abs(gaps) < 15) & recent[:, step, None], np.abs(gaps), 1e3)
+        stays = np.abs((left_at[:, step, None] - result.azimuth + 180) % 360 - 180)
+        off = np.where(result.active, np.abs(gaps), np.minimum(np.abs(gaps), stays))
+        cost = np.where((off < 15) & recent[:, step, None], off, 1e3)
         for talker, k in zip(*linear_sum_assignment(cost), strict=True):
             if cost[talker, k] < 1e3:
                 ids[talker, step], behind[talker, step] = result.track_ids[k], gaps[talker, k]
@@ -77,7 +82,7 @@ def scores(results: list[Result], truth: Truth) -> Row:
     )
     held = [row[(row >= 0) & clear] for row, clear in zip(ids, apart.min(axis=1) > 20, strict=True)]
     speed = 10 * np.gradient(azimuth, axis=1)
-    moving = (ids >= 0) & (np.abs(speed) > 10)
+    moving = (ids >= 0) & speaks & (np.abs(speed) > 10)
     waits = [
         (np.argmax(row >= 0) - np.argmax(talk) + 1) / 10 if row.max() >= 0 else np.inf
         for row, talk in zip(ids, speaks, strict=True)

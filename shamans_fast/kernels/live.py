@@ -4,6 +4,7 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
+from .algebra.loops import row_total
 from .compiler.decorators import helper, kernel
 from .default import records, tuning
 from .default.driver import DETECT, FLOORS, MAY_REST, PRECISION, STEADY, ZONES, drive
@@ -29,6 +30,7 @@ class Schedule:
     next_steady: int
     level: float
     is_hushed: bool
+    last_sound: int  # The frames up to the last step that was not wholly silent.
     has_source: bool
     has_steady_source: bool
     clear: float  # The fading Σκ of clear zones,
@@ -69,6 +71,8 @@ def search_step(search: StreamState, spectra: Complexes3, extra_tasks: int) -> i
     search.counts[0] = -1
     search.counts[1] = state.report.counts[records.N_PEAKS]
     search.counts[2] = state.report.counts[records.N_HEARD]
+    if row_total(state.levels.rise) > 0.0:
+        plan.last_sound = search.counts[2]
     return _take_detections(search) if is_heard and tasks & DETECT else NO_WARNING
 
 
@@ -95,6 +99,7 @@ def _take_detections(search: StreamState) -> int:
             plan.has_source = True
             plan.has_steady_source |= found.is_steady > 0.0
     plan.has_steady_source &= plan.has_source
+    count *= search.counts[2] - plan.last_sound < plan.window  # Atoms would outlast a mute.
     draw_peaks(search.shown, leading(report.detections, count), search.spectrum)
     has_source = count > 0 and report.detections[0].log_odds > 0.0
     search.counts[0] = count

@@ -46,6 +46,7 @@ class Track:
     last_heard: float
     seat: Seat | None = None
     is_active: bool = False
+    away: float = 0.0
     lasted: float = 0.0
     last_placed: float = -math.inf
     id: int | None = None
@@ -62,6 +63,7 @@ def assign(gains):
 class NaiveTracker:
     def __init__(self, rules, projection, grid):
         self.rules, self.projection, self.grid, self.tracks = rules, projection, grid, []
+        self.width = 2 * math.sin(math.radians(rules.seat_width) / 2)
         self.seats, self.next_id, self.hears_something = [], 0, False
         self.time = self.last_detected = self.between_detections = 0.0
 
@@ -103,9 +105,15 @@ class NaiveTracker:
             and self.apart(first, second) < tuning.CROSSING_DISTANCE
         )
 
+    def fit(self, track, measurement):
+        places = self.projection.places(np.array([track.motion.vector, measurement.vector]))
+        seconds = measurement.age + measurement.spread + self.time - track.last_heard
+        way = abs(track.motion._east.speed) * track.motion.moves * seconds
+        return track.motion.density(measurement) * (math.dist(*places) < tuning.GATE + way)
+
     def fits(self, measurements):
         """(tracks, measurements) densities."""
-        fits = [track.motion.density(each) for track in self.tracks for each in measurements]
+        fits = [self.fit(track, each) for track in self.tracks for each in measurements]
         return np.reshape(fits, (len(self.tracks), len(measurements)))
 
     def place(self, rows):
@@ -117,7 +125,9 @@ class NaiveTracker:
         for i, j in assign(np.log(fits / clutter / tuning.LEAST_ODDS + 1e-300)).items():
             track = self.tracks[i]
             if fits[i, j] > clutter[j]:
-                track.last_placed = track.last_heard = self.time
+                track.last_placed = self.time
+                if rows[j][-1] > tuning.HEARD_MASS:
+                    track.last_heard = self.time
             if not track.coasts:
                 track.motion.update(measurements[j], clutter[j])
 
@@ -139,19 +149,32 @@ class NaiveTracker:
         bonus = [tuning.SURENESS * (seen.strength >= rules.threshold) for seen in detections]
         matches = assign((np.log(fits / others + 1e-300) + bonus) * (fits > others))
         for i, track in enumerate(self.tracks):
-            if i in matches and self.is_heard(track, detections[matches[i]]):
-                self.take(track, detections[matches[i]], measurements[matches[i]])
-            else:
+            j = matches.get(i)
+            if j is not None and self.is_heard(track, detections[j], measurements[j]):
+                self.take(track, detections[j], measurements[j])
+            elif track.last_heard < self.time or self.time - track.last_seen > tuning.PATIENCE:
                 track.strength = track.mass = 0.0
         self.retire()
         for j, (seen, measurement) in enumerate(zip(detections, measurements, strict=True)):
-            if j not in matches.values():
+            if j not in matches.values() and not self.is_over(seen, measurement):
                 self.begin(seen, measurement)
         for track in self.tracks:
             pace = np.clip(track.odds / tuning.SURE_ODDS, tuning.SLOWEST_PACE, 1)
-            track.lasted += pace * self.between_detections
+            known = [seat for seat in self.seats if seat.weight > tuning.KNOWN_SECONDS]
+            if any(self.from_seat(track, seat) < self.width / 2 for seat in known):
+                pace = 1
+            track.lasted += (
+                pace
+                * self.between_detections
+                * (self.time - track.last_heard < tuning.ACTIVE_SECONDS)
+            )
 
-    def is_heard(self, track, seen):
+    def is_over(self, seen, measurement):
+        return measurement.age > tuning.OVER * self.rules.window and not seen.is_steady
+
+    def is_heard(self, track, seen, measurement):
+        if self.is_over(seen, measurement) and self.time - track.last_heard > self.rules.window:
+            return False
         is_held = track.strength > 0 and track.id is not None
         least = self.rules.threshold * (tuning.HOLDING if is_held else 1)
         return seen.strength >= least or not track.is_source
@@ -162,14 +185,17 @@ class NaiveTracker:
         track.uncertainty, track.odds = seen.uncertainty, seen.odds
         heard_until = self.time - max(measurement.age - measurement.spread, 0)
         is_news = heard_until > track.last_placed + tuning.PATIENCE
-        if is_news or seen.is_steady:
-            track.last_heard = max(self.time if seen.is_steady else heard_until, track.last_heard)
-        if not track.coasts and (is_news or seen.motion < tuning.AT_REST):
+        if seen.is_steady:
+            track.last_heard = self.time
+        if not track.coasts and (
+            is_news
+            or (seen.motion < tuning.AT_REST and abs(track.motion.course) < tuning.CROSSING_SPEED)
+        ):
             track.motion.update(measurement, tuning.NEWCOMERS)
 
     def begin(self, seen, measurement):
         is_sure = seen.strength >= self.rules.threshold
-        trails = [t.motion.density(measurement) for t in self.tracks if t.is_source]
+        trails = [self.fit(t, measurement) for t in self.tracks if t.is_source]
         if (
             max(trails, default=0) <= tuning.NEWCOMERS
             if is_sure
@@ -210,7 +236,7 @@ class NaiveTracker:
         return max(scores, key=scores.get, default=None)
 
     def take_seat(self, track):
-        width = 2 * math.sin(math.radians(self.rules.seat_width) / 2)
+        width = self.width
         older = self.tracks[: self.tracks.index(track)]
         if not track.seat or (
             track.is_active and track.seat in [t.seat for t in older if t.is_active]
@@ -221,10 +247,13 @@ class NaiveTracker:
             track.seat = self.seats[-1]
         if not track.is_active:
             return
-        if self.from_seat(track, track.seat) > width:
+        track.away = (track.away + self.rules.step) * (self.from_seat(track, track.seat) > width)
+        if track.away:
             other = self.likeliest_seat(track, width / 2)
             if other and abs(track.motion.course) < tuning.CROSSING_SPEED:
                 track.seat = other
+            elif track.away < tuning.WALK_SECONDS:
+                return
             else:
                 track.seat.weight = 1e-9
         seat, seconds = track.seat, self.rules.step * track.strength

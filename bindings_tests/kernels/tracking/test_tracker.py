@@ -14,7 +14,14 @@ from shamans_fast.kernels.detections import Observed
 from testbed.twins.naive_tracker import NaiveTracker
 
 RULES = Rules(
-    step=0.1, birth=0.2, death=1.0, threshold=0.02, n_src=0, frame_rate=100.0, seat_width=25
+    window=1.0,
+    step=0.1,
+    birth=0.2,
+    death=1.0,
+    threshold=0.02,
+    n_src=0,
+    frame_rate=100.0,
+    seat_width=25,
 )
 SOLID, FLAT = Projection((0.0, 0.0, 0.0), 0.0), Projection((0.0, 0.0, 1.0), 0.99)
 GRID = Grid.circle(60).vectors

@@ -34,15 +34,16 @@ class Seat:
     """The detections of one place. Each pulls by its mass and its probability."""
 
     best: Detection
-    sums: np.ndarray = field(default_factory=lambda: np.zeros(8))  # See `add`.
+    sums: np.ndarray = field(default_factory=lambda: np.zeros(7))  # See `add`.
     say: np.ndarray = field(default_factory=lambda: np.zeros(3))
+    power: np.ndarray = field(default_factory=lambda: np.zeros(2))
     together: dict["Seat", float] = field(default_factory=dict)  # Its pull while that one sounded.
     surest_motion: float = 0.0
     path: list["Seat"] = field(default_factory=list)  # Where it seemed to walk from, or to.
 
     def add(self, seen: Detection) -> float:
         pull, say = seen.mass * probability(seen.odds), seen.mass**2
-        self.sums += pull * np.array([1, *seen.vector, *seen.uncertainty, seen.level, seen.motion])
+        self.sums += pull * np.array([1, *seen.vector, *seen.uncertainty, seen.motion])
         self.say += say, say * say, say * seen.odds
         self.best = max(self.best, seen, key=lambda each: each.odds)
         self.surest_motion = max(seen.motion, self.surest_motion)
@@ -50,11 +51,14 @@ class Seat:
 
     def mean(self, n_blocks: int = 1) -> Detection:
         """The blocks that heard most of it decide. The more there are, the more one may err."""
-        _, x, y, z, *uncertainty, level, motion = (self.sums / self.sums[0]).tolist()
+        _, x, y, z, *uncertainty, motion = (self.sums / self.sums[0]).tolist()
         length, (say, squares, odds) = math.hypot(x, y, z), self.say.tolist()
         odds = 0.5 * (odds / say + self.best.odds)
         odds -= tuning.PER_BLOCK * max(math.log(n_blocks * squares / say**2), 0.0)
-        vector = [x / length, y / length, z / length]
+        vector, level = (
+            [x / length, y / length, z / length],
+            math.log2(self.power[1] / self.power[0]),
+        )
         return self.best._replace(
             vector=vector, uncertainty=uncertainty, level=level, motion=motion, odds=odds
         )
@@ -92,21 +96,30 @@ class Seats:
         return any(self._distance(*pair) < self._width for pair in combinations(vectors, 2))
 
     def _add(self, table: np.ndarray) -> None:
-        free = {seat: seat.mean().vector for seat in self._seats}
+        places = {seat: seat.mean().vector for seat in self._seats}
         heard: list[tuple[Detection, Seat]] = []
         for row in table.tolist():
             seen = Detection._make([row[:STRENGTH], *row[STRENGTH:UNCERTAINTY], row[UNCERTAINTY:]])
-            near = {seat: self._distance(seen.vector, vector) for seat, vector in free.items()}
+            taken = [seat for _, seat in heard]
+            near = {
+                seat: (seat in taken, apart)
+                for seat, vector in places.items()
+                if (apart := self._distance(seen.vector, vector)) < tuning.SAME_PLACE
+                and not (seat in taken and seen.odds > 0.0)
+            }
             seat = min(near, key=near.__getitem__, default=None)
-            if seat is None or near[seat] > tuning.SAME_PLACE:
+            if seat is None:
                 self._seats.append(seat := Seat(seen))
-            free.pop(seat, None)
+                places[seat] = seen.vector
+            seat.power += seen.mass, seen.mass * 2**seen.level
+            if seat in taken:  # A duplicate is part of its source's sound, and no witness.
+                continue
             pull = seat.add(seen)
             for rank, (_, other) in enumerate(heard):
                 if seen.odds > 0.0 and int(seen.partners) >> rank & 1:
                     seat.together[other] = seat.together.get(other, 0.0) + pull
             heard.append((seen, seat))
-        self._link_walkers([pair for pair in heard if pair[0].odds > tuning.LEAST_STOP])
+        self._link_walkers([pair for pair in heard if pair[0].odds > 0.0])
 
     def _link_walkers(self, heard: list[tuple[Detection, Seat]]) -> None:
         """Something that moves came from the nearest source before it, and went to the next."""
@@ -140,6 +153,7 @@ class Seats:
         kept.best = max(kept.best, gone.best, key=lambda seen: seen.odds)
         kept.sums += gone.sums
         kept.say += gone.say
+        kept.power += gone.power
         kept.path += gone.path
         for other in self._seats:
             pull = other.together.pop(gone, 0.0) + gone.together.get(other, 0.0)

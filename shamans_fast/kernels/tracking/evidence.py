@@ -10,8 +10,8 @@ from ..detections import Detection, Detections, Peaks
 from ..vectors.arrays import Doubles2
 from . import tuning
 from .assignment import assign
-from .life import begin, mature, retire, silence_of
-from .motion import density, update
+from .life import begin, fit, is_over, mature, retire
+from .motion import course, update
 from .records import NOBODY, Measurement, Track, Tracker, Tracks, TrackTables
 
 
@@ -32,14 +32,16 @@ def place(tables: TrackTables, peaks: Peaks) -> None:
         for i in range(tracker.n_tracks):
             track = tracks[i]
             may_follow = track.strength > 0.0 or track.motion.moves > 0.5
-            odds = density(track.motion, measurement) / clutter if may_follow else 0.0
+            odds = fit(tracker, track, measurement) / clutter if may_follow else 0.0
             gains[i, j] = math.log(odds / tuning.LEAST_ODDS + 1e-300)
     assign(gains, tracker.n_tracks, len(peaks), slots)
     for i in range(tracker.n_tracks):
         track, j = tracks[i], slots[i].choice
         if j != NOBODY:
             if gains[i, j] > -math.log(tuning.LEAST_ODDS):
-                track.last_placed = track.last_heard = tracker.time
+                track.last_placed = tracker.time
+                if peaks[j].mass > tuning.HEARD_MASS:
+                    track.last_heard = tracker.time
             if not track.coasts:
                 update(track.motion, measurements[j], tuning.PEAK_CLUTTER / peaks[j].mass ** 2)
 
@@ -64,13 +66,16 @@ def confirm(tables: TrackTables, detections: Detections) -> None:
     assign(gains, tracker.n_tracks, count, slots)
     for i in range(tracker.n_tracks):
         track, j = tracks[i], slots[i].choice
-        if j == NOBODY or not _take(track, detections[j], measurements[j], tracker):
+        is_taken = j != NOBODY and _take(track, detections[j], measurements[j], tracker)
+        # A walker's evidence is spread along their path, so a peak bridges a moment without one.
+        is_bridged = track.last_heard == tracker.time < track.last_seen + tuning.PATIENCE
+        if not (is_taken or is_bridged):
             track.strength = track.mass = 0.0
     retire(tracker, tracks)
     for j in range(count):
-        if slots[j].owner == NOBODY:
+        if slots[j].owner == NOBODY and not is_over(tracker, detections[j], measurements[j]):
             begin(tracker, tracks, detections[j], measurements[j])
-    mature(tracker, tracks)
+    mature(tracker, tracks, tables.seats)
 
 
 @helper
@@ -98,18 +103,20 @@ def _weigh(
     """
     crowd = 0.0
     for i in range(tracker.n_tracks):
-        gains[i, j] = density(tracks[i].motion, measurement)
+        gains[i, j] = fit(tracker, tracks[i], measurement)
         crowd += gains[i, j] * tracks[i].mass
     for i in range(tracker.n_tracks):
-        fit, mass = gains[i, j], tracks[i].mass
-        rivals = tuning.RIVALRY * (crowd - fit * mass) / (mass + tuning.SILENT_MASS)
-        odds = fit / (tuning.NEWCOMERS + rivals)
+        density, mass = gains[i, j], tracks[i].mass
+        rivals = tuning.RIVALRY * (crowd - density * mass) / (mass + tuning.SILENT_MASS)
+        odds = density / (tuning.NEWCOMERS + rivals)
         gains[i, j] = math.log(odds) + bonus if odds > 1.0 else 0.0
 
 
 @stage
 def _take(track: Track, seen: Detection, measurement: Measurement, tracker: Tracker) -> bool:
     """Whether the track is heard. A faint detection holds a source, but does not wake it."""
+    if is_over(tracker, seen, measurement) and tracker.time - track.last_heard > tracker.window:
+        return False
     holding = 1.0 if track.id == NOBODY else tuning.HOLDING
     if seen.strength >= tracker.threshold:
         track.is_source = True
@@ -121,8 +128,9 @@ def _take(track: Track, seen: Detection, measurement: Measurement, tracker: Trac
     # that peaks have not shown since it was heard. Else it would drag a walker back to their words.
     unplaced = tracker.time - track.last_placed
     is_news = unplaced > tuning.PATIENCE + max(measurement.age - measurement.spread, 0.0)
-    if is_news or seen.is_steady:
-        track.last_heard = max(tracker.time - silence_of(seen, measurement), track.last_heard)
-    if not track.coasts and (is_news or seen.motion < tuning.AT_REST):
+    rests = seen.motion < tuning.AT_REST and abs(course(track.motion)) < tuning.CROSSING_SPEED
+    if seen.is_steady:
+        track.last_heard = tracker.time
+    if not track.coasts and (is_news or rests):
         update(track.motion, measurement, tuning.NEWCOMERS)
     return True

@@ -6,13 +6,22 @@ from ..compiler.decorators import helper, stage
 from ..detections import Detection
 from . import tuning
 from .motion import course, density, distance, start
-from .records import NOBODY, Measurement, Tracker, Tracks
+from .records import NOBODY, Measurement, Seats, Track, Tracker, Tracks
+
+
+@stage
+def fit(tracker: Tracker, track: Track, measurement: Measurement) -> float:
+    """The measurement's density. Heavy tails alone would let a track jump to the next person."""
+    motion = track.motion
+    seconds = measurement.age + measurement.spread + tracker.time - track.last_heard
+    gate = tuning.GATE + abs(motion.east.speed) * motion.moves * seconds
+    is_near = distance(motion.vector, measurement.vector, tracker.hidden) < gate
+    return density(motion, measurement) if is_near else 0.0
 
 
 @helper
-def silence_of(seen: Detection, measurement: Measurement) -> float:
-    """About how long ago a detection's sound ended."""
-    return 0.0 if seen.is_steady else max(measurement.age - measurement.spread, 0.0)
+def is_over(tracker: Tracker, seen: Detection, measurement: Measurement) -> bool:
+    return measurement.age > tuning.OVER * tracker.window and not seen.is_steady
 
 
 @stage
@@ -21,7 +30,7 @@ def begin(tracker: Tracker, tracks: Tracks, seen: Detection, measurement: Measur
     is_sure = seen.strength >= tracker.threshold
     if is_sure:
         for i in range(tracker.n_tracks):  # A moving source leaves a trail of them in one window.
-            if tracks[i].is_source and density(tracks[i].motion, measurement) > tuning.NEWCOMERS:
+            if tracks[i].is_source and fit(tracker, tracks[i], measurement) > tuning.NEWCOMERS:
                 return
     elif tracker.n_tracks >= tracker.n_src:
         return
@@ -30,18 +39,26 @@ def begin(tracker: Tracker, tracks: Tracks, seen: Detection, measurement: Measur
     start(track.motion, measurement, tracker.hidden)
     track.id = track.seat = track.passing = NOBODY
     track.heard_at, track.log_odds, track.uncertainty = seen.vector, seen.log_odds, seen.uncertainty
-    track.last_heard = tracker.time - silence_of(seen, measurement)
+    silence = 0.0 if seen.is_steady else max(measurement.age - measurement.spread, 0.0)
+    track.last_heard, track.away = tracker.time - silence, 0.0
     track.is_source, track.strength, track.mass = is_sure, seen.strength, seen.mass
     track.born, track.last_seen = tracker.time - tracker.between_detections, tracker.time
     track.last_placed, track.lasted, track.coasts = -math.inf, 0.0, False
 
 
 @stage
-def mature(tracker: Tracker, tracks: Tracks) -> None:
-    """Count the time for which each track has lasted. Most echoes end before theirs is up."""
+def mature(tracker: Tracker, tracks: Tracks, seats: Seats) -> None:
+    """Count the time for which each track has sounded. Most echoes end before theirs is up."""
     for i in range(tracker.n_tracks):
-        pace = min(max(tracks[i].log_odds / tuning.SURE_ODDS, tuning.SLOWEST_PACE), 1.0)
-        tracks[i].lasted += pace * tracker.between_detections
+        track = tracks[i]
+        if track.id != NOBODY or tracker.time - track.last_heard >= tuning.ACTIVE_SECONDS:
+            continue
+        pace = min(max(track.log_odds / tuning.SURE_ODDS, tuning.SLOWEST_PACE), 1.0)
+        for k in range(len(seats)):
+            apart = distance(track.heard_at, seats[k].vector, tracker.hidden)
+            if seats[k].weight > tuning.KNOWN_SECONDS and apart < 0.5 * tracker.seat_width:
+                pace = 1.0
+        track.lasted += pace * tracker.between_detections
 
 
 @stage

@@ -58,10 +58,11 @@ class Track:
     log_odds: float  # Of its last detection,
     uncertainty: Uncertainty  # and so is this.
     lasted: float  # Towards its birth.
+    away: float  # For how long it has sounded too far from its seat.
     born: float
     last_seen: float  # In a window,
     last_placed: float  # and in a peak.
-    last_heard: float  # In a peak, or as a steady sound.
+    last_heard: float  # In a clear peak, or as a steady sound.
     is_active: bool  # That was a moment ago.
     passing: int  # The row of the track that it is passing, or NOBODY.
     coasts: bool  # That one is too near to be told from it.
@@ -80,6 +81,7 @@ class Seat:
 class Tracker:
     """The settings, and the state that belongs to no track."""
 
+    window: float
     step: float
     birth: float
     death: float

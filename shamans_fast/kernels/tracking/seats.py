@@ -23,11 +23,15 @@ def take_seat(tracker: Tracker, tracks: Tracks, row: int, seats: Seats) -> None:
         seat.vector, seat.weight, seat.id = track.heard_at, 1e-9, NOBODY
     if not track.is_active:
         return
-    if distance(track.heard_at, seats[track.seat].vector, tracker.hidden) > width:
+    is_away = distance(track.heard_at, seats[track.seat].vector, tracker.hidden) > width
+    track.away = track.away + tracker.step if is_away else 0.0
+    if is_away:
         # Either the track has jumped to a neighbour, or its person walks and takes the seat along.
         other = _likeliest(tracker, tracks, row, seats, 0.5 * width)
         if other != NOBODY and abs(course(track.motion)) < tuning.CROSSING_SPEED:
             track.seat = other
+        elif track.away < tuning.WALK_SECONDS:
+            return
         else:
             seats[track.seat].weight = 1e-9
     seat, seconds = seats[track.seat], tracker.step * track.strength

@@ -21,6 +21,9 @@ TAILS = 2.0  # Degrees of freedom.
 SMEAR = 0.33  # A further deviation for a detection of something that moves.
 PEAK_CLUTTER = 0.45  # The density of false peaks, times their squared mass.
 NEWCOMERS = 0.016  # That of new sources.
+GATE = 0.5  # A track takes nothing that lies further off than this, and than its speed explains.
+HEARD_MASS = 0.8  # Noise makes lighter peaks.
+OVER = 0.75  # In windows: the mean age of a sound that has ended. One that goes on has 0.5.
 LEAST_ODDS = 0.2  # From which a track takes a peak at all.
 AT_REST = 0.28  # A detection places its track if it is less likely than this to move,
 PATIENCE = 0.315  # or if its sound came this much later than the last peak.
@@ -33,12 +36,14 @@ HOLDING = 0.02  # Share of the threshold down to which a source stays reported.
 INCUMBENCY = 1.02  # With a given count, a rival must be this much stronger.
 
 # Births. The time of a doubtful track passes more slowly,
-SURE_ODDS = 3.0  # in proportion to its log-odds under these,
-SLOWEST_PACE = 0.2  # down to this.
+SURE_ODDS = 4.0  # in proportion to its log-odds under these,
+SLOWEST_PACE = 0.2  # down to this,
+KNOWN_SECONDS = 1.0  # unless it is at a seat that has sounded for so long.
 
 # Seats
 ACTIVE_SECONDS = 0.215  # A source is active for so long after it was heard, which bridges a vowel.
 SEAT_SECONDS = 30.0  # A seat is the mean of about so much of its latest sound.
+WALK_SECONDS = 0.65  # A track that sounds away from its seat for so long takes it along.
 SEAT_SPREAD = 0.14  # How far a person's reports lie from their seat.
 
 # Crossings
