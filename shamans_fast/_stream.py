@@ -12,7 +12,7 @@ from ._frontend.front import FrontEnd
 from ._frontend.noise import with_noise
 from ._frontend.setup import make_setup
 from ._frontend.validation import checked_block
-from ._geometry.orientation import Orientations, quaternion_of
+from ._geometry.directions import Orientations, quaternion_of
 from ._localizer import Methods
 from ._methods.base import Observation, Timing
 from ._methods.options import parse_options

@@ -16,10 +16,10 @@ from .labels import DOUBTFUL, Truth
 from .rooms import PLACEMENTS
 
 # Of being a source, moving and being electrical; of the two deviations, the stretch and the order.
-WEIGHTS = torch.tensor([1, 0.6, 0.3, 0.05, 0.2, 0.2, 0.25])
+WEIGHTS = torch.tensor([1, 0.6, 1.0, 0.05, 0.2, 0.2, 0.25])
 # Echoes make a level source sound much like a seated talker, so the stretch needs a prior. This is
 # each placement's say in it. Talkers at a table come first, as far as they are raised to `_SEATED`.
-_SAY_OF = {"open air": 3, "table": 0.1, "stand": 1.0, "midway": 3.0}
+_SAY_OF = {"open air": 9, "table": 0.1, "stand": 1.0, "midway": 3.0}
 _SAYS = torch.tensor([_SAY_OF.get(placement, 0.05) for placement in PLACEMENTS])
 _TABLE_SAY, _SEATED = 3.0, math.radians(12)
 _CLOSE = 0.7  # A candidate this near to its source is as good as any.

@@ -24,7 +24,7 @@ from shamans_fast.kernels.layout import LANES
 from . import classifier, labels, onsets
 from .venues import draw_venue
 
-SETTINGS = {"seed": 0, "venues": 8_000, "epochs": 16}  # Each venue gives many scenes.
+SETTINGS = {"seed": 0, "venues": 8_000, "epochs": 30}  # Each venue gives many scenes.
 _BLOCK = 100  # Venues in one file of the cache.
 _Weights = dict[str, np.ndarray]
 

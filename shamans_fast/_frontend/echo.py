@@ -15,7 +15,7 @@ from .clocks import correlations
 from .setup import Setup
 
 # Seconds.
-_FRAMES = 0.75, 0.25  # At least, offline and plan. The filter is three fifths as long.
+_FRAMES = 0.75, 0.25  # At least, offline and live. The filter is three fifths as long.
 _LEAD = 0.004  # Of the filter, before the direct sound.
 _LONGEST_LAG = 0.3
 _HISTORY = 1.0  # In which the lag is sought.

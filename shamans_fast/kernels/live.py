@@ -68,7 +68,8 @@ def search_step(search: StreamState, spectra: Complexes3, extra_tasks: int) -> i
     state, response, grid, networks = search.state, search.response, search.grid, search.networks
     plan.steps += 1
     is_heard = drive(state, response, grid, networks, spectra, tasks, kept, plan.window, plan.n_src)
-    search.counts[0] = -1
+    # At rest there is nothing to detect, but a given number of tracks stay as they are.
+    search.counts[0] = 0 if tasks & DETECT and not plan.n_src else -1
     search.counts[1] = state.report.counts[records.N_PEAKS]
     search.counts[2] = state.report.counts[records.N_HEARD]
     if row_total(state.levels.rise) > 0.0:

@@ -257,7 +257,7 @@ def detections(grid, found, won, n_heard, is_unbroken):
     columns = [
         directions,
         (1 + np.exp(-odds)) ** -tuning.STRENGTH_POWER,
-        n_heard + found.time,
+        n_heard + found.time * (1 + is_steady * (not is_unbroken)),
         found.spread,
         won + found.steady + 1e-3,
         odds,

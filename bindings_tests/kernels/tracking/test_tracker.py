@@ -31,7 +31,7 @@ def toward(azimuth, elevation=20):
     return Grid.from_angles(azimuth, elevation).vectors[0]
 
 
-def detection(vector, time, strength=0.95, mass=40.0, motion=0.01, spread=0.2):
+def detection(vector, time, strength=0.95, mass=40.0, motion=0.01, spread=0.2, steady=False):
     frames = RULES.frame_rate * np.array([time, spread])
     odds = -np.log(strength ** (-1 / STRENGTH_POWER) - 1)
     return [
@@ -42,7 +42,7 @@ def detection(vector, time, strength=0.95, mass=40.0, motion=0.01, spread=0.2):
         odds,
         motion,
         0,
-        motion > 0.97,
+        steady or motion > 0.97,
         0,
         9 / mass,
         20 / mass,
@@ -159,12 +159,13 @@ def test_a_walker_who_pauses_stays_where_they_were_last_heard():
 
 
 @pytest.mark.parametrize(
-    ("strength", "n_src", "wait"), [(0.9, 0, 2), (0.2, 0, 5), (0.03, 0, 8), (0.2, 2, 1)]
+    ("strength", "n_src", "wait"), [(0.9, 0, 2), (0.2, 0, 6), (0.03, 0, 8), (0.2, 2, 1)]
 )
 def test_a_doubtful_source_must_last_longer(strength, n_src, wait):
+    peaks = [[*toward(azimuth), 4.0] for azimuth in (0, 150)]
     observations = [
-        observation([detection(toward(0), t), detection(toward(150), t, strength, 4.0)])
-        for t in np.arange(12) / 10
+        observation([detection(toward(0), t), detection(toward(150), t, strength, 4.0)], peaks)
+        for t in np.arange(1, 13) / 10
     ]
     found = follow(Tracker(RULES._replace(n_src=n_src), FLAT, GRID), observations)
     assert [*map(len, found)].index(2) + 1 == wait
@@ -173,7 +174,7 @@ def test_a_doubtful_source_must_last_longer(strength, n_src, wait):
 @pytest.mark.parametrize("steps_a_verdict", [1, 2, 5])
 def test_birth_and_death_do_not_depend_on_the_step(steps_a_verdict):
     def first_reports(absence):
-        step, heard = 0.1 / steps_a_verdict, observation([detection(toward(0), 0)])
+        step, heard = 0.1 / steps_a_verdict, observation([detection(toward(0), 0, steady=True)])
         verdicts = [heard] * 5 + [observation([])] * absence
         waits = [observation(None)] * (steps_a_verdict - 1)
         observations = [seen for last in verdicts + [heard] * 5 for seen in [*waits, last]]

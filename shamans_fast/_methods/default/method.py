@@ -14,7 +14,6 @@ from ...kernels.default.driver import TURN, WHOLE
 from ...kernels.default.records import N_ATOMS, Networks
 from ...kernels.default.report import Summary, is_misfit, show
 from ...kernels.detections import (
-    FRAME,
     LOG_ODDS,
     STRENGTH,
     UNCERTAINTY,
@@ -61,12 +60,9 @@ class Shamans(Method):
         self, recording: Chunked, prepared: Prepared, n_src: int | None, workers: Workers
     ) -> Findings:
         def search(run: slice) -> list[tuple[np.ndarray, Summary]]:
-            blocks = zip(
-                recording.blocks(recording.chunks[run]), recording.chunks[run], strict=True
-            )
             return [
-                prepared(frames.working).detect(frames, chunk.start, n_src or 0)
-                for frames, chunk in blocks
+                prepared(frames.working).detect(frames, n_src or 0)
+                for frames in recording.blocks(recording.chunks[run])
                 if len(frames.working) > 1 and len(frames.spectra)
             ]
 
@@ -79,13 +75,12 @@ class Shamans(Method):
         sources = self.display.sources(detections, n_src, self.threshold)
         return Findings(sources, _STEADY_ALPHA, _warning([s for _, s in found], has_source))
 
-    def detect(self, frames: Frames, first_frame: int, wanted: int) -> tuple[np.ndarray, Summary]:
+    def detect(self, frames: Frames, wanted: int) -> tuple[np.ndarray, Summary]:
         engine = borrow(self.array, networks(), len(frames.spectra))
         tasks = WHOLE | take_weights(engine.state, frames)
         engine.drive(frames.spectra, tasks, 0.0, len(frames.spectra), wanted)
         detections, summary = engine.detections().copy(), engine.summary()
         give_back(engine)
-        detections[:, FRAME] += first_frame
         return detections, summary
 
     def live(self, timing: Timing, n_src: int | None) -> "LiveSearch":

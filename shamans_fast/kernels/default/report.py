@@ -75,6 +75,8 @@ def list_detections(
         found.motion = probability(outputs[k, MOVES])
         found.level = candidates.level[k]
         found.is_steady = is_unbroken and steady > totals[k, WON]
+        if steady > totals[k, WON] and not is_unbroken:  # Its atom has outlasted it.
+            found.frame += candidates.time[k]
         found.partners = _partners(k, count, totals, candidates)
         _set_uncertainty(grid, _exp(outputs[k, ACROSS]), _exp(outputs[k, ALONG]), found)
 

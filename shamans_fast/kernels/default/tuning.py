@@ -59,8 +59,7 @@ SAME_PLACE = 0.22
 PER_BLOCK = 0.5  # Odds lost with the logarithm of all blocks, over those that agree.
 BACKGROUND = 5.0  # Further under the loudest source, a seat loses odds of 1 for each level.
 SELDOM = 0.15  # Near seats are one if less of the lighter's sound is at once with the other's.
-LEAST_STOP = -1.0  # The odds from which a detection may lie on a walker's path,
-LEAST_MOTION = 0.4  # the probability of motion from which it and its seat are a walker's,
+LEAST_MOTION = 0.4  # The probability from which a detection and its seat are a walker's,
 SURE_MOTION = 0.95  # and that which one detection on each path needs.
 
 # Clear sound that fits no direction
