@@ -26,7 +26,7 @@ from .kernels.detections import Detection, observed, table_of
 _MAX_WINDOW = 60.0
 _MAX_STEPS = 1000
 _MAX_STATE_BYTES = 1 << 30
-_FAST_TURN = 20.0  # Degrees a second. A method then drops what it cannot turn along.
+_FAR_TURN = math.cos(math.radians(8))  # After so much, a method drops what it cannot turn along.
 _FIRST_WARNING = 1.0  # Seconds. By then the front end has told of the flaws that explain a misfit.
 
 
@@ -198,10 +198,12 @@ class Stages:
         """To the array's orientation at this sample, in the middle of the step."""
         before, self.rotation = self.rotation, self._orientations.matrix_at(sample)
         self.tracker.tables.rotation[:] = self.rotation
-        if before is not None:
-            turn = self.rotation.T @ before
-            angle = math.degrees(math.acos(min(max((turn.trace() - 1) / 2, -1), 1)))
-            self._search.turn(turn, angle > _FAST_TURN * self.step)
+        if before is None:
+            self._settled = self.rotation
+            return
+        is_far = (np.vdot(self.rotation, self._settled) - 1) / 2 < _FAR_TURN
+        self._settled = self.rotation if is_far else self._settled
+        self._search.turn(self.rotation.T @ before, is_far)
 
     def _note_problems(self, of_the_method: Problem | None, time: float) -> None:
         found = filter(None, [*self.front.monitor.take(), of_the_method])

@@ -10,7 +10,7 @@ from .kernels.detections import Observed, layout_of, plain_layout_of, table_of
 from .kernels.tracking import records
 from .kernels.tracking.step import TOO_SMALL, step_tracks
 
-_FIRST_CAPACITY = 48
+_FIRST_CAPACITY = 48  # It is also the least number of seats that are remembered.
 _HEADER, _TRACK = layout_of(records.Tracker), layout_of(records.Track)
 _REPORT = plain_layout_of(records.ReportedTrack)
 

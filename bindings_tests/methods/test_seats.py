@@ -64,3 +64,8 @@ def test_what_is_far_fainter_than_the_talkers_is_background(level, expected):
 @pytest.mark.parametrize(("odds", "expected"), [(1.0, [40]), (5.0, [40, 200])])
 def test_one_block_of_many_must_be_sure(odds, expected):
     assert people([[heard(40)]] * 99 + [[heard(200, odds)]]) == expected
+
+
+def test_a_walker_takes_nobody_along_who_sounds_meanwhile():
+    walk = [[heard(200), heard(azimuth, 5.0, motion=0.99)] for azimuth in (140, 100, 60)]
+    assert people([[heard(200)], *walk, [heard(200)]])[1:] == [200]

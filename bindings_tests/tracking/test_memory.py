@@ -181,3 +181,21 @@ def test_rows_are_flat_and_the_command_writes_them(tmp_path, monkeypatch, capsys
     assert len(capsys.readouterr().out.splitlines()) == 20
     assert main(["track", "talk.wav", "--array", "mics.txt", "--csv", "talk.wav"]) == 2
     assert [len(row) for row in localize(clean(), SVS).rows()] == [6, 6]
+    soundfile.write("talk.wav", clean()[:800], FS)
+    assert main(["track", "talk.wav", "--array", "mics.txt", "--csv", "rows.csv"]) == 2
+    with open("rows.csv", newline="") as file:
+        assert [*csv.DictReader(file)] == written
+
+
+def test_with_a_given_count_no_seat_comes_twice_and_noise_gets_none():
+    steps = Stream(SVS, 3).push(np.vstack([turns(70, 90, 70, pause=0.3), hush(10)]))
+    for step in steps:
+        assert step.seat_ids.tolist().count(0) <= 1
+    assert {i for step in steps for i in step.seat_ids} == {0, -1}
+
+
+def test_a_walker_passes_an_empty_seat_and_leaves_it_alone():
+    audio = np.vstack(
+        [turns(70, pause=3), turns(30, seconds=5), walker(30, 30, 4, 1), hush(3), turns(70)]
+    )
+    assert seats_in_order(Stream(SVS).push(audio)) == [(0, 0), (1, 1), (2, 0)]

@@ -80,7 +80,7 @@ def track(arguments: argparse.Namespace) -> None:
             push = stack.enter_context(folder.recording(svs, arguments.n_src, timing | options))
         else:
             push = Stream(svs, arguments.n_src, **timing, **options).push
-        table = None if arguments.csv is None else _csv_writer(arguments.csv, last)
+        table = None
         # Lines, a bar and a picture on one terminal would garble each other.
         is_terminal = sys.stdout.isatty()
         show = None if n_samples and not (is_terminal or view) else False
@@ -99,7 +99,8 @@ def track(arguments: argparse.Namespace) -> None:
                     view.show(line, is_paced=is_recording())
                 if not (view and is_terminal):
                     print(json.dumps(line), flush=True)
-                if table:
+                if arguments.csv is not None:  # A run with no result replaces no earlier file.
+                    table = table or _csv_writer(arguments.csv, last)
                     table(flat_rows(line))
                 if arguments.summary:
                     summary.add(line)

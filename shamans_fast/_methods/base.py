@@ -72,7 +72,7 @@ class Listening(Protocol):
 
     def __call__(self, frames: Frames) -> Observation: ...
 
-    def turn(self, rotation: np.ndarray, is_fast: bool) -> None:
+    def turn(self, rotation: np.ndarray, is_far: bool) -> None:
         """The array has turned, and `rotation` takes the last step's directions to the next's."""
 
 

@@ -91,8 +91,8 @@ class RecentSummaries:
         self._step, self._n_heard = timing.step, 0
         self._summaries: deque[np.ndarray] = deque(maxlen=timing.n_steps)
 
-    def turn(self, rotation: np.ndarray, is_fast: bool) -> None:
-        if is_fast:  # Summaries cannot be turned.
+    def turn(self, rotation: np.ndarray, is_far: bool) -> None:
+        if is_far:  # Summaries cannot be turned.
             self._summaries.clear()
 
     def __call__(self, frames: Frames) -> Observation:

@@ -11,6 +11,7 @@ from .default.driver import DETECT, FLOORS, MAY_REST, PRECISION, STEADY, ZONES, 
 from .default.records import Networks, Response, SearchGrid, State
 from .default.report import CLEAR, FITTING, LOUDEST, WIRED, draw_peaks, is_misfit
 from .detections import rows_of
+from .tracking.tuning import HOLDING
 from .vectors.arrays import Complexes3, Doubles1, Floats2, Ints1
 from .vectors.primitives import leading
 
@@ -26,10 +27,10 @@ class Schedule:
     precision_every: int
     steady_every: int
     steps: int
-    age: int  # Detections since the start, or since the last hush.
+    age: int  # The steps that were due to detect, since it last forgot.
     next_steady: int
     level: float
-    is_hushed: bool
+    must_forget: bool
     last_sound: int  # The frames up to the last step that was not wholly silent.
     has_source: bool
     has_steady_source: bool
@@ -59,12 +60,11 @@ def search_step(search: StreamState, spectra: Complexes3, extra_tasks: int) -> i
     plan = search.schedule[0]
     tasks = _tasks_of_a_detection(plan) if plan.steps % plan.detect_every == 0 else 0
     tasks |= ZONES | extra_tasks
-    if not (
-        plan.has_source or tasks & STEADY
-    ):  # That fit finds what is too faint to change a level.
+    # It never rests through a Ψ fit, which finds sound that is too faint to raise a level.
+    if not (plan.has_source or tasks & STEADY):
         tasks |= MAY_REST
-    kept = 0.0 if plan.is_hushed else plan.kept
-    plan.is_hushed = False
+    kept = 0.0 if plan.must_forget else plan.kept
+    plan.must_forget = False
     state, response, grid, networks = search.state, search.response, search.grid, search.networks
     plan.steps += 1
     is_heard = drive(state, response, grid, networks, spectra, tasks, kept, plan.window, plan.n_src)
@@ -92,11 +92,12 @@ def _tasks_of_a_detection(plan: Schedule) -> int:
 @helper
 def _take_detections(search: StreamState) -> int:
     plan, report, count = search.schedule[0], search.state.report, 0
+    least = plan.threshold * (HOLDING if plan.has_source else 1.0)  # As the tracker holds a source.
     plan.has_source = False
     for k in range(report.counts[records.N_CANDIDATES]):
         found = report.detections[k]
         count += k <= plan.n_src or found.log_odds > tuning.FAINTEST
-        if found.strength >= plan.threshold:
+        if found.strength >= least:
             plan.has_source = True
             plan.has_steady_source |= found.is_steady > 0.0
     plan.has_steady_source &= plan.has_source
@@ -105,9 +106,9 @@ def _take_detections(search: StreamState) -> int:
     has_source = count > 0 and report.detections[0].log_odds > 0.0
     search.counts[0] = count
     # The sums fade, and would keep a loud sound for longer than the window does.
-    plan.is_hushed = report.summary[LOUDEST] < plan.level - tuning.HUSH
+    plan.must_forget = report.summary[LOUDEST] < plan.level - tuning.HUSH
     plan.level = report.summary[LOUDEST]
-    if plan.is_hushed:
+    if plan.must_forget:
         plan.has_steady_source = False
         report.counts[records.N_ATOMS], plan.age, plan.next_steady = 0, 1, plan.steady_every
     return _warning(plan, report.summary, has_source)

@@ -248,16 +248,15 @@ def uncertainty(grid, directions, across, along):
     return np.where([grid.has_azimuths, grid.has_elevations], degrees, np.nan)
 
 
-def detections(grid, found, won, n_heard, is_unbroken):
+def detections(grid, found, won, n_heard, span, is_unbroken):
     odds, motion, _, stretch, across, along = found.outputs[:, :6].T
     directions = vectors(grid, found.place, 0.01 * np.sinh(stretch))
     order, is_steady = np.argsort(-odds, kind="stable"), found.steady > won
-    at_once = (found.pairs[..., 14] > tuning.AT_ONCE) | (found.pairs[..., 15] < 4 * tuning.AT_ONCE)
-    at_once |= is_steady | is_steady[:, None]
+    at_once = (found.pairs[..., 14] > tuning.AT_ONCE) | is_steady | is_steady[:, None]
     columns = [
         directions,
         (1 + np.exp(-odds)) ** -tuning.STRENGTH_POWER,
-        n_heard + found.time * (1 + is_steady * (not is_unbroken)),
+        n_heard + np.where(is_steady * (not is_unbroken), -span, found.time),
         found.spread,
         won + found.steady + 1e-3,
         odds,

@@ -87,7 +87,7 @@ class NaiveTracker:
             if track.is_active or track.coasts or track.motion.moves < 0.5:
                 track.heard_at = self.bounded(track.motion.vector)
         for track in self.tracks:
-            if self.rules.n_src or self.is_due(track):
+            if track.is_source and (self.rules.n_src or self.is_due(track)):
                 self.take_seat(track)
         return self.report()
 
@@ -250,7 +250,8 @@ class NaiveTracker:
         track.away = (track.away + self.rules.step) * (self.from_seat(track, track.seat) > width)
         if track.away:
             other = self.likeliest_seat(track, width / 2)
-            if other and abs(track.motion.course) < tuning.CROSSING_SPEED:
+            speeds = track.motion.course, track.motion.moves * track.motion._east.speed
+            if other and max(map(abs, speeds)) < tuning.CROSSING_SPEED:
                 track.seat = other
             elif track.away < tuning.WALK_SECONDS:
                 return
@@ -263,10 +264,9 @@ class NaiveTracker:
 
     def shown(self):
         def is_superseded(track):
-            mates = [t for t in self.tracks if track.seat and t.seat is track.seat and t.strength]
-            return any(
-                (t.is_source, t.last_heard) > (track.is_source, track.last_heard) for t in mates
-            )
+            mates = [t for t in self.tracks if track.seat and t.seat is track.seat]
+            rivals = [t for t in mates[::-1] if t.strength or self.rules.n_src or t is track]
+            return max(rivals, key=lambda t: t.last_heard, default=track) is not track
 
         tracks = [track for track in self.tracks if not is_superseded(track)]
         if not self.rules.n_src:
@@ -292,7 +292,7 @@ class NaiveTracker:
         for track, vector in zip(tracks, vectors, strict=True):
             if track.id is None:
                 track.id, self.next_id = self.next_id, self.next_id + 1
-            if track.seat.id is None:
+            if track.seat and track.seat.id is None:
                 track.seat.id = sum(seat.id is not None for seat in self.seats)
             indices.append(next(i for i in np.argsort(-self.grid @ vector) if i not in indices))
         return {
@@ -301,6 +301,6 @@ class NaiveTracker:
             "strength": [track.strength for track in tracks],
             "uncertainty": np.reshape([track.uncertainty for track in tracks], (-1, 2)),
             "id": [track.id for track in tracks],
-            "seat_id": [track.seat.id for track in tracks],
+            "seat_id": [track.seat.id if track.seat else -1 for track in tracks],
             "is_active": [track.is_active for track in tracks],
         }

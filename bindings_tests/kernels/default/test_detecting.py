@@ -300,7 +300,7 @@ def test_list_detections(run):
         is_unbroken = (
             c.step.first > 0 and np.average(has_fallen, 0, c.own.atoms.weight + 1e-30) < 0.5
         )
-        terms = c.sums.totals[:, WON], c.step.n_heard, is_unbroken
+        terms = c.sums.totals[:, WON], c.step.n_heard, c.span, is_unbroken
         expected = twin.detections(run.search, c.found, *terms)
         assert_allclose(found[:, :STRENGTH], expected[:, :STRENGTH], atol=1e-6)
         assert_allclose(found[:, STRENGTH:], expected[:, STRENGTH:], rtol=1e-5, atol=1e-5)

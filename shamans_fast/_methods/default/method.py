@@ -153,9 +153,9 @@ class LiveSearch:
         self._search_step = search_step.bind(search)
         self._tasks = 0  # For the next step.
 
-    def turn(self, rotation: np.ndarray, is_fast: bool) -> None:
+    def turn(self, rotation: np.ndarray, is_far: bool) -> None:
         self.state.room.turn[:], self._tasks = rotation, TURN
-        if is_fast:  # Atoms come from covariances, which cannot be turned.
+        if is_far:  # Atoms come from covariances, which cannot be turned.
             self.state.report.counts[N_ATOMS] = 0
 
     def __call__(self, frames: Frames) -> Observation:

@@ -46,14 +46,14 @@ class Seats:
         self._distance, self._places_of = projection.distance, projection.places
         self._width = chord(width)
         self._seats: list[Seat] = []
-        self._last: dict[Seat, list[float]] = {}  # The sources of the last block that had any.
+        self._last: dict[Seat, list[float]] = {}  # The sources of the last block.
 
     def sources(self, blocks: list[np.ndarray]) -> np.ndarray:
         """One table of detections, with a row for each person, from the table of each block."""
         if len(blocks) == 1 and not self._has_neighbours(blocks[0]):
             return blocks[0]
-        for table in filter(len, blocks):
-            self._add(table)
+        for table in blocks:
+            self._link_walkers(self._add(table) if len(table) else {})
         self._join_neighbours()
         rows = [seat.detection(len(blocks)) for seat in self._walkers_once()]
         table = np.reshape(rows, (-1, blocks[0].shape[1]))
@@ -67,7 +67,8 @@ class Seats:
         vectors = [row[:STRENGTH] for row in table.tolist() if row[LOG_ODDS] > 0.0]
         return any(self._distance(*pair) < self._width for pair in combinations(vectors, 2))
 
-    def _add(self, table: np.ndarray) -> None:
+    def _add(self, table: np.ndarray) -> dict[Seat, list[float]]:
+        """Returns the seats of the block's sources, with their detections."""
         mass, odds = table[:, MASS], table[:, LOG_ODDS]
         pull, say = mass / (1.0 + np.exp(-odds.clip(-50))), mass**2
         pulled = pull[:, None] * table[:, _MEANS]
@@ -95,17 +96,19 @@ class Seats:
                     seat.together[other] = seat.together.get(other, 0.0) + own[_PULL]
             seated.append(seat)
         self._seats = [*filter(None, options)]
-        self._link_walkers(dict(zip(seated, table[odds > 0.0].tolist(), strict=False)))
+        return dict(zip(seated, table[odds > 0.0].tolist(), strict=False))
 
     def _link_walkers(self, heard: dict[Seat, list[float]]) -> None:
-        """Something that moves came from the nearest source before it, and went to the next."""
+        """A walker came from the nearest source that has gone, and goes to the nearest new one."""
         for these, those in (heard, self._last), (self._last, heard):
             for seat, row in these.items():
                 seat.surest_motion = max(row[MOTION], seat.surest_motion)
-                if those and row[MOTION] > tuning.LEAST_MOTION:
-                    apart = {to: self._distance(row[:3], its[:3]) for to, its in those.items()}
-                    seat.path.add(min(apart, key=apart.__getitem__))
-        self._last = heard or self._last
+                if row[MOTION] > tuning.LEAST_MOTION:
+                    ends = [end for end in those if end is seat or end not in these]
+                    apart = [self._distance(row[:STRENGTH], those[end][:STRENGTH]) for end in ends]
+                    if min(apart, default=math.inf) < tuning.LONGEST_WALK:
+                        seat.path.add(ends[apart.index(min(apart))])
+        self._last = heard
 
     def _join_neighbours(self) -> None:
         """Sources that are near, and hardly ever sound at once, are one. The nearest go first."""
@@ -125,6 +128,7 @@ class Seats:
             kept.best = max(kept.best, gone.best, key=lambda row: row[LOG_ODDS])
             kept.sums += gone.sums
             kept.path |= gone.path
+            kept.surest_motion = max(kept.surest_motion, gone.surest_motion)
             for other in self._seats:
                 pull = other.together.pop(gone, 0.0) + gone.together.get(other, 0.0)
                 other.together[kept] = other.together.get(kept, 0.0) + pull

@@ -69,7 +69,7 @@ def drive(
 ) -> int:
     """Hear a block of frames, with the sums over earlier ones counting `kept` times; do `tasks`.
 
-    Nothing is remembered for more than `window` frames after it has ended. The Ψ fit chooses at
+    A candidate is forgotten `window` frames after its sound. The Ψ fit chooses at
     least `wanted` directions. Returns 0 if it MAY_REST and did, since nothing has changed.
     """
     counts, levels, background = state.report.counts, state.levels, state.background
@@ -183,11 +183,11 @@ def _add_zones(
         state.sums,
     )
     counts, count = state.report.counts, state.report.counts[N_CANDIDATES]
-    n_zones, share, maps = counts[N_ZONES] if count else 0, 1.0 - kept, assignment.score_map
+    n_zones, weight, maps = counts[N_ZONES] if count else 0, 1.0 - kept, assignment.score_map
     assign_zones(zones, n_zones, n_frames, count, candidates, sums, assignment)
-    place_candidates(grid, state.atoms, share, count, maps, state.paraboloid, candidates)
+    place_candidates(grid, state.atoms, weight, count, maps, state.paraboloid, candidates)
     counts[N_PEAKS] = list_peaks(grid, count, candidates, state.report.peaks)
-    add_places(share, count, candidates, sums.totals)
+    add_places(weight, count, candidates, sums.totals)
     describe_assigned(zones, n_zones, n_frames, grid, count, candidates, assignment, sums)
     net = networks.classifier
     embed_zones(net, zones, n_zones, assignment.winner, state.activations, sums.embedding)
@@ -211,5 +211,5 @@ def _detect(
     )
     is_unbroken = n_heard > n_frames and is_steady_sound_unbroken(levels, atoms.weight)
     list_detections(
-        grid, count, n_heard, is_unbroken, sums.totals, candidates, state.report.detections
+        grid, count, n_heard, span, is_unbroken, sums.totals, candidates, state.report.detections
     )

@@ -160,10 +160,10 @@ def _add_row(earlier: Sums, n_earlier: int, j: int, sums: Sums) -> None:
 
 
 @stage
-def add_places(atom_share: float, count: int, candidates: Candidates, totals: Floats2) -> None:
+def add_places(atom_weight: float, count: int, candidates: Candidates, totals: Floats2) -> None:
     """Take in the newest block's places and masses, and leave each candidate at its mean place."""
     for k in range(count):
-        weight = candidates.fresh[k] + atom_share * (candidates.steady[k] + LEAST_EVIDENCE)
+        weight = candidates.fresh[k] + atom_weight * (candidates.steady[k] + LEAST_EVIDENCE)
         totals[k, WON] += candidates.fresh[k]
         totals[k, MASS] = candidates.mass[k]
         totals[k, PLACED] += weight

@@ -45,7 +45,7 @@ def squared_reach(places: Floats2, origin: int) -> float:
 def place_candidates(
     grid: SearchGrid,
     atoms: Atoms,
-    atom_share: float,
+    atom_weight: float,
     count: int,
     score_map: Floats2,
     fit: Paraboloid,
@@ -53,7 +53,7 @@ def place_candidates(
 ) -> None:
     """Put each at the top of a round paraboloid through the newest block's score map.
 
-    Its atom's is added, times `atom_share`.
+    Its atom's is added, times `atom_weight`.
     The paraboloid is y = b·δ - c‖δ‖², fitted to the neighbours of the highest grid point within
     reach. Its top is b / 2c, kept within the box round those neighbours. A log-likelihood has a
     cusp, so y is s (1 - 2^(fall / s)), with s in proportion to the mean fall: that is the misfit
@@ -64,7 +64,7 @@ def place_candidates(
         if atom >= 0:
             candidates.steady[k] = atoms.score_map[atom, atoms.direction[atom]]
             for at in vectors(0, score_map.shape[1]):
-                score_map[k, at] += atoms.score_map[atom, at] * atom_share
+                score_map[k, at] += atoms.score_map[atom, at] * atom_weight
         elif not candidates.fresh[k]:
             for axis in range(3):
                 candidates.place[k, axis] = grid.places[axis, candidates.direction[k]]

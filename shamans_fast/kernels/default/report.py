@@ -12,15 +12,14 @@ from ..vectors.arrays import Doubles1, Doubles2, Floats1, Floats2, Ints1
 from ..vectors.primitives import Lanes, Vector, largest, maximum, total, where
 from . import tuning
 from .classifier import ACROSS, ALONG, IS_SOURCE, IS_WIRED, MOVES, STRETCH, STRETCH_UNIT
-from .features import PAIR_SCALES, PairFeatures, ZoneFeatures
+from .features import PairFeatures, ZoneFeatures
 from .memory import LEAST_EVIDENCE
 from .records import WON, Candidates, Levels, SearchGrid, Zones
 
 _KAPPA, _FIT, _COHERENCE, _OVER_FLOOR = map(
     ZoneFeatures._fields.index, ("kappa", "fit", "coherence", "over_floor")
 )
-_OVERLAP, _LAG = map(PairFeatures._fields.index, ("overlap", "lag"))
-_LAG_SCALE = PAIR_SCALES[_LAG]
+_OVERLAP = PairFeatures._fields.index("overlap")
 _FALLEN = 0.25  # Of a bin's mean power.
 _ANY_AZIMUTH = 360 / math.sqrt(12)  # The deviation of one that is drawn at random.
 _DEEPEST_BELL = 43.0  # log₂ of the spectrum's range.
@@ -56,6 +55,7 @@ def list_detections(
     grid: SearchGrid,
     count: int,
     n_heard: int,
+    span: int,
     is_unbroken: bool,
     totals: Floats2,
     candidates: Candidates,
@@ -76,7 +76,7 @@ def list_detections(
         found.level = candidates.level[k]
         found.is_steady = is_unbroken and steady > totals[k, WON]
         if steady > totals[k, WON] and not is_unbroken:  # Its atom has outlasted it.
-            found.frame += candidates.time[k]
+            found.frame = n_heard - span
         found.partners = _partners(k, count, totals, candidates)
         _set_uncertainty(grid, _exp(outputs[k, ACROSS]), _exp(outputs[k, ALONG]), found)
 
@@ -86,8 +86,7 @@ def _partners(k: int, count: int, totals: Floats2, candidates: Candidates) -> in
     bits = 0
     for j in range(count):
         is_steady = candidates.steady[k] > totals[k, WON] or candidates.steady[j] > totals[j, WON]
-        lag = candidates.pairs[k, j, _LAG] / _LAG_SCALE
-        if is_steady or candidates.pairs[k, j, _OVERLAP] > tuning.AT_ONCE or lag < tuning.AT_ONCE:
+        if is_steady or candidates.pairs[k, j, _OVERLAP] > tuning.AT_ONCE:
             bits |= 1 << candidates.rank[j]
     return bits
 

@@ -51,7 +51,7 @@ ROOM_FRAMES = 4_000.0  # The memory of the room's loudness fades to 1 / e in so 
 THRESHOLD = 0.02
 STRENGTH_POWER = -math.log2(THRESHOLD)  # Of the probability, so that even odds just reach it.
 LEAST_WIRED = 0.05  # The probability of electrical noise from which a source is warned of.
-AT_ONCE = 0.7  # Two candidates sound at once if they overlap more, or lag less, than this.
+AT_ONCE = 1.0  # The `overlap` from which two candidates sound at once. Talkers who do have 2.
 PEAK_WIDTH = 0.08  # In the spectrum.
 
 # The seats of a recording
@@ -61,6 +61,7 @@ BACKGROUND = 5.0  # Further under the loudest source, a seat loses odds of 1 for
 SELDOM = 0.15  # Near seats are one if less of the lighter's sound is at once with the other's.
 LEAST_MOTION = 0.4  # The probability from which a detection and its seat are a walker's,
 SURE_MOTION = 0.95  # and that which one detection on each path needs.
+LONGEST_WALK = 1.6  # From one block to the next.
 
 # Clear sound that fits no direction
 CLEAR_ZONE = 4.0  # A clear zone has this Σκ,

@@ -6,7 +6,7 @@ from ..compiler.decorators import helper, stage
 from ..detections import Direction
 from . import tuning
 from .motion import course, distance, dot, set_vector
-from .records import NOBODY, Seats, Track, Tracker, Tracks
+from .records import NOBODY, Seats, Tracker, Tracks
 
 
 @stage
@@ -28,7 +28,8 @@ def take_seat(tracker: Tracker, tracks: Tracks, row: int, seats: Seats) -> None:
     if is_away:
         # Either the track has jumped to a neighbour, or its person walks and takes the seat along.
         other = _likeliest(tracker, tracks, row, seats, 0.5 * width)
-        if other != NOBODY and abs(course(track.motion)) < tuning.CROSSING_SPEED:
+        speed = max(abs(course(track.motion)), track.motion.moves * abs(track.motion.east.speed))
+        if other != NOBODY and speed < tuning.CROSSING_SPEED:
             track.seat = other
         elif track.away < tuning.WALK_SECONDS:
             return
@@ -84,14 +85,12 @@ def _draw(vector: Direction, goal: Direction, share: float) -> None:
 
 
 @stage
-def is_superseded(tracker: Tracker, tracks: Tracks, track: Track) -> bool:
-    """Whether its person has a better track by now, as after leaning to the other side."""
+def is_superseded(tracker: Tracker, tracks: Tracks, row: int) -> bool:
+    """Whether its person has been heard on another track since, as after leaning aside."""
+    track, is_later = tracks[row], False
     for i in range(tracker.n_tracks if track.seat != NOBODY else 0):
         other = tracks[i]
-        if other.seat == track.seat and other.strength > 0.0:
-            if other.is_source != track.is_source:
-                if other.is_source:
-                    return True
-            elif other.last_heard > track.last_heard:
-                return True
-    return False
+        if other.seat == track.seat and (other.strength > 0.0 or tracker.n_src > 0):
+            is_later |= other.last_heard > track.last_heard
+            is_later |= other.last_heard == track.last_heard and i > row
+    return is_later

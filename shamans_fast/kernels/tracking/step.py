@@ -14,6 +14,7 @@ from .records import NOBODY, Track, Tracker, Tracks, TrackTables
 from .seats import is_superseded, take_seat
 
 TOO_SMALL = -1
+_TO_ROOM, _TO_ARRAY = False, True
 
 
 @kernel
@@ -29,11 +30,11 @@ def step_tracks(tables: TrackTables, seen: Observed, time: float) -> int:
     if len(peaks) > room or len(detections) > room:
         return TOO_SMALL
     tracker.time, tracker.n_frames = time, seen.counts[2]
-    _rotate(tables.rotation, False, tracker.axis, tracker.hidden)
+    _rotate(tables.rotation, _TO_ROOM, tracker.axis, tracker.hidden)
     for j in range(len(peaks)):
-        _rotate(tables.rotation, False, peaks[j].vector, peaks[j].vector)
+        _rotate(tables.rotation, _TO_ROOM, peaks[j].vector, peaks[j].vector)
     for j in range(len(detections)):
-        _rotate(tables.rotation, False, detections[j].vector, detections[j].vector)
+        _rotate(tables.rotation, _TO_ROOM, detections[j].vector, detections[j].vector)
     for i in range(tracker.n_tracks):
         find_passing(tracker, tracks, i)
     for i in range(tracker.n_tracks):
@@ -51,7 +52,7 @@ def step_tracks(tables: TrackTables, seen: Observed, time: float) -> int:
             track.heard_at = track.motion.vector
             _bound(track.heard_at, tracker)
     for i in range(tracker.n_tracks):
-        if tracker.n_src or _is_due(tracker, tracks[i]):
+        if tracks[i].is_source and (tracker.n_src or _is_due(tracker, tracks[i])):
             take_seat(tracker, tracks, i, tables.seats)
     return report(tables)
 
@@ -90,15 +91,14 @@ def _is_due(tracker: Tracker, track: Track) -> bool:
 @stage
 def _is_shown(tracker: Tracker, tracks: Tracks, row: int) -> bool:
     track = tracks[row]
-    if is_superseded(tracker, tracks, track):
+    if is_superseded(tracker, tracks, row):
         return False
     if tracker.n_src == 0:
         return _is_due(tracker, track)
     n_ahead = 0
     for i in range(tracker.n_tracks):
-        n_ahead += _is_ahead(tracks[i], track, i < row) and not is_superseded(
-            tracker, tracks, tracks[i]
-        )
+        if not is_superseded(tracker, tracks, i):
+            n_ahead += _is_ahead(tracks[i], track, i < row)
     return tracker.hears_something != 0 and n_ahead < tracker.n_src
 
 
@@ -141,18 +141,19 @@ def report(tables: TrackTables) -> int:
         if track.id == NOBODY:
             track.id = tracker.next_id
             tracker.next_id += 1
-        seat = tables.seats[track.seat]
-        if seat.id == NOBODY:
-            seat.id = tracker.next_seat_id
-            tracker.next_seat_id += 1
-        entry.id, entry.seat_id, entry.is_active = track.id, seat.id, track.is_active
+        entry.id, entry.seat_id, entry.is_active = track.id, NOBODY, track.is_active
+        if track.seat != NOBODY:
+            seat = tables.seats[track.seat]
+            if seat.id == NOBODY:
+                seat.id = tracker.next_seat_id
+                tracker.next_seat_id += 1
+            entry.seat_id = seat.id
         entry.vector, entry.strength, entry.uncertainty = (
             track.heard_at,
             strength,
             track.uncertainty,
         )
-        _rotate(
-            tables.rotation, True, entry.vector, tracker.scratch
-        )  # The grid turns with the array.
+        # The grid turns with the array.
+        _rotate(tables.rotation, _TO_ARRAY, entry.vector, tracker.scratch)
         entry.index = indices[row] = nearest_free(grid, tracker.scratch, indices, row)
     return len(grid)
