@@ -69,3 +69,8 @@ def test_one_block_of_many_must_be_sure(odds, expected):
 def test_a_walker_takes_nobody_along_who_sounds_meanwhile():
     walk = [[heard(200), heard(azimuth, 5.0, motion=0.99)] for azimuth in (140, 100, 60)]
     assert people([[heard(200)], *walk, [heard(200)]])[1:] == [200]
+
+
+@pytest.mark.parametrize(("other", "expected"), [(44, 2), (100, 1)])
+def test_two_doubtful_halves_of_a_source_make_one(other, expected):
+    assert len(people([[heard(200), heard(40, -0.2), heard(other, -0.4)]] * 2)) == expected

@@ -159,13 +159,13 @@ def test_a_walker_who_pauses_stays_where_they_were_last_heard():
 
 
 @pytest.mark.parametrize(
-    ("strength", "n_src", "wait"), [(0.9, 0, 2), (0.2, 0, 6), (0.03, 0, 8), (0.2, 2, 1)]
+    ("strength", "n_src", "wait"), [(0.9, 0, 2), (0.55, 0, 7), (0.03, 0, 13), (0.2, 2, 1)]
 )
 def test_a_doubtful_source_must_last_longer(strength, n_src, wait):
     peaks = [[*toward(azimuth), 4.0] for azimuth in (0, 150)]
     observations = [
         observation([detection(toward(0), t), detection(toward(150), t, strength, 4.0)], peaks)
-        for t in np.arange(1, 13) / 10
+        for t in np.arange(1, 15) / 10
     ]
     found = follow(Tracker(RULES._replace(n_src=n_src), FLAT, GRID), observations)
     assert [*map(len, found)].index(2) + 1 == wait

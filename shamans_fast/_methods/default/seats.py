@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._geometry.projection import Projection, chord
 from ...kernels.default import tuning
-from ...kernels.default.report import strength_of
+from ...kernels.default.report import probability, strength_of
 from ...kernels.detections import LEVEL, LOG_ODDS, MASS, MOTION, PARTNERS, STRENGTH, UNCERTAINTY
 
 # A seat's sums. Each detection counts by its *pull*, which is its mass times its probability, in
@@ -69,34 +69,46 @@ class Seats:
 
     def _add(self, table: np.ndarray) -> dict[Seat, list[float]]:
         """Returns the seats of the block's sources, with their detections."""
-        mass, odds = table[:, MASS], table[:, LOG_ODDS]
-        pull, say = mass / (1.0 + np.exp(-odds.clip(-50))), mass**2
+        ranks = self._pool_duplicates(table := table.copy())
+        table, mass, odds = table[ranks], table[ranks, MASS], table[ranks, LOG_ODDS]
+        pull, say = mass * [*map(probability, odds)], mass**2
         pulled = pull[:, None] * table[:, _MEANS]
         sums = np.c_[pull, pulled, say, say**2, say * odds, mass, mass * 2 ** table[:, LEVEL]]
-        # A detection may join an earlier seat, or one that a likelier detection has just begun.
-        options: list[Seat | None] = [*self._seats]
-        vectors = np.vstack([*(seat.sums[_VECTOR] for seat in self._seats), table[:, :STRENGTH]])
-        places = self._places_of(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
-        apart = np.linalg.norm(places[len(options) :, None] - places, axis=2)
-        seated: list[Seat] = []
-        for row, own, distances in zip(table, sums, apart, strict=True):
-            is_near = np.flatnonzero(distances[: len(options)] < tuning.SAME_PLACE)
-            near = [*filter(None, (options[i] for i in is_near[distances[is_near].argsort()]))]
-            free = [seat for seat in near if seat not in seated]
-            is_duplicate = near and not free and row[LOG_ODDS] < 0.0
-            seat = near[0] if is_duplicate else free[0] if free else Seat(row)
-            options.append(None if seat in near else seat)
-            if is_duplicate:  # It is part of its source's sound, and no witness.
-                own[:_MASS] = 0.0
-            elif row[LOG_ODDS] > seat.best[LOG_ODDS]:
-                seat.best = row
+        seated: dict[int, Seat] = {}  # The sources, by their rows.
+        free, heard = {seat: seat.vector for seat in self._seats}, {}
+        places = self._places_of(np.reshape([*free.values()], (-1, 3)))
+        apart = np.linalg.norm(self._places_of(table[:, :STRENGTH])[:, None] - places, axis=2)
+        for rank, row, own, distances in zip(ranks, table, sums, apart, strict=True):
+            near = distances.argsort()[: np.count_nonzero(distances < tuning.SAME_PLACE)]
+            seat = next((self._seats[i] for i in near if free.pop(self._seats[i], None)), None)
+            if seat is None:
+                self._seats.append(seat := Seat(row))
+            seat.best = max(seat.best, row, key=lambda each: each[LOG_ODDS])
             seat.sums += own
-            for rank, other in enumerate(seated if row[LOG_ODDS] > 0.0 else []):
-                if int(row[PARTNERS]) >> rank & 1:
+            if row[LOG_ODDS] > 0.0:
+                for other in (seated[j] for j in seated if int(row[PARTNERS]) >> j & 1):
                     seat.together[other] = seat.together.get(other, 0.0) + own[_PULL]
-            seated.append(seat)
-        self._seats = [*filter(None, options)]
-        return dict(zip(seated, table[odds > 0.0].tolist(), strict=False))
+                seated[rank], heard[seat] = seat, row.tolist()
+        return heard
+
+    def _pool_duplicates(self, table: np.ndarray) -> list[int]:
+        """Returns the rows that are left. Each has taken in the doubtful ones beside it.
+
+        The classifier lets only one of them stand for a source, so their probabilities add up.
+        """
+        rows, kept = table.tolist(), list[int]()
+        for rank, row in enumerate(rows):
+            near = (k for k in kept if self._distance(row[:3], rows[k][:3]) < tuning.DUPLICATE)
+            if row[LOG_ODDS] > 0.0 or (k := next(near, None)) is None:
+                kept.append(rank)
+                continue
+            host, masses = table[k], (table[k, MASS], row[MASS])
+            summed = min(probability(host[LOG_ODDS]) + probability(row[LOG_ODDS]), 0.95)
+            host[LOG_ODDS] = max(math.log(summed / (1.0 - summed)), host[LOG_ODDS])
+            host[LEVEL] = math.log2(
+                np.dot(masses, np.exp2([host[LEVEL], row[LEVEL]])) / sum(masses)
+            )
+        return kept
 
     def _link_walkers(self, heard: dict[Seat, list[float]]) -> None:
         """A walker came from the nearest source that has gone, and goes to the nearest new one."""

@@ -55,7 +55,8 @@ AT_ONCE = 1.0  # The `overlap` from which two candidates sound at once. Talkers 
 PEAK_WIDTH = 0.08  # In the spectrum.
 
 # The seats of a recording
-SAME_PLACE = 0.22
+DUPLICATE = 0.15  # Within one block,
+SAME_PLACE = 0.22  # and from one to another.
 PER_BLOCK = 0.5  # Odds lost with the logarithm of all blocks, over those that agree.
 BACKGROUND = 5.0  # Further under the loudest source, a seat loses odds of 1 for each level.
 SELDOM = 0.15  # Near seats are one if less of the lighter's sound is at once with the other's.
