@@ -141,7 +141,7 @@ def test_json_keeps_its_keys():
     assert whole.keys() == {"sources", "alpha"}
     assert whole["sources"][0].keys() == source | {"index"}
     assert step.keys() == {"time", "sources", "alpha"}
-    assert step["sources"][0].keys() == source | {"index", "track_id"}
+    assert step["sources"][0].keys() == source | {"index", "track_id", "seat_id", "active"}
 
 
 def test_the_commands_json_keeps_its_keys(tmp_path, capsys):
@@ -156,7 +156,7 @@ def test_the_commands_json_keeps_its_keys(tmp_path, capsys):
     source = {"azimuth", "elevation", "strength", "uncertainty", "index"}
     assert (whole.keys(), whole["sources"][0].keys()) == ({"sources", "alpha"}, source)
     assert step.keys() == {"time", "sources", "alpha"}
-    assert step["sources"][0].keys() == source | {"track_id"}
+    assert step["sources"][0].keys() == source | {"track_id", "seat_id", "active"}
     assert report.keys() == {"ok", "problems", "unseen", "channels"}
     assert report["problems"][0].keys() == {"kind", "channels", "cause", "cure"}
 

@@ -41,7 +41,13 @@ def clock(tmp_path, monkeypatch):
 
 def step(time, *directions):
     sources = [
-        {"azimuth": azimuth, "elevation": elevation, "strength": 0.5, "track_id": number}
+        {
+            "azimuth": azimuth,
+            "elevation": elevation,
+            "strength": 0.5,
+            "seat_id": number,
+            "active": True,
+        }
         for number, (azimuth, elevation) in enumerate(directions)
     ]
     return {"time": time, "sources": sources}
@@ -57,7 +63,7 @@ def test_the_summary_agrees_with_the_lines(capsys):
     lines, rows = [*map(json.loads, out.splitlines())], rows_of(err)
     assert_finds(rows[:, 1])
     for number, _, _, *timing in rows:
-        times = [n["time"] for n in lines for s in n["sources"] if s["track_id"] == number]
+        times = [n["time"] for n in lines for s in n["sources"] if s["seat_id"] == number]
         assert timing == pytest.approx([times[0], times[-1], 0.1 * len(times)])
 
 

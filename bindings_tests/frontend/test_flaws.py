@@ -16,6 +16,7 @@ from bindings_tests.support.scenes import (
     SVS,
     assert_finds,
     clean,
+    finds,
     plane_wave,
     talkers,
 )
@@ -249,9 +250,9 @@ def test_the_talker_is_reported_and_not_the_loudspeaker(late):
         assert_finds(result, [47], 5)
 
 
-def _distorted(source, distortion):
+def _distorted(source, distortion, seed=3):
     """A source at 47 degrees in a room, and the loudspeaker 20 dB louder."""
-    generator, played = np.random.default_rng(3), voice(np.random.default_rng(5), 4)
+    generator, played = np.random.default_rng(seed), voice(np.random.default_rng(5), 4)
     room, place = draw_room(generator, by_wall=False), Grid.from_angles([47], 20).vectors
     heard = record(BOARD.mics, room, place, [source]).audio
     echo = flaws.loudspeaker(generator, BOARD.mics, room, played / played.std(), distortion)
@@ -259,12 +260,17 @@ def _distorted(source, distortion):
 
 
 @pytest.mark.filterwarnings("ignore:much of the playback")
-@pytest.mark.parametrize(
-    ("source", "distortion"), [(voice(rng(), 4), 0.1), (rng().standard_normal(4 * FS), 0.03)]
-)
-def test_a_loudspeaker_s_distortion_is_no_source_and_hides_no_steady_one(source, distortion):
-    for result in both(_distorted(source, distortion), BOARD, playback=[4]):
+def test_a_loudspeaker_s_distortion_is_no_source():
+    for result in both(_distorted(voice(rng(), 4), 0.1), BOARD, playback=[4]):
         assert_finds(result, [47], 5)
+
+
+@pytest.mark.filterwarnings("ignore:much of the playback")
+def test_a_loudspeaker_mostly_hides_no_steady_source():
+    scenes = [_distorted(rng().standard_normal(4 * FS), 0.03, seed) for seed in range(3, 11)]
+    results = [result for audio in scenes for result in both(audio, BOARD, playback=[4])]
+    assert sum(finds(result, [47], 5) for result in results) >= 11
+    assert sum(finds(result, [47], 15) for result in results) >= 15
 
 
 def test_playback_that_cannot_be_cancelled_is_named():

@@ -42,11 +42,15 @@ def clean():
     return audio
 
 
-def assert_finds(found, truth=AZIMUTHS, within=3.0):
+def finds(found, truth=AZIMUTHS, within=3.0):
+    """Whether exactly these azimuths came back. Near the threshold, ask for a total of these."""
     found = np.asarray(getattr(found, "azimuth", found))
-    assert len(found) == len(truth), found
     errors = np.abs((found[:, None] - np.asarray(truth) + 180) % 360 - 180)
-    assert errors.min(axis=0).max() <= within, (found, truth)
+    return bool(len(found) == len(truth) and errors.min(axis=0).max() <= within)
+
+
+def assert_finds(found, truth=AZIMUTHS, within=3.0):
+    assert finds(found, truth, within), (found, truth)
 
 
 def complex_noise(rng, *shape):

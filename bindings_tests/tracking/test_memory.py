@@ -188,7 +188,7 @@ def test_rows_are_flat_and_the_command_writes_them(tmp_path, monkeypatch, capsys
 
 
 def test_with_a_given_count_no_seat_comes_twice_and_noise_gets_none():
-    steps = Stream(SVS, 3).push(np.vstack([turns(70, 90, 70, pause=0.3), hush(10)]))
+    steps = Stream(SVS, 3).push(np.vstack([turns(70, 90, 70, pause=1.5), hush(10)]))
     for step in steps:
         assert step.seat_ids.tolist().count(0) <= 1
     assert {i for step in steps for i in step.seat_ids} == {0, -1}

@@ -36,7 +36,7 @@ def _body(sources: list[dict[str, Any]], columns: int, rows: int) -> list[str]:
 
 def _table(sources: list[dict[str, Any]], columns: int, rows: int) -> list[str]:
     is_narrow = columns < len(_HEADING)
-    lines = ["seat  az  el strength" if is_narrow else _HEADING]
+    lines = ["seat az  el strength" if is_narrow else _HEADING]
     shown = sources
     if len(sources) >= rows:
         shown = sorted(sources, key=lambda source: -source["strength"])[: max(rows - 2, 1)]
@@ -46,7 +46,7 @@ def _table(sources: list[dict[str, Any]], columns: int, rows: int) -> list[str]:
         )
         if is_narrow:
             lines.append(
-                f"{number:4} {round(azimuth) % 360:3} {round(elevation):3} {strength:8.2g}"
+                f"{number:3} {round(azimuth) % 360:3} {round(elevation):3} {strength:8.2g}"
             )
         else:
             bar = "#" * math.ceil(strength * min(_BAR, columns - len(_HEADING) - 2))

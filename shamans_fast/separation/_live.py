@@ -1,6 +1,6 @@
 """`SeparationStream`: the same models, with sums that fade, for the tracks of a `Stream`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,8 +31,8 @@ class Piece(Frozen):
     audio: np.ndarray
     azimuth: float
     elevation: float
-    seat_id: int = -1
-    active: bool = True
+    seat_id: int = field(default=-1, kw_only=True)
+    active: bool = field(default=True, kw_only=True)
 
     def __repr__(self) -> str:
         return (

@@ -159,7 +159,7 @@ class NaiveTracker:
             if j not in matches.values() and not self.is_over(seen, measurement):
                 self.begin(seen, measurement)
         for track in self.tracks:
-            pace = max(np.clip(track.odds / tuning.SURE_ODDS, 0, 1) ** 2, tuning.SLOWEST_PACE)
+            pace = np.clip(track.odds / tuning.SURE_ODDS, tuning.SLOWEST_PACE, 1)
             known = [seat for seat in self.seats if seat.weight > tuning.KNOWN_SECONDS]
             if any(self.from_seat(track, seat) < self.width / 2 for seat in known):
                 pace = 1

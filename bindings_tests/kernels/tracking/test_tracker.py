@@ -159,7 +159,7 @@ def test_a_walker_who_pauses_stays_where_they_were_last_heard():
 
 
 @pytest.mark.parametrize(
-    ("strength", "n_src", "wait"), [(0.9, 0, 2), (0.55, 0, 7), (0.03, 0, 13), (0.2, 2, 1)]
+    ("strength", "n_src", "wait"), [(0.9, 0, 2), (0.2, 0, 6), (0.03, 0, 8), (0.2, 2, 1)]
 )
 def test_a_doubtful_source_must_last_longer(strength, n_src, wait):
     peaks = [[*toward(azimuth), 4.0] for azimuth in (0, 150)]

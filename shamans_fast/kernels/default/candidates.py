@@ -33,7 +33,7 @@ def fit_measure(zones: Zones, n_zones: int, n_directions: int, mixture: Mixture)
     zones' weights.
     """
     prior, share, measure, numerator, factors, _ = mixture
-    evidence = row_total(leading(zones.weight, n_zones))
+    evidence = row_total(leading(zones.weight, -(-n_zones & -LANES)))
     for at in vectors(0, len(measure)):
         measure[at] = prior[at] + (at < n_directions) * (evidence / n_directions)
     for update in range(tuning.UPDATES if evidence > 0.0 else 0):

@@ -19,7 +19,6 @@ from .levels import (
     record_levels,
     total_power,
 )
-from .likelihood import filter_spectra, multiply_misfits, normalise_likelihoods
 from .memory import add_places, add_to_room, fade, fade_room, inherit, turn
 from .onsets import apply_weights, rate_bins, sum_bands
 from .placing import place_candidates
@@ -45,7 +44,14 @@ from .report import (
     waive_warnings,
 )
 from .steady import choose_atoms
-from .zones import describe_zones, onset_abundance, select_zones
+from .zones import (
+    describe_zones,
+    filter_spectra,
+    multiply_misfits,
+    normalise_likelihoods,
+    onset_abundance,
+    select_zones,
+)
 
 # What to do beside hearing the new frames. A stream need not do all at every step.
 RESTART, FLOORS, PRECISION, ZONES, STEADY, DETECT, WEIGHTS, TURN, MAY_REST = (

@@ -53,7 +53,7 @@ def mature(tracker: Tracker, tracks: Tracks, seats: Seats) -> None:
         track = tracks[i]
         if track.id != NOBODY or tracker.time - track.last_heard >= tuning.ACTIVE_SECONDS:
             continue
-        pace = max(min(max(track.log_odds / tuning.SURE_ODDS, 0.0), 1.0) ** 2, tuning.SLOWEST_PACE)
+        pace = min(max(track.log_odds / tuning.SURE_ODDS, tuning.SLOWEST_PACE), 1.0)
         for k in range(len(seats)):
             apart = distance(track.heard_at, seats[k].vector, tracker.hidden)
             if seats[k].weight > tuning.KNOWN_SECONDS and apart < 0.5 * tracker.seat_width:

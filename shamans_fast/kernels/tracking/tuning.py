@@ -36,8 +36,8 @@ HOLDING = 0.02  # Share of the threshold down to which a source stays reported.
 INCUMBENCY = 1.02  # With a given count, a rival must be this much stronger.
 
 # Births. The time of a doubtful track passes more slowly,
-SURE_ODDS = 4.5  # by the square of its log-odds over these,
-SLOWEST_PACE = 0.12  # down to this,
+SURE_ODDS = 4.0  # in proportion to its log-odds under these,
+SLOWEST_PACE = 0.2  # down to this,
 KNOWN_SECONDS = 1.0  # unless it is at a seat that has sounded for so long.
 
 # Seats
