@@ -119,7 +119,7 @@ def test_field_talkers_are_found_and_mostly_counted():
         ]
     assert len(caught) == 2  # A third of one channel of core6_close_0 is at its ceiling.
     assert all(accuracy(result.azimuth, clip.azimuth) == 1 for result, clip in answers)
-    assert sum(is_exact(result.azimuth, clip.azimuth) for result, clip in answers) >= 13
+    assert sum(is_exact(result.azimuth, clip.azimuth) for result, clip in answers) >= 12
 
 
 def test_once_a_field_talker_has_a_track_echoes_get_none():

@@ -55,8 +55,9 @@ def test_those_who_sound_at_once_stay_apart_however_close_they_sit():
     assert {*steps[-1].seat_ids} == {0, 1}
 
 
-def test_a_walker_takes_their_seat_along():
-    audio = np.vstack([walker(20, 30, 4, 0), hush(4), turns(140, 20, pause=4)])
+@pytest.mark.parametrize("seconds", [3, 4, 5])
+def test_a_walker_takes_their_seat_along(seconds):
+    audio = np.vstack([walker(20, 30, seconds, 0), hush(4), turns(20 + 30 * seconds, 20, pause=4)])
     assert seats_in_order(Stream(SVS).push(audio)) == [(0, 0), (1, 0), (2, 1)]
 
 

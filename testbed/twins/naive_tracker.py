@@ -247,11 +247,14 @@ class NaiveTracker:
             track.seat = self.seats[-1]
         if not track.is_active:
             return
-        track.away = (track.away + self.rules.step) * (self.from_seat(track, track.seat) > width)
+        speeds = track.motion.course, track.motion.moves * track.motion._east.speed
+        is_slow = max(map(abs, speeds)) < tuning.CROSSING_SPEED
+        walks_on = track.away >= tuning.WALK_SECONDS and not is_slow
+        is_away = walks_on or self.from_seat(track, track.seat) > width
+        track.away = (track.away + self.rules.step) * is_away
         if track.away:
             other = self.likeliest_seat(track, width / 2)
-            speeds = track.motion.course, track.motion.moves * track.motion._east.speed
-            if other and max(map(abs, speeds)) < tuning.CROSSING_SPEED:
+            if other and is_slow:
                 track.seat = other
             elif track.away < tuning.WALK_SECONDS:
                 return

@@ -23,12 +23,13 @@ def take_seat(tracker: Tracker, tracks: Tracks, row: int, seats: Seats) -> None:
         seat.vector, seat.weight, seat.id = track.heard_at, 1e-9, NOBODY
     if not track.is_active:
         return
+    speed = max(abs(course(track.motion)), track.motion.moves * abs(track.motion.east.speed))
     is_away = distance(track.heard_at, seats[track.seat].vector, tracker.hidden) > width
+    is_away |= track.away >= tuning.WALK_SECONDS and speed >= tuning.CROSSING_SPEED  # It walks on.
     track.away = track.away + tracker.step if is_away else 0.0
     if is_away:
         # Either the track has jumped to a neighbour, or its person walks and takes the seat along.
         other = _likeliest(tracker, tracks, row, seats, 0.5 * width)
-        speed = max(abs(course(track.motion)), track.motion.moves * abs(track.motion.east.speed))
         if other != NOBODY and speed < tuning.CROSSING_SPEED:
             track.seat = other
         elif track.away < tuning.WALK_SECONDS:
