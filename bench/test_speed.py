@@ -93,7 +93,7 @@ def test_numpy_twin(benchmark, name):
         "gram": partial(naive.gram, steering, steering, 1.5),
         # As many updates as the kernel's heaviest call makes.
         "multiplicative_updates": partial(
-            naive.multiplicative_updates, psi, target, np.ones(60), 1, 1e-3, 10
+            naive.multiplicative_updates, psi, target, np.ones(60), 1, 1e-3, 3
         ),
     }
     benchmark.group = name

@@ -73,6 +73,14 @@ def test_position_simulates_a_room_by_default(tmp_path):
     assert np.linalg.norm(places[:3] - places[3:]) < 0.4
 
 
+def test_the_paper_from_end_to_end():
+    pytest.importorskip("torch")
+    pytest.importorskip("pyroomacoustics")
+    _, recording, *_, live = python("examples/paper.py").stdout.splitlines()
+    for line in recording, live:
+        assert_finds([*map(float, line.split(":")[1].split()[:2])], [50, 200], within=6)
+
+
 def test_the_worked_example_of_a_kernel():
     assert "agrees with its twin" in python("examples/new_kernel.py").stdout
     [shown] = re.findall(

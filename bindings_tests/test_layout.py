@@ -34,7 +34,7 @@ def test_imports_point_down(layer):
 
 KERNEL_LAYERS = [
     "vectors", "compiler", "layout", "detections", "algebra", "spectra", "stft", "frontend",
-    "paper", "tracking", "default", "live", "separation",
+    "peaks", "baselines", "paper", "tracking", "default", "live", "separation",
 ]  # fmt: skip
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from .calls import ablation, reference, scale, threads
+from .features import features, fits
 from .growth import growth
 from .kernels import kernels
 from .lifetime import start_up, steerer, stream
@@ -28,6 +29,8 @@ PARTS = {
         separation,
         start_up,
         steerer,
+        features,
+        fits,
         ablation,
         targets,
     )

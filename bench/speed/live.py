@@ -52,6 +52,9 @@ def _streams(preset: str) -> list[list[object]]:
     hiss = np.random.default_rng(0).normal(0, 1e-3, (100, 1600, svs.stream_channels)).astype("f4")
     hiss[..., np.delete(range(svs.stream_channels), svs.channel_map)] = 0
     takers["a quiet room", 0.1], feeds["a quiet room", 0.1] = Stream(svs).push, cycle(hiss)
+    for method in "srp-phat", "music", "paper":
+        key = f"talk, `{method}`", 0.1
+        takers[key], feeds[key] = Stream(svs, method=method).push, blocks_of(preset, 0.1)
     for key, take in takers.items():  # A device has been listening for a while.
         for _ in range(round(3 / key[1])):
             take(next(feeds[key]))

@@ -3,17 +3,19 @@
 import numpy as np
 
 from .._geometry.projection import Space
+from .._support.loading import lazy
 from .._support.workers import Workers
 from ..errors import InputError
+from ..kernels import baselines, peaks
 from ..kernels.algebra import hermitian
-from ..kernels.layout import LANES, floats, scratch
+from ..kernels.layout import LANES, floats, padded, scratch
 from ..kernels.spectra import normalize
-from .base import Frames
+from .base import Frames, Timing
 from .options import Options
-from .picking import Sources, highest_peaks, paraboloid_top
-from .summing import Estimate, SummingMethod
+from .summing import Estimate, SlidingWindow, SummingMethod
 
-_LEAST_DISTANCE = 1e-6  # Float32 cannot resolve a smaller projection on the noise subspace.
+_LEFT_OUT = 1e-5  # The share of their power that phase differences lose at low rank.
+_MOST_DIFFERENCES = 1 << 23
 
 
 def outer_sums(spectra: np.ndarray, group: int = 0) -> np.ndarray:
@@ -29,44 +31,89 @@ def as_matrices(sums: np.ndarray, n_bins: int) -> np.ndarray:
     return (sums[:, :, 0] + 1j * sums[:, :, 1]).transpose(2, 0, 1)[:n_bins]
 
 
-def quadratic_forms(matrices: np.ndarray, steering: np.ndarray) -> np.ndarray:
-    """aᴴQa, as (bins, padded directions)."""
-    forms = scratch(len(steering), steering.shape[3])
-    hermitian.quadratic_forms(np.ascontiguousarray(matrices, np.float32), steering, forms)
-    return forms
-
-
-class SrpPhat(SummingMethod):
-    """Scores are the mean agreement of phases, from 0 to 1; strength is that over the median."""
-
-    default_threshold = 0.02
-
-    def __init__(self, steering: np.ndarray, space: Space, options: Options) -> None:
-        super().__init__(steering.copy(), space, options)
-        # Where channels differ in gain alone, as in Ambisonics, they are scaled together.
-        self._group = 1 if steering[:, :, 1].any() else self.n_channels
-        normalize(self.steering, self._group)
+class CovarianceMethod(SummingMethod):
+    group = 0
 
     def summarise(self, frames: Frames, alpha: float, workers: Workers) -> np.ndarray:
-        return outer_sums(frames.masked(), self._group)
+        return outer_sums(frames.masked(), self.group)
 
     def solve(
         self, summary: np.ndarray, alpha: float, n_src: int | None, workers: Workers
     ) -> Estimate:
-        forms = quadratic_forms(summary, self.steering)[:, : len(self.grid)]
-        power = forms.sum(axis=0, dtype=float)
-        most = self.n_channels // self._group * np.trace(summary[:, :, 0]).sum()
-        return Estimate(np.maximum(power, 1e-12 * most) / max(most, 1.0))
+        state, scores = self.new_state(n_src), scratch(self.steering.shape[3])
+        state.matrices[:] = summary
+        baselines.score_directions(state, scores)
+        return Estimate(scores[: len(self.grid)].astype(float))
 
-    def pick(self, scores: np.ndarray, n_src: int | None) -> Sources:
-        strength = np.clip(scores - np.median(scores), 0.0, 1.0)
-        return highest_peaks(scores, strength, self.grid, n_src, self.threshold, paraboloid_top)
+    def new_state(self, n_src: int | None) -> baselines.Baseline:
+        size = self.n_channels
+        return baselines.Baseline(
+            self.steering,
+            self.group,
+            self.options.subspace or min(n_src or size // 2, size - 1),
+            self.options.normalize,
+            floats(size, size, 2, padded(self.n_bins)),
+            scratch(size, size, 2, LANES),
+            scratch(size, LANES),
+            scratch(self.steering.shape[3]),
+        )
+
+    @lazy
+    def low_rank(self) -> tuple[np.ndarray, np.ndarray]:
+        """The axes and table of `Window`. They take as long as ten calls, so only streams ask."""
+        pairs = np.tril_indices(self.n_channels, -1)
+        size = self.n_bins * max(len(pairs[0]) * len(self.grid), 32 * self.n_bins)
+        if self.group == 1 and size < _MOST_DIFFERENCES:
+            phases = (self.steering[:, :, 0] + 1j * self.steering[:, :, 1]).transpose(1, 2, 0)
+            differences = np.ascontiguousarray(phases[pairs[0]] * phases[pairs[1]].conj())
+            rows = differences.reshape(-1, self.n_bins).view(np.float32)
+            powers, vectors = np.linalg.eigh((rows.T @ rows).astype(float))
+            vectors = vectors[:, powers.cumsum() > _LEFT_OUT * powers.sum()].astype(np.float32)
+            if len(rows) * vectors.shape[1] < self.steering.size:
+                axes = floats(vectors.shape[1], 2, padded(self.n_bins))
+                axes[..., : self.n_bins] = vectors.reshape(self.n_bins, 2, -1).T
+                table = (rows @ vectors).reshape(*differences.shape[:2], -1).swapaxes(1, 2)
+                return axes, np.ascontiguousarray(table.reshape(-1, table.shape[2]))
+        return floats(0, 2, 0), floats(0, 0)
+
+    def live(self, timing: Timing, n_src: int | None) -> "RecentCovariances":
+        return RecentCovariances(self, timing, n_src)
+
+    def live_bytes(self, timing: Timing) -> int:
+        return 8 * timing.n_steps * padded(self.n_bins) * self.n_channels**2
 
 
-class Music(SummingMethod):
+class RecentCovariances(SlidingWindow):
+    def __init__(self, method: CovarianceMethod, timing: Timing, n_src: int | None) -> None:
+        super().__init__(method, timing, n_src)
+        state, size = method.new_state(n_src), method.n_channels
+        self.summaries = floats(timing.n_steps * size, *state.matrices.shape[1:])
+        rows = scratch(LANES, size, 2, LANES)
+        window = baselines.Window(self.summaries, rows, *method.low_rank)
+        self._step = baselines.baseline_step.bind(state, window, self.peaks)
+
+    def add(self, frames: Frames, slot: int, span: float) -> None:
+        self._step(frames.masked(), slot, span)
+
+
+class SrpPhat(CovarianceMethod):
+    """Scores are the mean agreement of phases, from 0 to 1; strength is that over the median."""
+
+    default_threshold = 0.02
+    kind = peaks.POWER
+
+    def __init__(self, steering: np.ndarray, space: Space, options: Options) -> None:
+        super().__init__(steering.copy(), space, options)
+        # Where channels differ in gain alone, as in Ambisonics, they are scaled together.
+        self.group = 1 if steering[:, :, 1].any() else self.n_channels
+        normalize(self.steering, self.group)
+
+
+class Music(CovarianceMethod):
     """Strength is the share of a peak that stands above the median of the spectrum."""
 
     default_threshold = 0.35
+    kind = peaks.PSEUDO_SPECTRUM
 
     def __init__(self, steering: np.ndarray, space: Space, options: Options) -> None:
         super().__init__(steering, space, options)
@@ -75,31 +122,3 @@ class Music(SummingMethod):
                 f"subspace={options.subspace} leaves no noise subspace with {self.n_channels} "
                 f"working microphones; give at most {self.n_channels - 1}"
             )
-        self._unheard = ~steering[..., : len(self.grid)].any(axis=(1, 2))
-
-    def summarise(self, frames: Frames, alpha: float, workers: Workers) -> np.ndarray:
-        return outer_sums(frames.masked())
-
-    def solve(
-        self, summary: np.ndarray, alpha: float, n_src: int | None, workers: Workers
-    ) -> Estimate:
-        size = self.options.subspace or min(n_src or self.n_channels // 2, self.n_channels - 1)
-        powers, axes = np.linalg.eigh(as_matrices(summary, self.n_bins), UPLO="L")
-        noise = axes[:, :, :-size]
-        projector = (noise @ noise.conj().transpose(0, 2, 1)).transpose(1, 2, 0)
-        parts = np.stack([projector.real, projector.imag], axis=2)
-        distance = quadratic_forms(parts, self.steering)[:, : len(self.grid)].astype(float)
-        distance[self._unheard] = 1.0
-        spectra = 1.0 / np.maximum(distance[powers[:, -1] > 0], _LEAST_DISTANCE)
-        if self.options.normalize:
-            spectra /= spectra.max(axis=1, keepdims=True)
-        return Estimate(spectra.sum(axis=0))
-
-    def pick(self, scores: np.ndarray, n_src: int | None) -> Sources:
-        strength = np.clip(1.0 - np.median(scores) / np.maximum(scores, 1e-300), 0.0, 1.0)
-        return highest_peaks(scores, strength, self.grid, n_src, self.threshold, _cusp_top)
-
-
-def _cusp_top(directions: np.ndarray, scores: np.ndarray) -> np.ndarray:
-    """MUSIC's peaks are cusps; it is their reciprocal that is smooth."""
-    return paraboloid_top(directions, 2.0 - scores[0] / scores)

@@ -1,8 +1,6 @@
 """Methods that summarise chunks of spectra, add the summaries up, solve, and pick peaks."""
 
-import math
-from abc import abstractmethod
-from collections import deque
+from abc import ABC, abstractmethod
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -10,24 +8,18 @@ import numpy as np
 
 from .._support.workers import SERIAL, Workers
 from ..kernels.detections import (
-    FRAME,
-    IS_STEADY,
-    LOG_ODDS,
-    MASS,
-    MOTION,
-    SPREAD,
     STRENGTH,
-    UNCERTAINTY,
     Detection,
     observed,
     table_of,
 )
+from ..kernels.layout import floats
+from ..kernels.peaks import Peaks, find_peaks
 from .base import Chunked, Findings, Frames, Method, Observation, Prepared, Timing
-from .picking import Sources
+from .picking import Sources, filled, silence, unknown
 
 SPEECH_ALPHA = 1.5
 _SPARE_PEAKS = 3  # In a stream, some are only the trail of a moving talker.
-_PEAK_MASS = 3.0
 
 
 class Estimate(NamedTuple):
@@ -38,6 +30,8 @@ class Estimate(NamedTuple):
 
 
 class SummingMethod(Method):
+    kind: int  # Of its scores, as `kernels.peaks` names them.
+
     @abstractmethod
     def summarise(self, frames: Frames, alpha: float, workers: Workers) -> np.ndarray:
         """Statistics of some frames, which add to those of other frames."""
@@ -46,9 +40,6 @@ class SummingMethod(Method):
     def solve(
         self, summary: np.ndarray, alpha: float, n_src: int | None, workers: Workers
     ) -> Estimate: ...
-
-    @abstractmethod
-    def pick(self, scores: np.ndarray, n_src: int | None) -> Sources: ...
 
     def alpha_for(self, recording: Chunked) -> float:
         return self.options.alpha or SPEECH_ALPHA
@@ -66,7 +57,8 @@ class SummingMethod(Method):
             for frames in recording.blocks(chunks[run]):
                 if len(frames.working) > 1:
                     summary, count = found.get(frames.working, (0.0, 0))
-                    summary += prepared(frames.working).summarise(frames, alpha, within)
+                    new = prepared(frames.working).summarise(frames, alpha, within)
+                    summary = np.add(summary, new, dtype=float)
                     found[frames.working] = summary, count + len(frames.spectra)
             return found
 
@@ -76,40 +68,54 @@ class SummingMethod(Method):
             estimate = prepared(working).solve(reduce(np.add, summaries), alpha, n_src, workers)
             scores += estimate.scores * (sum(counts) / chunks[-1].stop)
             used = estimate.alpha or used
-        return Findings(self.pick(scores, n_src), used)
+        return Findings(self._pick(scores, n_src), used)
 
-    def live(self, timing: Timing, n_src: int | None) -> "RecentSummaries":
-        return RecentSummaries(self, timing, n_src)
+    def new_peaks(self, count: int | None) -> Peaks:
+        """For so many of the highest, or for all that reach the threshold."""
+        size = len(self.grid)
+        room = min(count or size, size)
+        return Peaks(
+            self.kind,
+            0.0 if count else self.threshold,
+            np.ascontiguousarray(self.grid.vectors),
+            *self.grid._graph,
+            floats(self.steering.shape[3]),
+            np.zeros(size),
+            np.zeros(room, np.int64),
+            observed(table_of(Detection, room), 0),
+        )
 
-    def live_bytes(self, timing: Timing) -> int:
-        return 8 * timing.n_steps * self.n_bins * max(2 * self.n_channels**2, 3 * len(self.grid))
+    def _pick(self, scores: np.ndarray, n_src: int | None) -> Sources:
+        if not scores.any():
+            return silence(len(scores))
+        peaks = self.new_peaks(n_src)
+        peaks.scores[: len(scores)] = scores
+        count = find_peaks(peaks, 0, 0.0)
+        rows, indices = peaks.found.detections[:count], peaks.indices[:count]
+        found = Sources(rows[:, :3], indices, rows[:, STRENGTH], peaks.spectrum, unknown(count))
+        return filled(found, self.grid, n_src)
 
 
-class RecentSummaries:
+class SlidingWindow(ABC):
+    """A summing method in a stream. Each step's summary takes the place of the oldest."""
+
+    summaries: np.ndarray
+    alpha: float | None = None
+
     def __init__(self, method: SummingMethod, timing: Timing, n_src: int | None) -> None:
-        self._method, self._n_src = method, n_src
-        self._step, self._n_heard = timing.step, 0
-        self._summaries: deque[np.ndarray] = deque(maxlen=timing.n_steps)
+        self._timing, self._n_steps = timing, 0
+        self.peaks = method.new_peaks(n_src and n_src + _SPARE_PEAKS)
+
+    @abstractmethod
+    def add(self, frames: Frames, slot: int, span: float) -> None:
+        """Summarise into this slot, and fill `peaks` for the window, which spans so many frames."""
+
+    def __call__(self, frames: Frames) -> Observation:
+        slot, self._n_steps = self._n_steps % self._timing.n_steps, self._n_steps + 1
+        self.add(frames, slot, self._timing.step * min(self._n_steps, self._timing.n_steps))
+        return Observation(self.peaks.found, self.peaks.spectrum, self.alpha)
 
     def turn(self, rotation: np.ndarray, is_far: bool) -> None:
         if is_far:  # Summaries cannot be turned.
-            self._summaries.clear()
-
-    def __call__(self, frames: Frames) -> Observation:
-        # Summaries add up only under one α, and a first step is too short to estimate it.
-        method, n_src = self._method, self._n_src
-        alpha = method.options.alpha or SPEECH_ALPHA
-        self._summaries.append(method.summarise(frames, alpha, SERIAL))
-        self._n_heard += len(frames.spectra)
-        scores, used = method.solve(reduce(np.add, self._summaries), alpha, n_src, SERIAL)
-        peaks = method.pick(scores, n_src and min(n_src + _SPARE_PEAKS, len(method.grid)))
-        span = self._step * len(self._summaries)
-        detections = table_of(Detection, len(peaks.strength))
-        detections[:, : STRENGTH + 1] = np.column_stack([peaks.vectors, peaks.strength])
-        alike = self._n_heard - span / 2, span / 4, _PEAK_MASS, math.inf, math.nan, 1.0
-        detections[:, [FRAME, SPREAD, MASS, LOG_ODDS, MOTION, IS_STEADY]] = alike
-        detections[:, UNCERTAINTY:] = peaks.uncertainty
-        strongest_first = np.argsort(-peaks.strength, kind="stable")
-        return Observation(
-            observed(detections[strongest_first], self._n_heard), peaks.spectrum, used
-        )
+            self.summaries.fill(0.0)
+            self._n_steps = 0

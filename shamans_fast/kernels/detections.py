@@ -5,6 +5,7 @@ A record is a class of annotations, and is never instantiated. With the JIT off,
 """
 
 import math
+from functools import cache
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from .vectors.arrays import ArrayOf, Doubles2, Ints1
 _WORDS = {float: np.float64, int: np.int64, bool: np.int64}
 
 
+@cache
 def layout_of(record: type) -> np.dtype:
     """Each field is a float, an int, a bool or another record. Each number takes one column."""
     fields = record.__annotations__.items()

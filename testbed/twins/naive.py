@@ -119,6 +119,40 @@ def tangent_error(predicted, numerator, denominator, measure):
     return np.abs(predicted / numerator - 1)[matters & (measure > 0)].max(initial=0.0)
 
 
-def corrected_tangent(hessian, error, earlier, measure, gain):
+def corrected_tangent(hessian, error, earlier, measure):
     relative = 1 - earlier / measure
-    return hessian + gain * np.outer(relative, error) / (relative @ (measure - earlier))
+    return hessian + np.outer(relative, error) / (relative @ (measure - earlier))
+
+
+def live_measure(psi, target, sparsity, n_iter):
+    """The paper's fit as a stream takes it: one exact pass, then the tangent at a flat measure."""
+    matrix, target = psi.reshape(-1, psi.shape[2]), target.ravel()
+    rows, columns = matrix.sum(axis=1), matrix.sum(axis=0)
+    hessian, level = matrix.T @ (matrix / rows[:, None]), target.sum() / rows.sum()
+    pull, measure = (target / (level * rows)) @ matrix + columns, np.ones(len(columns))
+    for _ in range(n_iter // 2):
+        measure = measure * (pull / (columns + sparsity + hessian @ measure)) ** 2
+    return level * measure
+
+
+def local_maxima(scores, starts, neighbours):
+    """Highest first. Ties go to the lower index."""
+    order = np.argsort(-scores, kind="stable")
+    rank = np.argsort(order)
+    return [i for i in order if (rank[i] < rank[neighbours[starts[i] : starts[i + 1]]]).all()]
+
+
+def paraboloid_top(directions, rises):
+    """Through the first direction, where the rise is 0, and its neighbours."""
+    peak, tangents = (
+        directions[0],
+        directions[1:] - np.outer(directions[1:] @ directions[0], directions[0]),
+    )
+    _, extent, axes = np.linalg.svd(tangents, full_matrices=False)
+    axes = axes[extent > 0.3 * extent[0]]
+    offsets = tangents @ axes.T
+    *slope, bend = np.linalg.lstsq(np.c_[offsets, -(offsets**2).sum(axis=1)], rises[1:], None)[0]
+    if len(offsets) <= len(axes) or bend <= 0:
+        return peak
+    top = np.clip(np.array(slope) / bend, offsets.min(0).clip(None, 0), offsets.max(0).clip(0))
+    return peak + top / 2 @ axes

@@ -20,7 +20,8 @@ USE = "import sys, shamans_fast; shamans_fast.warmup(); print('llvmlite' not in 
 # The others loop over a few candidates, or multiply next to nothing.
 VECTORISED = """
 whiten_frames normalize inverse_norms characteristic_sums gram curvature
-linearised_updates tangent_error correct_tangent outer_sums quadratic_forms whiten prepare
+linearised_updates tangent_error correct_tangent outer_sums score_directions whiten prepare
+fit_from_flat _project_on_noise
 draw_peaks _transform _window add_magnitudes fit_gains record_levels find_floors add_to_background
 fit_precision steer rate_bins filter_spectra multiply_misfits describe_zones
 normalise_likelihoods choose_atoms fit_measure gather_candidates assign_zones place_candidates

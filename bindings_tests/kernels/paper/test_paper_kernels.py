@@ -125,6 +125,6 @@ def test_correct_tangent(problem):
     start = rng.random((len(earlier), len(earlier)))
     hessian = widened(start, (-1, -2))
     line = tangent.Tangent(hessian, widened(earlier), widened(predicted), floats(len(hessian)))
-    tangent.correct_tangent(line, terms_of(*terms), widened(measure), 1.5)
-    expected = naive.corrected_tangent(start, predicted - terms[0], earlier, measure, 1.5)
+    tangent.correct_tangent(line, terms_of(*terms), widened(measure))
+    expected = naive.corrected_tangent(start, predicted - terms[0], earlier, measure)
     assert_allclose(hessian, widened(expected, (-1, -2)), rtol=1e-5, atol=1e-6)

@@ -12,7 +12,6 @@ from ..base import Frames
 from ..options import Options
 from ..paper import stable
 from ..paper.method import MeasureMethod
-from ..summing import Estimate
 from .array import prepare_array
 from .engine import borrow, give_back, networks
 
@@ -22,7 +21,7 @@ class UnrefinedShamans(MeasureMethod):
 
     def __init__(self, steering: np.ndarray, space: Space, options: Options) -> None:
         super().__init__(steering, space, options)
-        self._probes = stable.some_probes(steering, len(self.grid), tuning.UNREFINED_PROBES)
+        self.probes = stable.some_probes(steering, len(self.grid), tuning.UNREFINED_PROBES)
         self._array = prepare_array(steering, space, not options.noise)
 
     def summarise(self, frames: Frames, alpha: float, workers: Workers) -> np.ndarray:
@@ -34,13 +33,9 @@ class UnrefinedShamans(MeasureMethod):
         weight[:, :n_frames] = (kappa[:n_frames, :n_bins] + tuning.UNREFINED_WEIGHT * is_heard).T
         give_back(engine)
         return stable.characteristic_summary(
-            frames, self._probes, weight, self.options.p, alpha, workers
+            frames, self.probes, weight, self.options.p, alpha, workers
         )
 
-    def solve(
-        self, summary: np.ndarray, alpha: float, n_src: int | None, workers: Workers
-    ) -> Estimate:
-        options = self.options
-        psi = stable.gram_matrices(self._probes, self.steering, alpha, workers)
-        n_iter = tuning.UNREFINED_UPDATES if options.n_iter is None else options.n_iter
-        return Estimate(stable.fit_with_floor(summary, psi, len(self.grid), options, n_iter), alpha)
+    def fit(self, psi: np.ndarray, summary: np.ndarray, workers: Workers) -> np.ndarray:
+        n_iter = tuning.UNREFINED_UPDATES if self.options.n_iter is None else self.options.n_iter
+        return stable.fit_with_floor(summary, psi, len(self.grid), self.options, n_iter)

@@ -3,7 +3,7 @@
 At β = 1 the model ΨΥ settles within a few updates, while Υ creeps on for hundreds. The update's
 numerator is then almost linear in Υ, and its tangent costs L² per update instead of F·L².
 Every stretch along the tangent ends in an exact pass, and is undone if it has strayed. What
-the pass shows also corrects the tangent, which so follows the path without being made anew.
+the pass shows corrects the tangent, and the stretch is then taken again along the better one.
 """
 
 import math
@@ -11,15 +11,15 @@ from functools import reduce
 
 import numpy as np
 
-from ..._support.workers import Workers
-from ...kernels.layout import LANES, floats, scratch
+from ..._support.workers import SERIAL, Workers
+from ...kernels.layout import LANES, TINY, floats, scratch
 from ...kernels.paper import tangent, updates
 from ..options import Options
-from .stable import new_terms, uniform_measure
+from .stable import levy_exponents, new_terms, uniform_measure
 
-_SETTLING_UPDATES = 10
-_TOLERANCE = 1e-3  # The numerator's relative error at the end of a stretch, times its length.
-_CORRECTION = 1.5  # The slope at a stretch's end differs more than its chord's does.
+_SETTLING_UPDATES = 3
+_TANGENT_BINS = 16  # So many give a first tangent that is good enough to correct.
+_TOLERANCE = 2e-2  # The numerator's relative error at the end of a stretch, times its length.
 _TELLING_ERRORS = 1e-6, 0.1  # A smaller one is rounding, and a larger one says nothing of slopes.
 
 
@@ -56,7 +56,8 @@ class Descent:
 
     def _follow_tangent(self, left: int, tangent_cost: int) -> None:
         self._evaluate()
-        line = tangent.Tangent(self._curvature(), *scratch(3, self._width))
+        stride = max(len(self._psi) // _TANGENT_BINS, 1)
+        line = tangent.Tangent(self._curvature(stride), *scratch(3, self._width))
         kernels = tangent.linearised_updates, tangent.tangent_error, tangent.correct_tangent
         advance, find_error, correct = (k.bind(line, self._terms, self._measure) for k in kernels)
         stretch, passes = 2, 0
@@ -64,19 +65,21 @@ class Descent:
             stretch, numerator = min(stretch, left), self._terms.numerator.copy()
             advance(self._sparsity, stretch)
             self._evaluate()
-            if _TELLING_ERRORS[0] < (error := find_error()) < _TELLING_ERRORS[1]:
-                correct(_CORRECTION)
+            error = find_error()
+            if is_corrected := _TELLING_ERRORS[0] < error < _TELLING_ERRORS[1]:
+                correct()
             strayed = error * stretch / _TOLERANCE if math.isfinite(error) else math.inf
-            if strayed > 2.0 and stretch > 1:  # A single update starts from exact terms.
+            is_kept = strayed <= 2.0 or stretch == 1  # A single update needs no tangent.
+            if stretch > 1 and (is_corrected or not is_kept):
                 self._measure[:], self._terms.numerator[:] = line.earlier, numerator
-            else:
-                left -= stretch
+                advance(self._sparsity, stretch * is_kept)
+            left -= stretch * is_kept
             stretch = max(
                 2 if strayed < 1.0 else 1, round(stretch * 0.9 / math.sqrt(strayed + 0.2))
             )
             passes += 1
             if passes >= 4 * tangent_cost and left > 3 * tangent_cost * stretch:
-                line.hessian[:], passes = self._curvature(), 0
+                line.hessian[:], passes = self._curvature(stride), 0
 
     def _problem(self, bins: slice) -> updates.LinearProblem:
         psi, target = self._psi[bins].reshape(-1, self._width), self._target[bins]
@@ -108,12 +111,40 @@ class Descent:
         if self._beta != 1.0 or self._terms.denominator[0] < 0:
             self._terms.denominator[:] = denominator
 
-    def _curvature(self) -> np.ndarray:
-        def part(bins: slice) -> np.ndarray:
+    def _curvature(self, stride: int) -> np.ndarray:
+        """From every bin with a `stride` of 1, and else an estimate."""
+        chosen = range(stride // 2, len(self._psi), stride)
+
+        def part(some: slice) -> np.ndarray:
             upper = floats(self._width, self._width)
             work = scratch(*self._psi.shape[1:]), scratch(LANES)
-            tangent.curvature(self._problem(bins), self._measure, upper, *work)
+            for f in chosen[some]:
+                tangent.curvature(self._problem(slice(f, f + 1)), self._measure, upper, *work)
             return upper
 
-        upper = reduce(np.add, self._workers.over(part, len(self._psi)))
+        upper = reduce(np.add, self._workers.over(part, len(chosen))) * (
+            len(self._psi) / len(chosen)
+        )
         return np.ascontiguousarray(np.where(np.tri(self._width, dtype=bool), upper.T, upper))
+
+
+class LiveDescent(Descent):
+    """The fit at β = 1 for a stream: one exact pass, and then the tangent at a flat measure.
+
+    That tangent, H = Ψᵀ diag(1 / Ψ1) Ψ, does not depend on the audio, so it is made once.
+    """
+
+    def __init__(self, psi: np.ndarray, n_directions: int, options: Options) -> None:
+        target = psi @ uniform_measure(n_directions, psi.shape[2])
+        super().__init__(psi, target, n_directions, options, SERIAL)
+        self._evaluate()
+        self._hessian = self._curvature(1)
+
+    def fit(self, summary: np.ndarray, n_iter: int) -> np.ndarray:
+        self._target[:] = levy_exponents(summary)
+        self._evaluate()
+        numerator, flat, measure = *self._terms[:2], self._measure.copy()
+        level = numerator.sum() / flat.sum()  # Of the flat measure that has the target's total.
+        pull, cost = numerator / (level + TINY) + flat, flat + self._sparsity
+        tangent.fit_from_flat(self._hessian, pull, cost, measure, scratch(len(flat)), n_iter // 2)
+        return measure * level

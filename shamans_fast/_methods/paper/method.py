@@ -1,24 +1,25 @@
 """SHAMaNS as published."""
 
 import math
-from functools import lru_cache
+from abc import abstractmethod
+from collections.abc import Callable
+from functools import lru_cache, partial
 
 import numpy as np
 
 from ..._geometry.projection import Space
-from ..._support.workers import Workers
+from ..._support.workers import SERIAL, Workers
 from ...errors import InputError
-from ...kernels.layout import TINY
-from ..base import Chunked, Frames
+from ...kernels import peaks
+from ...kernels.layout import TINY, floats
+from ..base import Chunked, Frames, Timing
 from ..options import Options
-from ..picking import Sources, centre_of_mass, highest_peaks
-from ..summing import Estimate, SummingMethod
+from ..summing import SPEECH_ALPHA, Estimate, SlidingWindow, SummingMethod
 from . import stable
-from .descent import Descent
+from .descent import Descent, LiveDescent
 
 _MAX_PSI_BYTES = 1 << 30
 _ITERATIONS = 500
-_TOP_DIRECTIONS = 12
 _LOWEST_ESTIMATE = 0.3
 _SAMPLE_BYTES = 16 << 20
 
@@ -27,15 +28,50 @@ class MeasureMethod(SummingMethod):
     """A method whose scores are a spatial measure; strength is a peak's share of its top."""
 
     default_threshold = 0.055
+    kind = peaks.MEASURE
+    probes: np.ndarray  # The steering vectors that the rows of Ψ stand for.
 
     def alpha_for(self, recording: Chunked) -> float:
         return self.options.alpha or recording_alpha(recording)
 
-    def pick(self, scores: np.ndarray, n_src: int | None) -> Sources:
-        # A share of the whole measure would shrink with the grid's size and with the noise.
-        top = max(np.sort(scores)[-_TOP_DIRECTIONS:].sum(), 1e-300)
-        share = np.maximum(scores - np.median(scores), 1e-6 * scores) / top
-        return highest_peaks(scores, share, self.grid, n_src, self.threshold, centre_of_mass)
+    def live(self, timing: Timing, n_src: int | None) -> "RecentExponents":
+        return RecentExponents(self, timing, n_src)
+
+    def live_bytes(self, timing: Timing) -> int:
+        return 12 * timing.n_steps * self.n_bins * self.probes.shape[3]
+
+    def solve(
+        self, summary: np.ndarray, alpha: float, n_src: int | None, workers: Workers
+    ) -> Estimate:
+        if not summary[2].any():
+            return Estimate(np.zeros(len(self.grid)))
+        psi = stable.gram_matrices(self.probes, self.steering, alpha, workers)
+        return Estimate(self.fit(psi, summary, workers)[: len(self.grid)].astype(float), alpha)
+
+    @abstractmethod
+    def fit(self, psi: np.ndarray, summary: np.ndarray, workers: Workers) -> np.ndarray:
+        """The measure, which may have padding."""
+
+    def live_fit(self, psi: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        return partial(self.fit, psi, workers=SERIAL)
+
+
+class RecentExponents(SlidingWindow):
+    """Summaries add up only under one α, and a first step is too short to estimate it."""
+
+    def __init__(self, method: MeasureMethod, timing: Timing, n_src: int | None) -> None:
+        super().__init__(method, timing, n_src)
+        self._method, self._alpha = method, method.options.alpha or SPEECH_ALPHA
+        self.summaries = floats(timing.n_steps, 3, method.n_bins, method.probes.shape[3])
+        psi = stable.gram_matrices(method.probes, method.steering, self._alpha, SERIAL)
+        self._fit = method.live_fit(psi)
+
+    def add(self, frames: Frames, slot: int, span: float) -> None:
+        self.summaries[slot] = self._method.summarise(frames, self._alpha, SERIAL)
+        summary, size = self.summaries.sum(axis=0), len(self._method.grid)
+        self.alpha = self._alpha if summary[2].any() else None
+        self.peaks.scores[:size] = self._fit(summary)[:size] if self.alpha else 0.0
+        peaks.find_peaks(self.peaks, len(frames.spectra), span)
 
 
 class Paper(MeasureMethod):
@@ -48,23 +84,22 @@ class Paper(MeasureMethod):
                 "GiB; use the default method, a coarser grid or a narrower band"
             )
         super().__init__(steering, space, options)
+        self.probes = steering
+        self._n_iter = _ITERATIONS if options.n_iter is None else options.n_iter
 
     def summarise(self, frames: Frames, alpha: float, workers: Workers) -> np.ndarray:
         return stable.characteristic_summary(
             frames, self.steering, None, self.options.p, alpha, workers
         )
 
-    def solve(
-        self, summary: np.ndarray, alpha: float, n_src: int | None, workers: Workers
-    ) -> Estimate:
-        if not summary[2].any():
-            return Estimate(np.zeros(len(self.grid)))
-        psi = stable.gram_matrices(self.steering, self.steering, alpha, workers)
-        descent = Descent(
-            psi, stable.levy_exponents(summary), len(self.grid), self.options, workers
-        )
-        measure = descent.run(_ITERATIONS if self.options.n_iter is None else self.options.n_iter)
-        return Estimate(measure[: len(self.grid)].astype(float), alpha)
+    def fit(self, psi: np.ndarray, summary: np.ndarray, workers: Workers) -> np.ndarray:
+        target = stable.levy_exponents(summary)
+        return Descent(psi, target, len(self.grid), self.options, workers).run(self._n_iter)
+
+    def live_fit(self, psi: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        if self.options.beta != 1.0:
+            return super().live_fit(psi)
+        return partial(LiveDescent(psi, len(self.grid), self.options).fit, n_iter=self._n_iter)
 
 
 def estimate_alpha(spectra: np.ndarray) -> float:

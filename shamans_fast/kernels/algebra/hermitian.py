@@ -5,10 +5,10 @@ small dense algebra on them vectorises too.
 """
 
 from ..compiler.decorators import helper, kernel
-from ..vectors.arrays import Complexes3, Floats2
+from ..vectors.arrays import Complexes3
 from ..vectors.primitives import Lanes, Vector, full, sqrt
 from .elementary import abs2, conj, inverse, log2, multiply_add, real_dot, times_i
-from .loops import register_pairs, registers, splat
+from .loops import registers, splat
 
 
 @kernel
@@ -73,15 +73,6 @@ def quadratic_form(
         even += real_dot(a, by_real)
         odd += real_dot(a, times_i(by_imag))
     return 2.0 * even, 2.0 * odd
-
-
-@kernel
-def quadratic_forms(matrices: Complexes3, steering: Complexes3, out: Floats2) -> None:
-    """out[f, l] = aᴴQa, for each bin's Q and steering vectors a."""
-    for row in range(len(steering)):
-        for at in register_pairs(0, steering.shape[3]):
-            even, odd = quadratic_form(matrices, steering, row, at)
-            out[row, at] = even + odd
 
 
 @helper

@@ -1,5 +1,6 @@
 """Loops over the vectors of a row, and work along rows."""
 
+import math
 from collections.abc import Iterator
 
 from ..compiler.decorators import helper, stage
@@ -16,6 +17,8 @@ from ..vectors.primitives import (
     total,
     where,
 )
+
+_SCATTER = 2_654_435_761  # A prime over any count.
 
 
 @helper
@@ -84,12 +87,16 @@ def argmax(table: Floats2, row: int) -> int:
 
 @stage
 def ranked(values: Floats1, count: int, rank: int) -> float:
-    """sorted(values[:count])[rank], for a few values. Counting vectorises, and sorting does not."""
+    """sorted(values[:count])[rank]. Counting vectorises, and sorting does not."""
+    low, high = -math.inf, math.inf
     for k in range(count):
-        below = above = splat(0.0)
-        for at in vectors(0, count):
-            below += (values[at] < values[k]) * (at < count)
-            above += (values[at] > values[k]) * (at < count)
-        if total(below) <= rank < count - total(above):
-            return values[k]
-    return values[0]
+        value = values[k * _SCATTER % count]  # In this order, the bounds close in quickly.
+        if low < value < high:
+            below = above = splat(0.0)
+            for at in vectors(0, count):
+                below += (values[at] < value) * (at < count)
+                above += (values[at] > value) * (at < count)
+            if total(below) <= rank < count - total(above):
+                return value
+            low, high = (low, value) if total(below) > rank else (value, high)
+    return high

@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 from ..algebra.loops import register_pairs, splat, vectors
-from ..algebra.products import forward
+from ..algebra.products import forward, updated
 from ..compiler.decorators import helper, kernel
 from ..layout import TINY
 from ..vectors.arrays import Floats1, Floats2
-from ..vectors.primitives import LANES, full, lanes, largest, maximum, total
+from ..vectors.primitives import LANES, Lanes, Vector, full, lanes, largest, maximum, total
 from .updates import LinearProblem, Terms, apply_update
 
 _LITTLE_MASS = 1e-4  # Of the highest.
@@ -71,10 +71,34 @@ def linearised_updates(
         for at in vectors(0, width):
             change[at] += measure[at]
         for at in vectors(0, width):
-            fall = splat(0.0)
-            for j in range(width):
-                fall += tangent.hessian[j, at] * change[j]
-            tangent.predicted[at] = terms.numerator[at] = terms.numerator[at] - fall
+            terms.numerator[at] -= _product(tangent.hessian, change, at)
+            tangent.predicted[at] = terms.numerator[at]
+
+
+@kernel
+def fit_from_flat(
+    hessian: Floats2, pull: Floats1, cost: Floats1, measure: Floats1, fall: Floats1, n_iter: int
+) -> None:
+    """Υ ← Υ (pull / (cost + hessian @ Υ))², which stays positive however far the tangent is off.
+
+    Squared, it goes as far as two such updates. `fall` is scratch.
+    """
+    for _ in range(n_iter):
+        for at in vectors(0, len(measure)):
+            fall[at] = _product(hessian, measure, at)
+        for at in vectors(0, len(measure)):
+            factor = pull[at] / (cost[at] + fall[at] + TINY)
+            measure[at] = updated(measure[at], factor * factor, len(measure))
+
+
+@helper
+def _product(hessian: Floats2, values: Floats1, at: Lanes) -> Vector:
+    """Two sums do not wait for each other."""
+    even = odd = splat(0.0)
+    for j in range(0, len(values), 2):
+        even += hessian[j, at] * values[j]
+        odd += hessian[j + 1, at] * values[j + 1]
+    return even + odd
 
 
 @kernel
@@ -97,8 +121,8 @@ def tangent_error(tangent: Tangent, terms: Terms, measure: Floats1) -> float:
 
 
 @kernel
-def correct_tangent(tangent: Tangent, terms: Terms, measure: Floats1, gain: float) -> None:
-    """Broyden's update, times `gain`. At 1, the Hessian then predicts the last stretch exactly.
+def correct_tangent(tangent: Tangent, terms: Terms, measure: Floats1) -> None:
+    """Broyden's update, after which the Hessian predicts the last stretch exactly.
 
     Directions share the blame by their relative change.
     """
@@ -108,6 +132,6 @@ def correct_tangent(tangent: Tangent, terms: Terms, measure: Floats1, gain: floa
         tangent.change[at] = step / (measure[at] + TINY)
         norm += tangent.change[at] * step
     for at in vectors(0, len(measure)):
-        error = (tangent.predicted[at] - terms.numerator[at]) * (gain / total(norm))
+        error = (tangent.predicted[at] - terms.numerator[at]) / total(norm)
         for j in range(len(measure)):
             tangent.hessian[j, at] += error * tangent.change[j]
