@@ -21,12 +21,18 @@ MARGIN = 0.2  # Seconds, round a turn.
 SHORTEST = 0.4  # Whisper makes words up for less.
 
 
-def whisper(model: str) -> Callable[[np.ndarray], str]:
+def whisper(model: str, language: str) -> Callable[[np.ndarray], str]:
     from transformers import pipeline
 
     recognise = pipeline("automatic-speech-recognition", model)
-    # With timestamps, it takes turns of any length.
-    return lambda audio: recognise(audio, return_timestamps=len(audio) > 30 * WHISPER_RATE)["text"]
+    # Left to itself, it guesses a language for each turn. Models for English alone take none.
+    settings = {} if model.endswith(".en") else {"language": language}
+
+    def transcribe(audio: np.ndarray) -> str:
+        is_long = len(audio) > 30 * WHISPER_RATE  # With timestamps, it takes any length.
+        return recognise(audio, return_timestamps=is_long, generate_kwargs=settings)["text"]
+
+    return transcribe
 
 
 def lines(found: Separation, transcribe: Callable[[np.ndarray], str]) -> Iterator[str]:
@@ -47,13 +53,15 @@ def main() -> None:
     parser.add_argument("array", help="a preset, or a file of microphone positions")
     parser.add_argument("-n", "--n-src", type=int, help="how many talk (default: count them)")
     parser.add_argument("--model", default="openai/whisper-base", help="a name, or a folder")
+    parser.add_argument("--language", default="en", help="that is spoken (default: en)")
     arguments = parser.parse_args()
     audio, fs = soundfile.read(arguments.recording, dtype="float32")
     is_file = Path(arguments.array).is_file()
     svs = (SteeringVectors.from_geometry if is_file else SteeringVectors.from_device)(
         arguments.array, fs
     )
-    for line in lines(separate(audio, svs, arguments.n_src), whisper(arguments.model)):
+    transcribe = whisper(arguments.model, arguments.language)
+    for line in lines(separate(audio, svs, arguments.n_src), transcribe):
         print(line, flush=True)
 
 

@@ -56,6 +56,25 @@ def plot_spectrum(
     return ax
 
 
+def plot_turns(
+    turns: Sequence[tuple[int, float, float]],
+    azimuth: np.ndarray,
+    end: float,
+    path: FilePath | None,
+    ax: Any,
+) -> Any:
+    """A row of bars for each source."""
+    ax = ax or _new_axes(path, (8.5, 1.5 + 0.4 * len(azimuth)), polar=False)
+    for source, start, stop in turns:
+        ax.barh(source, stop - start, left=start, height=0.6, color=f"C{source}")
+    ax.set_yticks(range(len(azimuth)), [f"{i}: {round(a) % 360}°" for i, a in enumerate(azimuth)])
+    ax.set(
+        xlabel="time (s)", ylabel="source", xlim=(0, end), ylim=(max(len(azimuth), 1) - 0.5, -0.5)
+    )
+    _save(ax, path)
+    return ax
+
+
 def plot_tracks(
     tracks: Mapping[int, Sequence[tuple[float, float]]], end: float, path: FilePath
 ) -> None:

@@ -4,6 +4,7 @@ import argparse
 import os
 import re
 import sys
+import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -18,6 +19,7 @@ from .._result import Result
 from .._typing import StreamResult
 from ..errors import InputError
 from ..separation import Piece, SeparationStream
+from ..separation._offline import Job
 from .inputs import check_no_input
 from .output import say
 
@@ -104,28 +106,31 @@ class SourceFolder(_Folder):
     own_files = r"source-\d+_azimuth-\d{3}\.wav|turns\.rttm"
 
     def write(
-        self,
-        sources: Result,
-        blocks: Iterable[np.ndarray],
-        fs: float,
-        recording: str,
-        turns: Callable[[], Iterable[tuple[int, float, float]]],
-    ) -> list[Path]:
+        self, job: Job, blocks: Iterable[np.ndarray], recording: str
+    ) -> tuple[Result, list[Path]]:
         """No file appears until all are whole. If one would clip, all are turned down."""
-        names = [_name("source", *pair) for pair in enumerate(sources.azimuth.tolist())]
-        paths = [*(self.path / f"{name}.wav" for name in names), self.path / "turns.rttm"]
-        peak = 0.0
+        peaks = np.zeros(len(job.sources))
         with ExitStack() as stack:
-            *files, rttm = (stack.enter_context(atomic_write(path)) for path in paths)
+            # Only the end of the job tells which sources get a file, and how loud.
             stack.enter_context(_writing(self.path))
+            spool = stack.enter_context(tempfile.TemporaryFile(dir=self.path))
             for block in blocks:
-                peak = max(float(np.abs(block).max(initial=0.0)), peak)
-                for file, column in zip(files, block.T, strict=True):
-                    wav.append(file, column, fs)
-            for file in files if peak > _HEADROOM else []:
-                wav.scale(file, _HEADROOM / peak)
+                peaks = np.maximum(peaks, np.abs(block).max(axis=0, initial=0.0))
+                spool.write(block.astype(np.float32).tobytes())
+            spool.seek(0)
+            columns, sources, turns = job.outcome()
+            if not columns:
+                return sources, []
+            names = [_name("source", *pair) for pair in enumerate(sources.azimuth.tolist())]
+            paths = [*(self.path / f"{name}.wav" for name in names), self.path / "turns.rttm"]
+            *files, rttm = (stack.enter_context(atomic_write(path)) for path in paths)
+            gain = _HEADROOM / max(peaks[columns].max(), _HEADROOM)
+            while data := spool.read(len(peaks) << 20):
+                block = np.frombuffer(data, np.float32).reshape(-1, len(peaks))
+                for file, column in zip(files, columns, strict=True):
+                    wav.append(file, gain * block[:, column], job.fs)
             label = re.sub(r"[^\w.-]", "_", Path(recording).stem)  # RTTM has no way to quote.
-            for source, start, stop in turns():
+            for source, start, stop in turns:
                 times = f"{start:.3f} {stop - start:.3f}"
                 line = f"SPEAKER {label} 1 {times} <NA> <NA> {names[source]} <NA> <NA>\n"
                 rttm.write(line.encode())
@@ -133,7 +138,7 @@ class SourceFolder(_Folder):
                 file.flush()
                 os.fsync(file.fileno())
         self._remove_earlier(paths)
-        return paths
+        return sources, paths
 
 
 class TrackFolder(_Folder):

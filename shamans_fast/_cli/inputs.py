@@ -5,6 +5,7 @@ import os
 import re
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from .._arrays.acoustics import SPEED_OF_SOUND
 from .._arrays.ambisonics import AMBISONIC_RATE, CONVENTIONS, ORDERS_BY_WIDTH
@@ -57,6 +58,16 @@ def parse_seat(text: str) -> tuple[float, float]:
     raise argparse.ArgumentTypeError(
         f"{text!r} is no direction; write 30 150 for two azimuths, or 30,20 with an elevation"
     )
+
+
+def separation_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {
+        "directions": Grid.from_angles(*zip(*arguments.seat, strict=True))
+        if arguments.seat
+        else None,
+        "dereverberate": arguments.dereverberate,
+        "speech_only": arguments.speech_only,
+    }
 
 
 def check_channels_exist(channels: list[int], width: int, flag: str = "--channels") -> None:

@@ -67,13 +67,19 @@ def _add_overwrite(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier run's audio")
 
 
-def _add_dereverberate(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--no-dereverberate",
-        dest="dereverberate",
-        action="store_false",
-        help="keep the late echoes",
+def _add_audio_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--seat",
+        action="extend",
+        type=parse_seat,
+        nargs="+",
+        metavar="AZIMUTH[,ELEVATION]",
+        help="write the audio of these directions, in degrees: 30 150, or 30,20 150,20",
     )
+    add("--speech-only", action="store_true", help="write no audio of sources that are not speech")
+    add("--no-dereverberate", dest="dereverberate", action="store_false", help="keep late echoes")
+    _add_overwrite(parser)
 
 
 def _add_separate_arguments(parser: argparse.ArgumentParser) -> None:
@@ -81,16 +87,7 @@ def _add_separate_arguments(parser: argparse.ArgumentParser) -> None:
     add("files", nargs="+", metavar="FILE", help="one multichannel file, or one per microphone")
     add("-o", "--output", required=True, metavar="FOLDER", help="for the WAV files and turns.rttm")
     _add_localizer_arguments(parser)
-    add(
-        "--seat",
-        action="extend",
-        type=parse_seat,
-        nargs="+",
-        metavar="AZIMUTH[,ELEVATION]",
-        help="known directions in degrees, in place of locating: 30 150, or 30,20 150,20",
-    )
-    _add_overwrite(parser)
-    _add_dereverberate(parser)
+    _add_audio_arguments(parser)
     add_raw_arguments(parser)
 
 
@@ -147,6 +144,5 @@ def _add_track_arguments(parser: argparse.ArgumentParser) -> None:
     add("--summary", action="store_true", help="end with a row per seat, on standard error")
     add("--csv", metavar="FILE", help="write a row for each source of each step")
     add("--audio", metavar="FOLDER", help="write each track's own audio as it goes")
-    _add_overwrite(parser)
-    _add_dereverberate(parser)
+    _add_audio_arguments(parser)
     add_raw_arguments(parser, "raw PCM or a sound card")

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._arrays.steering import SteeringVectors
-from .._geometry.grid import Grid
 from .._io.audio import AudioFiles, LazyAudio
+from .._result import Result
 from .._support.progress import Progress
 from ..errors import InputError, InputWarning
 from ..separation._offline import Job
@@ -38,32 +38,32 @@ def separate(arguments: argparse.Namespace) -> None:
                 yield selection(block, position)
                 position += len(block)
 
-    seats = Grid.from_angles(*np.transpose(arguments.seat)) if arguments.seat else None
     with SourceFolder(arguments.output, arguments) as folder:
         audio = LazyAudio(blocks, selection(np.zeros((0, files.n_channels))).shape[1])
-        job = Job(audio, svs, arguments.n_src, seats, arguments.dereverberate, options)
-        _write(job, folder, arguments.files[0])
-    if arguments.plot and len(job.sources):
-        job.sources.plot(arguments.plot)
+        job = Job(audio, svs, arguments.n_src, options, **inputs.separation_options(arguments))
+        sources = _write(job, folder, arguments.files[0])
+    if arguments.plot and len(sources):
+        sources.plot(arguments.plot)
 
 
 def write_demo(clip: np.ndarray, svs: SteeringVectors, arguments: argparse.Namespace) -> None:
     with SourceFolder(arguments.audio, arguments) as folder:
         print()
-        _write(Job(clip, svs, None, None, True, {}), folder, "demo")
+        _write(Job(clip, svs, None, {}), folder, "demo")
 
 
-def _write(job: Job, folder: SourceFolder, recording: str) -> None:
+def _write(job: Job, folder: SourceFolder, recording: str) -> Result:
     def blocks() -> Iterator[np.ndarray]:
-        for block in job.blocks():
-            yield block
-            progress.advance(len(block))
+        with Progress("separating", job.n_samples) as progress:
+            for block in job.blocks():
+                yield block
+                progress.advance(len(block))
 
-    if not len(sources := job.sources):
-        return
-    with Progress("separating", job.n_samples) as progress:
-        paths = folder.write(sources, blocks(), job.fs, recording, job.turns)
+    sources, paths = folder.write(job, blocks(), recording)
+    if not paths:
+        return sources
     print("azimuth  elevation  file")
     for azimuth, elevation, path in zip(sources.azimuth, sources.elevation, paths, strict=False):
         print(f"{angles(azimuth, elevation)}  {as_text(str(path))}")
     print(f"Who sounded when is in {as_text(str(paths[-1]))}")
+    return sources

@@ -56,6 +56,8 @@ def track(arguments: argparse.Namespace) -> None:
     inputs.check_plot(arguments)
     if arguments.csv is not None:
         inputs.check_output(arguments.csv, arguments)
+    if arguments.audio is None and (arguments.seat or arguments.speech_only):
+        raise InputError("--seat and --speech-only choose the audio to write; add --audio FOLDER")
     if arguments.audio is None and (arguments.overwrite or not arguments.dereverberate):
         checks.warn("--overwrite and --no-dereverberate have no effect without --audio")
     view = View() if arguments.view else None
@@ -76,7 +78,7 @@ def track(arguments: argparse.Namespace) -> None:
         svs, selection, options, blocks, n_samples, is_recording = _open(arguments, stack)
         timing = {name: getattr(arguments, name) for name in ("window", "step", "birth", "death")}
         if arguments.audio is not None:
-            options["dereverberate"] = arguments.dereverberate
+            options |= inputs.separation_options(arguments)
             push = stack.enter_context(folder.recording(svs, arguments.n_src, timing | options))
         else:
             push = Stream(svs, arguments.n_src, **timing, **options).push

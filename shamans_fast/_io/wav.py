@@ -10,7 +10,6 @@ from typing import IO
 import numpy as np
 
 _HEADER_BYTES = 94
-_BLOCK_BYTES = 1 << 20
 
 
 def append(file: IO[bytes], samples: np.ndarray, fs: float) -> None:
@@ -23,13 +22,6 @@ def append(file: IO[bytes], samples: np.ndarray, fs: float) -> None:
     file.seek(0)
     file.write(_header(size, round(fs)))
     file.flush()
-
-
-def scale(file: IO[bytes], gain: float) -> None:
-    file.seek(_HEADER_BYTES)
-    while data := file.read(_BLOCK_BYTES):
-        file.seek(-len(data), os.SEEK_CUR)
-        file.write((np.frombuffer(data, "<f4") * gain).astype("<f4").tobytes())
 
 
 def _header(size: int, fs: int) -> bytes:

@@ -41,7 +41,7 @@ class lazy(Generic[_Value]):
 
 
 @contextmanager
-def needing(package: str) -> Iterator[None]:
+def needing(package: str, extra: str = "") -> Iterator[None]:
     """For the imports from `package`, which is its name on PyPI."""
     try:
         with no_fork:
@@ -49,14 +49,15 @@ def needing(package: str) -> Iterator[None]:
     except MissingExtraError:
         raise
     except ImportError as error:
+        cure = f', or install shamans-fast with its extra "{extra}"' * bool(extra)
         raise MissingExtraError(
-            f"{package} cannot be imported ({error}); run: pip install {package}"
+            f"{package} cannot be imported ({error}); run: pip install {package}{cure}"
         ) from error
 
 
-def require(module: str) -> ModuleType:
+def require(module: str, extra: str = "") -> ModuleType:
     """For an extra, which a tool that freezes programs should not take along unasked."""
-    with needing(module.partition(".")[0]):
+    with needing(module.partition(".")[0], extra):
         return importlib.import_module(module)
 
 

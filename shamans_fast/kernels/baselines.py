@@ -14,7 +14,8 @@ from .vectors.primitives import Lanes, full, lanes, largest, maximum, sqrt, tota
 LEAST_DISTANCE = 1e-6  # Float32 cannot resolve a smaller projection on the noise subspace.
 _MOST_SWEEPS = 12
 _SHIFT = 1e-4  # Added to all eigenvalues, so that no eigenvector is lost in rounding.
-_ORTHOGONAL = 1e-7  # A squared cosine. Convergence is quadratic, so that sweep is the last.
+# Squared cosines between columns. Convergence is quadratic, so a sweep under the first is the last.
+_ORTHOGONAL, _ROUNDING = 1e-5, 1e-12
 
 
 class Baseline(NamedTuple):
@@ -134,8 +135,12 @@ def _project_on_noise(state: Baseline, bins: Lanes) -> None:
             matrices[i, j, bins] = 0j
         columns[i, i, at] += _SHIFT
     for _ in range(_MOST_SWEEPS):
-        if _sweep(columns, norms) < _ORTHOGONAL:
+        if _sweep(columns) < _ORTHOGONAL:
             break
+    for k in range(size):
+        norms[k, at] = 0.0
+        for i in range(size):
+            norms[k, at] += abs2(columns[k, i, at])
     for k in range(size):
         rank = splat(0.0)
         for other in range(size):
@@ -148,7 +153,7 @@ def _project_on_noise(state: Baseline, bins: Lanes) -> None:
 
 
 @helper
-def _sweep(columns: Complexes3, norms: Floats2) -> float:
+def _sweep(columns: Complexes3) -> float:
     """One-sided Jacobi: rotate each pair of columns until they are orthogonal.
 
     Once all are, each is an eigenvector times its eigenvalue. Returns the largest squared cosine.
@@ -167,11 +172,9 @@ def _sweep(columns: Complexes3, norms: Floats2) -> float:
             root = sqrt(gap * gap + abs2(product)) + abs(gap) + 1e-17
             tangent = product * (where(gap < 0.0, -1.0, 1.0) / root)
             cosine = 1.0 / sqrt(1.0 + abs2(tangent))
-            norms[p, at] = norms[q, at] = 0.0
-            for i in range(size):
+            sine = tangent * cosine
+            for i in range(size if largest(abs2(product) / (a * b + TINY)) > _ROUNDING else 0):
                 x, y = columns[p, i, at], columns[q, i, at]
-                x, y = (x - conj(tangent) * y) * cosine, (y + tangent * x) * cosine
-                columns[p, i, at], columns[q, i, at] = x, y
-                norms[p, at] += abs2(x)
-                norms[q, at] += abs2(y)
+                columns[p, i, at] = multiply_add(x * cosine, -conj(sine), y)
+                columns[q, i, at] = multiply_add(y * cosine, sine, x)
     return largest(worst)

@@ -1,204 +1,196 @@
-"""A mixture whose classes come and go with the tracks."""
+"""A mixture whose classes come and go with the tracks, and turn with them."""
 
-from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from .._typing import StreamResult
-from ..kernels.layout import TINY, floats
-from ..kernels.separation.mixture import Masks
-from ._chunks import AUDIBLE, QUIET
+from ..kernels.compiler.decorators import Kernel
+from ..kernels.layout import LANES, floats, padded
+from ..kernels.separation import live
+from ..kernels.separation.live import BLOCK
 from ._frames import Framing
 from ._models import Classes, Dereverberator
-from ._priors import Priors, have_changed
+from ._priors import Prior, Priors, have_changed
+from ._speech import SpeechGate
 
-BLOCK = 2  # Frames at a time. What follows counts such blocks.
-_HISTORY = 60  # That is heard again for a newcomer.
-_FIT_EVERY, _PREDICT_EVERY = 3, 10
-_FADING = 0.01  # Of a class's sums, in a frame that is wholly its own.
-_TAPS, _HIGHEST, _KEPT, _LOADING = 4, 3_000.0, 0.97, 3e-3  # Of the prediction.
+_HISTORY = 60  # Blocks, which are heard again for a newcomer.
+_PREDICT_EVERY = 10  # Blocks.
+_TAPS, _HIGHEST = 4, 3_000.0  # Of the prediction.
 _TURNED = np.cos(np.radians(3.0))
-_HOLD = 0.85  # Of a track's activity, from block to block.
 
 
-@dataclass
-class Track:
-    id: int
+@dataclass(eq=False)
+class Source:
     vector: np.ndarray  # In the array's frame.
-    report: dict[str, Any]  # The fields of its pieces.
-    prior: np.ndarray | None = None  # None once it has turned.
-    tail: np.ndarray | None = None  # Of its audio, which the next frames add to. None at first.
+    report: dict[str, Any] = field(default_factory=dict)  # The fields of its pieces.
+    modelled: np.ndarray | None = None  # The direction of its `prior`. None until it has a class.
+    prior: Prior = field(init=False)
+    gate: SpeechGate | None = None
 
 
 class LiveSeparator:
+    """It keeps the last seconds of audio, and does no more while there is no source."""
+
+    _step: Kernel
+
     def __init__(
         self,
         framing: Framing,
         priors: Priors,
         backgrounds: list[np.ndarray],
         dereverberate: bool,
-        first: int,
+        n_samples: int,
     ) -> None:
-        """`first` counts the samples that have gone before."""
-        self._first = first
+        """`n_samples` have gone before. Blocks end at whole multiples of their size."""
         self._framing, self._priors, self._backgrounds = framing, priors, backgrounds
-        self._dereverberate = dereverberate
-        self._history: deque[np.ndarray] = deque(maxlen=_HISTORY)
-        self._tracks: dict[int, Track] = {}
-        self._served: list[Track] = []  # Those that have a class, in their order.
-        self._classes = Classes(priors, 0, len(backgrounds))
+        self._highest, self._size = _HIGHEST * dereverberate, BLOCK * framing.hop
+        self._fit_every = max(3, len(priors.used) // 2 - 1)  # A fit grows with their cube.
+        self._audio = floats(len(priors.used), 2 * _HISTORY * self._size)
+        self._n_blocks, late = divmod(n_samples, self._size)
+        # Columns of the audio: where its history begins, where the next block does, and its end.
+        self._oldest, self._next, self._end = 0, 0, framing.lead + late
         self._gains = self._latest_gains = np.ones(len(priors.used))
-        self._activity = np.zeros(0, np.float32)
-        self._n_blocks, self._has_changed = 0, True
-        self.forget()
+        self._sources: list[Source] = []  # Those that get audio come first.
+        self._wanted: tuple[list[Source], list[Source]] = [], []
+        self._classes = Classes(priors, 0, len(backgrounds))
+        self._output = self._new_output()
+        self._refit()
+
+    def write(self, audio: np.ndarray) -> None:
+        if self._end + audio.shape[1] + LANES > self._audio.shape[1]:
+            kept = self._audio[:, self._oldest : self._end]
+            self._audio[:, : kept.shape[1]] = kept
+            self._oldest, self._next, self._end = 0, self._next - self._oldest, kept.shape[1]
+        used, start = self._priors.used, self._end
+        self._end += audio.shape[1]
+        self._audio[:, start : self._end] = audio if len(audio) == len(used) else audio[used]
 
     def forget(self) -> None:
-        """Drop the audio so far, which came at another level or from other microphones."""
-        self._history.clear()
-        for track in self._served:
-            track.tail = np.zeros(self._framing.lead, np.float32)
+        """Drop the audio so far, which came at another level."""
+        self._audio.fill(0.0)
+        self._output.audio.fill(0.0)
+        self._oldest = self._next
         self._refit()
 
     def follow_gains(self, measured: np.ndarray) -> None:
         """Take those of the front end, which are 0 for a microphone that does not work."""
         gains, earlier = self._priors.gains(measured), self._gains
         self._latest_gains = gains
-        if not have_changed(gains, earlier):
-            return
-        self._gains, self._is_stale, self._has_changed = gains, True, True
-        if ((gains > 0) & (earlier == 0)).any():
-            self.forget()
-        elif ((gains == 0) & (earlier > 0)).any():
-            for spectra in self._history:
-                spectra[:, gains == 0] = 0.0
-            self._refit()
+        if have_changed(gains, earlier):
+            self._gains = gains
+            self.start_afresh()
+            if ((gains > 0) & (earlier == 0)).any():  # Its past would spoil the fit.
+                self._oldest = self._next
+            if ((gains > 0) != (earlier > 0)).any():
+                self._refit()
+
+    def follow(self, sources: list[Source], others: list[Source]) -> None:
+        """From the next block on, give audio to the `sources`, and classes to the `others` too."""
+        self._wanted, self._may_have_changed = (sources, others), True
+
+    def start_afresh(self) -> None:
+        """Have the classes fitted to the history again."""
+        self._is_stale = self._may_have_changed = True
+
+    def separate(self) -> Iterator[tuple[Source, int, np.ndarray]]:
+        """Each source's next samples and where they start, for every block that is complete."""
+        size, lead = self._size, self._framing.lead
+        while self._end - self._next >= lead + size:
+            start = self._n_blocks * size - lead
+            if self._may_have_changed:
+                yield from self._follow_sources(start)
+            if self._classes.n_sources:
+                self._step(self._next, self._n_predicted, self._n_blocks % self._fit_every == 0)
+                self._n_predicted += BLOCK
+                blocks = self._output.audio[:, :size].copy()
+                for source, block in zip(self._sources, blocks, strict=False):
+                    yield source, start, block
+            self._n_blocks, self._next = self._n_blocks + 1, self._next + size
+            self._oldest = max(self._oldest, self._next - _HISTORY * size)
 
     def _refit(self) -> None:
-        """Start the prediction afresh, and have the classes fitted to the history again."""
-        framing, n_channels = self._framing, len(self._gains)
-        self._dereverberator = model = Dereverberator(framing, n_channels, _TAPS, _HIGHEST)
-        self._wet = floats(
-            model.lead + _PREDICT_EVERY * BLOCK, n_channels, 2, len(self._priors.band)
+        """Start the prediction afresh too."""
+        framing, n_channels, batch = self._framing, len(self._gains), _PREDICT_EVERY * BLOCK
+        self._dereverberator = model = Dereverberator(framing, n_channels, _TAPS, self._highest)
+        shape = n_channels, 2, padded(len(framing.frequencies))
+        self._input = live.Input(
+            framing.plan,
+            self._audio,
+            np.arange(n_channels, dtype=np.int64),
+            self._gains.astype(np.float32),
+            model.predictor,
+            floats(model.lead + batch, *shape),
+            floats(batch, *shape),
+            np.zeros(0),
         )
-        self._n_predicted, self._is_stale, self._has_changed = 0, True, True
+        self._n_predicted = 0
+        self.start_afresh()
 
-    def report(self, result: StreamResult, living: list[int], rotation: np.ndarray | None) -> None:
-        """Take a step of the stream, and the ids of all its tracks, reported or pausing."""
-        for track in self._tracks.values():
-            track.report["active"] = False
-        vectors = result.vectors if rotation is None else result.vectors @ rotation
-        columns = result.track_ids, result.azimuth, result.elevation, result.seat_ids, result.active
-        for vector, number, *values in zip(vectors, *(c.tolist() for c in columns), strict=True):
-            track = self._tracks.setdefault(number, Track(number, vector, {"track_id": number}))
-            track.report.update(
-                zip(("azimuth", "elevation", "seat_id", "active"), values, strict=True)
-            )
-            if track.prior is None or vector @ track.vector < _TURNED:
-                track.vector, track.prior, self._has_changed = vector, None, True
-        for number in self._tracks.keys() - living:
-            del self._tracks[number]
-            self._has_changed = True
+    def _new_output(self) -> live.Output:
+        count, framing = self._classes.n_sources, self._framing
+        return live.Output(
+            self._classes.new_masks(BLOCK),
+            floats(BLOCK, count, 2, padded(len(framing.frequencies))),
+            floats(BLOCK, count + 1),
+            np.ones(count, np.float32),
+            floats(BLOCK, count),
+            floats(count, framing.size + 2 * self._size + LANES),
+        )
 
-    def hear(self, audio: np.ndarray) -> Iterator[tuple[Track, int, np.ndarray]]:
-        """From the audio of a block's frames to each track's next samples, and where they start."""
-        spectra = self._framing.spectra(audio)
-        if not self._gains.all():
-            spectra[:, self._gains == 0] = 0.0
-        dry = self._dereverberated(spectra) if self._dereverberate else spectra
-        self._n_blocks += 1
-        if self._has_changed:
-            yield from self._follow_tracks()
-        self._history.append(dry)
-        if not self._served:
-            return
+    def _follow_sources(self, start: int) -> Iterator[tuple[Source, int, np.ndarray]]:
+        (heard, others), self._may_have_changed = self._wanted, False
+        sources = heard + others
+        newcomers = [source for source in sources if source not in self._sources]
+        has_changed = self._is_stale or sources != self._sources
+        if sources != self._sources:
+            self._regroup(sources, len(heard))
         classes = self._classes
-        masks = classes.masks(dry, 1)
-        classes.add(dry, masks, _FADING)
-        if self._n_blocks % _FIT_EVERY == 0:
-            classes.fit()
-            classes.update_beamformers()
-            classes.weigh_bins()
-        beams, gains, powers = classes.outputs(dry, masks)
-        self._activity = np.maximum(
-            _HOLD * self._activity, powers[-1, :-1] / (powers[-1, -1] + TINY)
+        for k, source in enumerate(sources):
+            if source.modelled is None or source.vector @ source.modelled < _TURNED:
+                prior, has_changed = self._priors.source(source.vector), True
+                if source.modelled is not None:
+                    classes.turn(k, source.prior.phases, prior.phases)
+                source.modelled, source.prior = source.vector, prior
+        if not has_changed or not heard:
+            return
+        self._gains, masks = self._latest_gains, None
+        classes.expect([s.prior.matrices for s in sources] + self._backgrounds, self._gains)
+        classes.mixture.is_awake.fill(1.0)
+        if newcomers or self._is_stale:  # The other classes have taken their sound for their own.
+            masks = classes.fit_afresh(past := self._past(), 2)
+        self._is_stale, state = False, (classes.mixture, classes.beamformer, self._output)
+        self._step = live.separate_block.bind(self._input, *state)
+        classes.fit()
+        classes.update_beamformers()
+        if masks and (rows := [k for k, source in enumerate(heard) if source in newcomers]):
+            spectra = classes.outputs(past, masks, is_masked=True).beams.take(rows, axis=1)
+            first_words = self._framing.audio(spectra, np.ones(spectra.shape[:2], np.float32))
+            for k, audio in zip(rows, first_words, strict=True):
+                whole, tail = np.split(audio, [len(audio) - self._framing.lead])
+                self._output.audio[k, self._size :][: len(tail)] = tail
+                yield heard[k], start - len(whole), whole
+
+    def _regroup(self, sources: list[Source], n_heard: int) -> None:
+        """Those that stay keep their sums, and the audio that they have begun."""
+        before, old, earlier = self._sources, self._classes, self._output
+        self._classes = classes = Classes(self._priors, n_heard, len(sources + self._backgrounds))
+        self._sources, self._output = sources, self._new_output()
+        pairs = [(k, before.index(source)) for k, source in enumerate(sources) if source in before]
+        pairs += [(-1 - k, -1 - k) for k in range(len(self._backgrounds))]
+        for k, j in pairs:
+            for sums, kept in zip(classes.sums, old.sums, strict=True):
+                sums[k] = kept[j]
+            if 0 <= k < n_heard:
+                self._output.audio[k] = earlier.audio[j]
+                self._output.activity[k] = earlier.activity[j]
+
+    def _past(self) -> np.ndarray:
+        """The history's spectra, less the echoes that the present filters predict."""
+        framing, model = self._framing, self._dereverberator
+        audio = (
+            self._audio[:, self._oldest : self._next + framing.lead] * (self._gains > 0)[:, None]
         )
-        gates = np.clip(self._activity / AUDIBLE, QUIET, 1.0)
-        lead = self._framing.lead
-        outputs = self._framing.audio(beams * gains, gates[None])
-        for track, out in zip(self._served, outputs, strict=True):
-            out[:lead] += track.tail
-            track.tail = out[-lead:]
-            yield track, self._block_start() - lead, out[:-lead]
-
-    def _dereverberated(self, spectra: np.ndarray) -> np.ndarray:
-        model, wet, turn = self._dereverberator, self._wet, self._n_predicted % _PREDICT_EVERY
-        if self._n_predicted and not turn:
-            model.add(wet, np.concatenate([*self._history][-_PREDICT_EVERY:]), _KEPT)
-            if self._n_predicted * BLOCK > 2 * model.size:
-                model.solve(_LOADING)
-            wet[: model.lead] = wet[-model.lead :]
-        part = wet[turn * BLOCK : model.lead + (turn + 1) * BLOCK]
-        part[-BLOCK:] = spectra
-        self._n_predicted += 1
-        return model(part, is_fitted=False)
-
-    def _follow_tracks(self) -> Iterator[tuple[Track, int, np.ndarray]]:
-        tracks, old, self._has_changed = [*self._tracks.values()], self._classes, False
-        for track in tracks:
-            if track.prior is None:
-                track.prior = self._priors.source(track.vector)
-        newcomers = [track for track in tracks if track.tail is None]
-        past = (
-            np.concatenate(self._history)
-            if (newcomers or self._is_stale) and self._history
-            else None
-        )
-        self._gains = self._latest_gains
-        before = [track.id for track in self._served]
-        if before != [track.id for track in tracks]:
-            kept = [before.index(track.id) for track in tracks if track.id in before]
-            self._classes = Classes(self._priors, len(tracks), len(tracks) + len(self._backgrounds))
-            for sums, earlier in zip(self._classes.sums, old.sums, strict=True):
-                sums[: len(kept)], sums[len(tracks) :] = earlier[kept], earlier[len(before) :]
-            self._served = tracks
-            self._activity = np.append(self._activity[kept], np.ones(len(newcomers), np.float32))
-        expected = [track.prior for track in tracks if track.prior is not None]
-        self._classes.expect(expected + self._backgrounds, self._gains)
-        if self._is_stale:
-            self._classes.forget()
-        if self._classes is not old or self._is_stale:
-            self._is_stale = False
-            masks = None if past is None else self._hear_again(past)
-            self._classes.fit()
-            self._classes.update_beamformers()
-            yield from self._first_words(newcomers, past, masks)
-
-    def _hear_again(self, past: np.ndarray) -> Masks | None:
-        """Until now, the other classes have taken a newcomer's sound for their own."""
-        classes, masks = self._classes, None
-        classes.forget()
-        for _ in range(2):
-            classes.fit()
-            masks = classes.masks(past, 0, masks)
-            classes.forget()
-            classes.add(past, masks, 0.0)
-        return masks
-
-    def _first_words(
-        self, newcomers: list[Track], past: np.ndarray | None, masks: Masks | None
-    ) -> Iterator[tuple[Track, int, np.ndarray]]:
-        framing, lead = self._framing, self._framing.lead
-        outputs = np.zeros((len(newcomers), lead), np.float32)
-        if newcomers and past is not None and masks:
-            beams, gains, _ = self._classes.outputs(past, masks)
-            spectra = (beams * gains)[:, -len(newcomers) :]
-            outputs = framing.audio(spectra, np.ones((1, 1), np.float32))
-        for track, out in zip(newcomers, outputs, strict=True):
-            track.tail = out[-lead:]
-            yield track, self._block_start() - len(out), out[:-lead]
-
-    def _block_start(self) -> int:
-        return self._first + (self._n_blocks - 1) * BLOCK * self._framing.hop
+        spectra = framing.spectra(np.pad(audio, [(0, 0), (model.lead * framing.hop, 0)]))
+        return model(spectra, is_fitted=False)

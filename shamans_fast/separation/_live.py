@@ -9,14 +9,29 @@ from .._arrays.steering import SteeringVectors
 from .._frontend.buffer import InputBuffer
 from .._frontend.planar import rescaled
 from .._frontend.validation import checked_block
+from .._geometry.grid import Grid
 from .._stream import Stages
 from .._support import checks
 from .._support.frozen import Frozen
 from .._typing import StreamOptions, StreamResult, Unpack
-from ._adaptive import BLOCK, LiveSeparator
+from ..errors import InputError
+from ..kernels.separation.live import BLOCK
+from ._adaptive import LiveSeparator, Source
 from ._frames import Framing
-from ._offline import audio_only, checked_array, checked_count, noise_spectra
+from ._offline import (
+    audio_only,
+    checked_array,
+    checked_count,
+    checked_seats,
+    checked_speech_only,
+    noise_spectra,
+)
 from ._priors import Priors
+from ._speech import SpeechGate
+from ._turns import occupants
+
+_HIGHEST = 8_000.0  # Hertz. Above, speech has too little power to be worth a model.
+_REPORTED = "azimuth", "elevation", "seat_id", "active"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -47,25 +62,47 @@ class SeparationStream:
     A track's pieces follow each other without a gap, at most 80 ms after the input. Its first one
     reaches back to before it was reported. The audio does not depend on how the input is cut into
     blocks, and memory stays constant. The options are those of `Stream`.
+
+    With `directions`, it listens to those from the first sample on, and both ids of a piece are
+    its direction's index. With `speech_only`, a track has no pieces until it has been heard to
+    speak, and `active` follows the speech.
     """
 
     _is_interrupted: bool
+    _seats: list[Source]
 
     def __init__(
         self,
         svs: SteeringVectors,
         n_src: int | None = None,
         *,
+        directions: Grid | None = None,
         dereverberate: bool = True,
+        speech_only: bool = False,
         **options: Unpack[StreamOptions],
     ) -> None:
-        self._stages = stages = Stages(checked_array(svs), checked_count(n_src), **options)
+        self._named = None if directions is None else checked_seats(directions, n_src)
+        n_src = None if directions else checked_count(n_src)
+        self._stages = stages = Stages(checked_array(svs), n_src, **options)
         self._framing = Framing(stages.setup.fs)
-        self._priors = Priors(svs, self._framing, stages.options.band)
+        band = stages.options.band
+        self._priors = Priors(svs, self._framing, band, max([_HIGHEST, *(band or [])]))
         noise = noise_spectra(options.get("noise"), stages.setup, self._framing, self._priors)
         self._backgrounds = self._priors.backgrounds(noise)
         self._dereverberate = checks.flag("dereverberate", dereverberate)
+        self._speech_only = checked_speech_only(speech_only)
         self.reset()
+
+    def steer(self, directions: Grid) -> None:
+        """Listen to these instead. The last 2 s are heard again, so that the change is quick."""
+        if self._named is None:
+            raise InputError("this stream follows tracks; make it with directions= to steer it")
+        before, self._named = self._named, checked_seats(directions, None)
+        if not np.array_equal(before.vectors, self._named.vectors):
+            self._seats = [*self._seats, *map(Source, self._named.vectors[len(before) :])]
+            del self._seats[len(self._named) :]
+            self._choose_sources()
+            self._separator.start_afresh()
 
     def reset(self) -> None:
         """Forget all audio and tracks. Samples and ids count from 0 again."""
@@ -109,8 +146,7 @@ class SeparationStream:
             self._write(part)
             if number:
                 results.append(stages.end_step(number))
-                self._separator.report(results[-1], stages.tracker.living_ids(), stages.rotation)
-                self._separator.follow_gains(stages.front.gains())
+                self._note_tracks(results[-1])
             pieces += self._separate()
         self._is_interrupted = False
         stages.warn()
@@ -118,35 +154,78 @@ class SeparationStream:
 
     def _recover(self) -> None:
         """Start the models afresh, on the same clock. An exception may have left them half done."""
-        front, framing = self._stages.front, self._framing
+        front = self._stages.front
         self._buffer.recover()
         front.recover()
-        # Blocks of frames end where the buffer cuts, so that they need not wait.
-        first, late = divmod(self._buffer.n_samples - front.delay, size := BLOCK * framing.hop)
-        self._separator = LiveSeparator(
-            framing, self._priors, self._backgrounds, self._dereverberate, first * size
-        )
-        self._waiting = np.zeros((len(self._priors.used), framing.lead + late), np.float32)
+        models = self._framing, self._priors, self._backgrounds, self._dereverberate
+        self._separator = LiveSeparator(*models, self._buffer.n_samples - front.delay)
+        self._tracks: dict[int, Source] = {}
+        self._seats = [*map(Source, self._named.vectors)] if self._named else []
+        self._choose_sources()
         self._shift, self._is_interrupted = front.shift, False
 
     def _write(self, part: np.ndarray) -> None:
         """Tracking and separation take the same audio, which the front end has cleaned."""
         front = self._stages.front
-        audio = front.write(part)[self._priors.used]
+        audio = front.write(part)
         if front.shift != self._shift:
-            self._shift, self._waiting[:] = front.shift, 0.0
+            self._shift = front.shift
             self._separator.forget()
-        self._waiting = np.concatenate([self._waiting, audio], axis=1)
+        self._separator.write(audio)
+
+    def _note_tracks(self, result: StreamResult) -> None:
+        """A track keeps its class through a pause, for as long as it lives."""
+        if not (self._tracks or self._seats or len(result)):
+            return
+        stages, living = self._stages, self._stages.tracker.living_ids()
+        self._tracks = {i: track for i, track in self._tracks.items() if i in living}
+        for track in self._tracks.values():
+            track.report["active"] = False
+        columns = result.track_ids, result.azimuth, result.elevation, result.seat_ids, result.active
+        rows = zip(self._on_array(result.vectors), *(c.tolist() for c in columns), strict=True)
+        for vector, number, *values in rows:
+            track = self._tracks.setdefault(number, Source(vector, {"track_id": number}))
+            track.vector = vector
+            track.report.update(zip(_REPORTED, values, strict=True))
+        self._choose_sources()
+        self._separator.follow_gains(stages.front.gains())
+
+    def _choose_sources(self) -> None:
+        """Named seats get the audio, and the tracks that sit in none of them get classes too."""
+        tracks, named, stages = [*self._tracks.values()], self._named, self._stages
+        if named is None:
+            return self._separator.follow(tracks, [])
+        seats, found = (
+            self._on_array(named.vectors),
+            np.reshape([t.vector for t in tracks], (-1, 3)),
+        )
+        taken = occupants(seats, found, stages.setup.space.projection, stages.options.seat_width)
+        rows = zip(
+            self._seats, seats, named.azimuth.tolist(), named.elevation.tolist(), taken, strict=True
+        )
+        for i, (seat, vector, *angles, k) in enumerate(rows):
+            values = *angles, i, k >= 0 and tracks[k].report["active"]
+            seat.vector, seat.report = vector, dict(zip(_REPORTED, values, strict=True), track_id=i)
+        return self._separator.follow(
+            self._seats, [t for k, t in enumerate(tracks) if k not in taken]
+        )
+
+    def _on_array(self, vectors: np.ndarray) -> np.ndarray:
+        """From the room's frame."""
+        return vectors if self._stages.rotation is None else vectors @ self._stages.rotation
 
     def _separate(self) -> list[Piece]:
-        size, lead, pieces = BLOCK * self._framing.hop, self._framing.lead, []
-        while self._waiting.shape[1] >= lead + size:
-            for track, start, out in self._separator.hear(self._waiting[:, : lead + size]):
-                out = rescaled(out[max(-start, 0) :], -self._shift)
-                out.setflags(write=False)
-                if len(out):
-                    pieces.append(Piece._of(start=max(start, 0), audio=out, **track.report))
-            self._waiting = self._waiting[:, size:]
+        pieces = []
+        for source, start, audio in self._separator.separate():
+            audio, report = rescaled(audio[max(-start, 0) :], -self._shift), source.report
+            stop = max(start, 0) + len(audio)
+            if self._speech_only:
+                source.gate = source.gate or SpeechGate(self._framing.fs, is_open=bool(self._named))
+                audio = source.gate(audio)
+                report = report | {"active": source.gate.is_active}
+            if len(audio):
+                audio.setflags(write=False)
+                pieces.append(Piece._of(start=stop - len(audio), audio=audio, **report))
         return pieces
 
     def __repr__(self) -> str:

@@ -11,7 +11,6 @@ from ._priors import Priors
 
 _MOST_STACKED = 36  # Taps times channels. The work grows with its square.
 _AT_A_TIME = 8
-_PRIOR_FRAMES = 4.0, 10.0  # What a prior counts for in a class's model, and in the beamformer.
 
 
 class Dereverberator:
@@ -23,7 +22,7 @@ class Dereverberator:
         self.size, self.lead = n_taps * n_channels, prediction.DELAY + n_taps - 1
         width = padded(int(framing.frequencies.searchsorted(highest)))
         whole = self.size + n_channels
-        predictor = prediction.Predictor(
+        self.predictor = predictor = prediction.Predictor(
             floats(whole, whole, 2, width),
             floats(self.size, n_channels, 2, width),
             floats(_AT_A_TIME, whole, 2, LANES),
@@ -42,7 +41,7 @@ class Dereverberator:
 
 class Outputs(NamedTuple):
     beams: np.ndarray  # The sources' planar spectra,
-    masks: np.ndarray  # which are to be multiplied by these.
+    masks: np.ndarray  # and their masks.
     powers: np.ndarray  # (frames, sources + 1): of those products, and last of the reference.
 
 
@@ -60,51 +59,52 @@ class Classes:
             floats(n_classes, width),
             floats(n_classes, width),
             priors.band,
+            np.ones(n_classes, np.float32),
             floats(mixture.BATCH, size * size, LANES),
             floats(n_classes, LANES),
             floats(size, size, 2, LANES),
         )
         state.bin_weights.fill(1.0)
         self.sums, self.n_sources = (state.scatter, state.covariances, state.counts), n_sources
-        self._filters, self._reference = floats(n_sources, size, 2, width), 0
-        self.fit = mixture.fit_classes.bind(state, _PRIOR_FRAMES[0])
+        self.beamformer = beamformer.Beamformer(
+            floats(n_sources, size, 2, width), np.zeros(1, np.int64), floats(size, size, 2, LANES)
+        )
+        self.fit = mixture.fit_classes.bind(state)
+        self.weigh_bins = mixture.weigh_bins.bind(state)
+        self.turn = mixture.turn_class.bind(state)
         self.add = mixture.add_to_classes.bind(state)
-        self._assign = mixture.assign_bins.bind(state)
-        self._design = beamformer.design_filters.bind(state)
-        self._own = floats(size, size, 2, LANES)
-        self._apply = beamformer.apply_filters.bind(self._filters)
+        self.assign = mixture.assign_bins.bind(state)
+        self.update_beamformers = beamformer.design_filters.bind(state, self.beamformer)
+        self._apply = beamformer.apply_filters.bind(self.beamformer)
 
     def expect(self, priors: list[np.ndarray], gains: np.ndarray) -> None:
         scales = np.outer(gains, gains).reshape(-1, 1).astype(np.float32)
         for prior, row in zip(priors, self.mixture.priors, strict=True):
             np.multiply(prior, scales, out=row)
-        self._reference = int(np.argmax(gains > 0))  # The first microphone that works.
+        self.beamformer.reference[0] = np.argmax(gains > 0)  # The first microphone that works.
 
-    def masks(
-        self, spectra: np.ndarray, n_steps: int, last: mixture.Masks | None = None
-    ) -> mixture.Masks:
-        """They start from the shares of the `last` for the same frames, which they overwrite."""
-        shape = len(spectra), *self.mixture.counts.shape
-        masks = last or mixture.Masks(
-            scratch(*shape), scratch(*shape), np.ones(shape[:2], np.float32)
-        )
-        self._assign(spectra, masks, n_steps)
+    def new_masks(self, n_frames: int) -> mixture.Masks:
+        shape = n_frames, *self.mixture.counts.shape
+        return mixture.Masks(scratch(*shape), scratch(*shape), np.ones(shape[:2], np.float32))
+
+    def fit_afresh(self, spectra: np.ndarray, n_steps: int) -> mixture.Masks:
+        """So many EM steps from the priors. The sums then hold these frames alone."""
+        masks = self.new_masks(len(spectra))
+        self.forget()
+        for _ in range(n_steps):
+            self.weigh_bins()
+            self.fit()
+            self.assign(spectra, masks, 0)
+            self.forget()
+            self.add(spectra, masks, 0.0)
         return masks
 
     def forget(self) -> None:
         for sums in self.sums:
             sums.fill(0.0)
 
-    def weigh_bins(self) -> None:
-        """ρ: in which bins each class has been heard."""
-        weights = np.add(self.mixture.counts, 1.0, out=self.mixture.bin_weights)
-        weights *= weights.shape[1] / weights.sum(axis=1, keepdims=True)
-
-    def update_beamformers(self) -> None:
-        self._design(_PRIOR_FRAMES[1], self._reference, self._own, self._filters)
-
-    def outputs(self, spectra: np.ndarray, masks: mixture.Masks) -> Outputs:
+    def outputs(self, spectra: np.ndarray, masks: mixture.Masks, is_masked: bool) -> Outputs:
         out = scratch(len(spectra), self.n_sources, *spectra.shape[2:])
         powers = np.empty((len(spectra), self.n_sources + 1), np.float32)
-        self._apply(self._reference, spectra, masks.posteriors, out, powers)
+        self._apply(spectra, masks.posteriors, out, powers, is_masked)
         return Outputs(out, masks.posteriors[:, : self.n_sources, None], powers)

@@ -11,7 +11,7 @@ def _trace(matrices):
     return np.einsum("...ii", matrices).real[..., None, None]
 
 
-def dereverberated(x, estimate, n_taps, loading, trust):
+def dereverberated(x, estimate, n_taps, loading, n_frames, trust):
     """`x` begins with the n_taps + 1 frames before the estimate's."""
     count = estimate.shape[2]
     past = np.concatenate(
@@ -21,8 +21,13 @@ def dereverberated(x, estimate, n_taps, loading, trust):
     weighted, now = past / powers.sum(axis=1, keepdims=True) ** 0.6, x[..., -count:]
     sums, size = weighted @ _adjoint(past), past.shape[1]
     sums = sums + loading * _trace(sums) / size * np.eye(size)
-    echo = _adjoint(np.linalg.solve(sums, weighted @ _adjoint(now))) @ past
-    held = (echo.conj() * now).real.sum(axis=1) / (np.abs(echo) ** 2).sum(axis=1)
+    products = weighted @ _adjoint(now)
+    filters = _adjoint(np.linalg.solve(sums, products))
+    whole = _trace(now / powers.sum(axis=1, keepdims=True) ** 0.6 @ _adjoint(now))
+    share = _trace(filters @ products) / whole
+    worth = (1 - 0.8 * size / n_frames / share).clip(0) * np.interp(share, [0.85, 0.95], [1, 0])
+    echo = worth * filters @ past
+    held = (echo.conj() * now).real.sum(axis=1) / ((np.abs(echo) ** 2).sum(axis=1) + 1e-30)
     return now - held.clip(trust, 1)[:, None] * echo
 
 

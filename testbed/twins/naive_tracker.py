@@ -46,6 +46,7 @@ class Track:
     last_heard: float
     seat: Seat | None = None
     is_active: bool = False
+    partners: int = 0
     away: float = 0.0
     lasted: float = 0.0
     last_placed: float = -math.inf
@@ -149,15 +150,16 @@ class NaiveTracker:
         bonus = [tuning.SURENESS * (seen.strength >= rules.threshold) for seen in detections]
         matches = assign((np.log(fits / others + 1e-300) + bonus) * (fits > others))
         for i, track in enumerate(self.tracks):
-            j = matches.get(i)
+            j, track.partners = matches.get(i), 0
             if j is not None and self.is_heard(track, detections[j], measurements[j]):
+                track.partners = int(detections[j].partners)
                 self.take(track, detections[j], measurements[j])
             elif track.last_heard < self.time or self.time - track.last_seen > tuning.PATIENCE:
                 track.strength = track.mass = 0.0
         self.retire()
         for j, (seen, measurement) in enumerate(zip(detections, measurements, strict=True)):
             if j not in matches.values() and not self.is_over(seen, measurement):
-                self.begin(seen, measurement)
+                self.begin(seen, j, measurement)
         for track in self.tracks:
             pace = np.clip(track.odds / tuning.SURE_ODDS, tuning.SLOWEST_PACE, 1)
             known = [seat for seat in self.seats if seat.weight > tuning.KNOWN_SECONDS]
@@ -193,9 +195,14 @@ class NaiveTracker:
         ):
             track.motion.update(measurement, tuning.NEWCOMERS)
 
-    def begin(self, seen, measurement):
+    def begin(self, seen, row, measurement):
         is_sure = seen.strength >= self.rules.threshold
-        trails = [self.fit(t, measurement) for t in self.tracks if t.is_source]
+        company = [
+            t
+            for t in self.tracks
+            if t.partners & 2**row and min(t.odds, seen.odds) > tuning.CLEAR_ODDS
+        ]
+        trails = [self.fit(t, measurement) for t in self.tracks if t.is_source and t not in company]
         if (
             max(trails, default=0) <= tuning.NEWCOMERS
             if is_sure
@@ -206,7 +213,7 @@ class NaiveTracker:
             silence = max(measurement.age - measurement.spread, 0) * (not seen.is_steady)
             heard = seen.strength, seen.mass, seen.uncertainty, seen.odds
             heard += np.array(measurement.vector), self.time - silence
-            self.tracks.append(Track(motion, *times, is_sure, *heard))
+            self.tracks.append(Track(motion, *times, is_sure, *heard, partners=int(seen.partners)))
 
     def retire(self):
         for track in self.tracks:

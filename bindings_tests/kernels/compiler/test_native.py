@@ -27,7 +27,7 @@ fit_precision steer rate_bins filter_spectra multiply_misfits describe_zones
 normalise_likelihoods choose_atoms fit_measure gather_candidates assign_zones place_candidates
 describe_assigned embed_zones classify_candidates _dense evaluate_terms apply_update add_frames
 solve_filters subtract_prediction fit_classes assign_bins add_to_classes design_filters
-apply_filters learn solve
+turn_class add_inverse apply_filters learn solve
 """.split()  # noqa: SIM905
 if platform.machine().lower() in ("aarch64", "arm64"):
     PACKED, SCALAR = r"\bf(?:mla|mls|mul)(?:\.4s|\s+v\d+\.4s)", r"\bf(?:n?madd|n?msub|mul)\s+s\d+"

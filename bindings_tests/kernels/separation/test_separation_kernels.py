@@ -21,9 +21,9 @@ def test_prediction(n_channels, n_taps, n_frames, is_fitted):
     model = Dereverberator(SimpleNamespace(frequencies=np.arange(21)), n_channels, n_taps, 9)
     model.add(packed(x.T), packed(1e3 * estimate.T), 0.0)
     model.add(packed(x.T), packed(estimate.T), 0.0)
-    model.solve(0.01)
+    model.solve(0.01, 90)
     found = unpacked(model(packed(x.T), is_fitted), 21).T
-    expected = twin.dereverberated(x, estimate, n_taps, 0.01, trust=1.0 * is_fitted)
+    expected = twin.dereverberated(x, estimate, n_taps, 0.01, 90, trust=1.0 * is_fitted)
     assert_allclose(found[:16], expected[:16], atol=1e-4)
     assert_allclose(found[16:], x[16:, :, -n_frames:], atol=1e-6)
 
@@ -51,7 +51,7 @@ def test_mixture_and_beamformer(size, n_classes, n_frames):
     state.scatter[:], state.counts[:] = as_packed(scatter), widened(counts)
     state.bin_weights[:] = widened(bin_weights)
     classes.fit()
-    masks = classes.masks(packed(x.T), 2)
+    classes.assign(packed(x.T), masks := classes.new_masks(n_frames), 2)
     gamma, q, shares = twin.posteriors(
         x, twin.precisions(priors, scatter, counts, 4), bin_weights, band, 2
     )
@@ -64,7 +64,7 @@ def test_mixture_and_beamformer(size, n_classes, n_frames):
     assert_allclose(state.covariances, as_packed(covariances), atol=1e-3)
 
     classes.update_beamformers()
-    beams, gains, powers = classes.outputs(packed(x.T), masks)
+    beams, gains, powers = classes.outputs(packed(x.T), masks, is_masked=False)
     expected = twin.beams(x, covariances, priors, counts, 10, 0)[:-1].transpose(2, 0, 1)
     assert_allclose(unpacked(beams, n_bins), expected, atol=1e-3)
     masked = expected * gamma[:-1].clip(0.1).transpose(2, 0, 1)
@@ -72,8 +72,13 @@ def test_mixture_and_beamformer(size, n_classes, n_frames):
     assert_allclose(powers[:, :-1], (abs(masked) ** 2).sum(axis=2), rtol=1e-3, atol=1e-4)
     assert_allclose(powers[:, -1], (abs(x[:, 0]) ** 2).sum(axis=0), rtol=1e-5)
 
+    old, new = np.exp(1j * rng.uniform(0, 7, (2, size, n_bins)))
+    classes.turn(1, packed(old[None])[0], packed(new[None])[0])
+    covariances[1] *= twin.outer_sums((new / old).T[..., None], np.ones((1, n_bins, 1)))[0]
+    assert_allclose(state.covariances, as_packed(covariances), atol=1e-3)
+
     before = state.counts.copy()
-    masks = classes.masks(packed(x.T[:2]), 0)
+    classes.assign(packed(x.T[:2]), masks := classes.new_masks(2), 0)
     classes.add(packed(x.T[:2]), masks, 0.1)
     kept = 1 - 0.1 * masks.shares.sum(axis=0)[:, None]
     assert_allclose(state.counts, kept * before + masks.posteriors.sum(axis=0), rtol=1e-5)

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from bindings_tests.support.planar import unpacked
+from bindings_tests.support.planar import packed, unpacked
+from bindings_tests.support.scenes import complex_noise
 from shamans_fast.kernels.layout import LANES, padded, scratch
 from shamans_fast.kernels.stft import frames
 from shamans_fast.kernels.stft.plans import stft_plan
@@ -16,7 +17,7 @@ def stft(audio, channels, n_fft, bins):
     rows = np.pad(audio.T, [(0, 0), (0, LANES)]).astype("f4", order="C")
     n_frames, powers = 1 + (len(audio) - n_fft) // (n_fft // 2), np.zeros(3)
     spectra = scratch(n_frames, len(channels), 2, padded(len(bins)))
-    frames.stft(stft_plan(n_fft, bins), rows, np.array(channels), spectra, powers)
+    frames.stft(stft_plan(n_fft, bins), rows, np.array(channels), spectra, powers, 0)
     return unpacked(spectra, len(bins)), powers
 
 
@@ -63,3 +64,16 @@ def test_stft_weighs_the_band_against_what_lies_above(n_fft, bins):
     inside, above = power[:, max(frames.CLEAR_BIN, bins.start) : bins.stop], power[:, bins.stop :]
     found = stft(audio, [2, 0, 1], n_fft, bins)[1]
     assert_allclose(found[1:], [inside.sum() / 2, above.sum() / 2], rtol=1e-4)
+
+
+@pytest.mark.parametrize(("n_fft", "n_frames"), [(16, 1), (64, 4), (92, 5), (180, 2)])
+def test_the_inverse(n_fft, n_frames):
+    rng, hop = np.random.default_rng(n_fft), n_fft // 4
+    spectra, gains = complex_noise(rng, n_frames, 2, n_fft // 2 - 2), rng.random((n_frames, 2))
+    rows = np.ones((2, n_fft + n_frames * hop + 16), np.float32)
+    expected, plan = rows.astype(float), stft_plan(n_fft, range(2, n_fft // 2), 4)
+    frames.add_inverse(plan, packed(spectra), gains.astype("f4"), rows)
+    pieces = np.fft.irfft(np.pad(spectra, [(0, 0), (0, 0), (2, 1)]), norm="forward")
+    for k, piece in enumerate(pieces * gains[..., None] * np.hanning(n_fft + 1)[:-1] / 2):
+        expected[:, k * hop :][:, :n_fft] += piece
+    assert_allclose(rows, expected, atol=1e-4)

@@ -43,7 +43,7 @@ def detection(vector, time, strength=0.95, mass=40.0, motion=0.01, spread=0.2, s
         motion,
         0,
         steady or motion > 0.97,
-        0,
+        0b0101 * (mass > 20),  # It sounds at once with the first and the third.
         9 / mass,
         20 / mass,
     ]

@@ -59,7 +59,7 @@ def analyse(state: Analysis, plan: WorkingPlan, n_frames: int, is_audio: bool, k
     """
     spectra = leading(state.spectra, n_frames)
     if is_audio:
-        stft(state.stft, state.rows, state.mics, spectra, state.powers)
+        stft(state.stft, state.rows, state.mics, spectra, state.powers, 0)
     has_changed = judge_microphones(state.health, spectra)
     state.signs[SHARED] = max(state.health.progress[0].shared, state.signs[SHARED])
     return HEALTH_CHANGED if has_changed else weigh(state, plan, n_frames, is_audio, kept)
@@ -77,7 +77,7 @@ def weigh(state: Analysis, plan: WorkingPlan, n_frames: int, is_audio: bool, kep
         is_fresh = state.health.progress[0].n_frames == n_frames
         count, used = (n_frames - 1) * (n_fft // 2) + n_fft, n_frames * (n_fft // 2)
         favour_first_wavefront(state.precedence, state.rows, state.filtered, count, used, is_fresh)
-        stft(state.stft, state.filtered, state.mics, leading(state.spectra, n_frames), no_powers)
+        stft(state.stft, state.filtered, state.mics, leading(state.spectra, n_frames), no_powers, 0)
     for frame in range(n_frames if len(plan.mics) < len(state.mics) else 0):
         for i in range(len(plan.mics)):
             for bins in vectors(0, spectra.shape[3]):
@@ -95,7 +95,7 @@ def weigh(state: Analysis, plan: WorkingPlan, n_frames: int, is_audio: bool, kep
         state.signs[N_GOOD_BINS] = survey(plan.survey, spectra, kept, plan.sums)
     if has_echo:
         echo = plan.residual
-        stft(state.stft, state.rows, echo.pair, leading(echo.parts, n_frames), no_powers)
+        stft(state.stft, state.rows, echo.pair, leading(echo.parts, n_frames), no_powers, 0)
         state.signs[RESIDUAL] += suppress_residual_echo(echo, spectra, state.weights) * n_frames
     if len(plan.whitening):
         whiten_frames(plan.whitening, spectra)

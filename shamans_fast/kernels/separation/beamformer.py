@@ -5,25 +5,31 @@
 C is a source's covariance, N the sum of all other classes', and e picks the reference channel.
 """
 
+import math
+from typing import NamedTuple
+
 from ..algebra.elementary import abs2, conj, inverse, multiply_add, real_dot
 from ..algebra.hermitian import invert
 from ..algebra.loops import splat, vectors
 from ..compiler.decorators import kernel
-from ..vectors.arrays import Complexes3, Floats2, Floats3
+from ..layout import TINY
+from ..vectors.arrays import Complexes3, Floats2, Floats3, Ints1
 from ..vectors.primitives import full, lanes, maximum, total
 from .mixture import LOADING, Mixture, trace, unpack
 
 LEAST_MASK = 0.1
+PRIOR_FRAMES = 10.0  # What a class's prior counts for.
+
+
+class Beamformer(NamedTuple):
+    filters: Complexes3  # (sources, M, F'): conj(w)
+    reference: Ints1  # One channel.
+    own: Complexes3  # Scratch, like `Mixture.matrix`.
 
 
 @kernel
-def design_filters(
-    mixture: Mixture, prior_weight: float, reference: int, own: Complexes3, filters: Complexes3
-) -> None:
-    """conj(w) for each source, as (sources, M, F'). `own` is scratch, like `mixture.matrix`.
-
-    Each class's prior counts as `prior_weight` of its frames.
-    """
+def design_filters(mixture: Mixture, beamformer: Beamformer) -> None:
+    filters, reference, own = beamformer.filters, beamformer.reference[0], beamformer.own
     covariances, outer, others, at = mixture.covariances, mixture.outer, mixture.matrix, lanes(0)
     size, pulls = len(own), mixture.tallies
     for bins in vectors(0, len(mixture.band)):
@@ -31,9 +37,11 @@ def design_filters(
         for k in range(len(covariances)):
             power = trace(covariances, k, bins, size)
             expected = trace(mixture.priors, k, bins, size) * (mixture.counts[k, bins] + 1.0)
-            pulls[k, at], scale = prior_weight * power * inverse(expected), scale + power
+            pulls[k, at], scale = PRIOR_FRAMES * power * inverse(expected), scale + power
         scale = inverse(scale)
         for source in range(len(filters)):
+            if not mixture.is_awake[source]:
+                continue
             for e in range(size * size):
                 outer[0, e, at] = outer[1, e, at] = 0.0
                 for k in range(len(covariances)):
@@ -55,29 +63,37 @@ def design_filters(
 
 @kernel
 def apply_filters(
-    filters: Complexes3,
-    reference: int,
+    beamformer: Beamformer,
     x: Complexes3,
     posteriors: Floats3,
     out: Complexes3,
     powers: Floats2,
+    is_masked: bool,
 ) -> None:
-    """wᴴx, as (T, sources, F'). The sources' `posteriors` turn into the masks that are still due.
+    """wᴴx, as (T, sources, F'), and with the masks if `is_masked`. `posteriors` turn into those.
 
-    `powers` are each frame's: of the masked sources, and last of the reference channel.
+    `powers` are each frame's: of the masked sources, and last of the reference channel. Bins above
+    the filters' hold the reference channel, as far as their top octave holds the source.
     """
+    filters, reference = beamformer.filters, beamformer.reference[0]
+    width = filters.shape[3]
     for frame in range(len(x)):
+        heard = heard_high = splat(0.0)
+        for bins in vectors(0, width):
+            heard += abs2(x[frame, reference, bins])
+            heard_high += abs2(x[frame, reference, bins]) * (bins > width // 2)
+        powers[frame, len(filters)] = total(heard)
         for source in range(len(filters)):
-            power = splat(0.0)
-            for bins in vectors(0, x.shape[3]):
+            power = high = splat(0.0)
+            for bins in vectors(0, width):
                 y = full(bins, 0j)
                 for i in range(x.shape[1]):
                     y = multiply_add(y, filters[source, i, bins], x[frame, i, bins])
                 mask = maximum(posteriors[frame, source, bins], LEAST_MASK)
-                out[frame, source, bins], posteriors[frame, source, bins] = y, mask
-                power += abs2(y * mask)
+                out[frame, source, bins] = y * mask if is_masked else y
+                posteriors[frame, source, bins] = mask
+                power, high = power + abs2(y * mask), high + abs2(y * mask) * (bins > width // 2)
             powers[frame, source] = total(power)
-        heard = splat(0.0)
-        for bins in vectors(0, x.shape[3]):
-            heard += abs2(x[frame, reference, bins])
-        powers[frame, len(filters)] = total(heard)
+            share = math.sqrt(min(total(high) / (total(heard_high) + TINY), 1.0))
+            for bins in vectors(width, x.shape[3]):
+                out[frame, source, bins] = x[frame, reference, bins] * share

@@ -10,11 +10,13 @@ from ..algebra.elementary import abs2, conj, exp2, inverse
 from ..algebra.hermitian import invert
 from ..algebra.loops import splat, vectors
 from ..compiler.decorators import helper, kernel
-from ..vectors.arrays import Complexes3, Floats1, Floats2, Floats3
-from ..vectors.primitives import Lanes, Vector, as_complex, lanes, maximum, total
+from ..vectors.arrays import Complexes2, Complexes3, Floats1, Floats2, Floats3
+from ..vectors.primitives import Lanes, Vector, as_complex, lanes, maximum, sqrt, total
 
 LOADING = 2e-5  # Of the trace. It keeps a matrix within what float32 inverts.
 LEAST_SHARE = 1e-3
+FAINT = 0.5  # A channel that hears a source less than this turns less, since its phase may jump.
+PRIOR_FRAMES = 4.0  # What a class's prior counts for.
 BATCH = 8  # Frames whose outer products stay in the first cache.
 
 
@@ -26,6 +28,7 @@ class Mixture(NamedTuple):
     counts: Floats2  # (K, F'): Σ γ
     bin_weights: Floats2  # ρ
     band: Floats1  # (F',): how much a bin says of π; they add up to 1
+    is_awake: Floats1  # (K,): a class with 0 is silent, and its model rests.
     outer: Floats3  # Scratch: (BATCH, M², LANES),
     tallies: Floats2  # (K, LANES),
     matrix: Complexes3  # and (M, M, LANES).
@@ -38,18 +41,18 @@ class Masks(NamedTuple):
 
 
 @kernel
-def fit_classes(mixture: Mixture, prior_weight: float) -> None:
-    """B⁻¹ from the sums. The prior counts as `prior_weight` frames."""
+def fit_classes(mixture: Mixture) -> None:
+    """B⁻¹ from the sums."""
     matrix, size, at = mixture.matrix, len(mixture.matrix), lanes(0)
     for k in range(len(mixture.priors)):
-        for bins in vectors(0, len(mixture.band)):
+        for bins in vectors(0, len(mixture.band) if mixture.is_awake[k] else 0):
             heard = mixture.counts[k, bins] * inverse(trace(mixture.scatter, k, bins, size))
-            expected = prior_weight * inverse(trace(mixture.priors, k, bins, size))
+            expected = PRIOR_FRAMES * inverse(trace(mixture.priors, k, bins, size))
             for e in range(size * size):
                 mixture.outer[0, e, at] = (
                     mixture.scatter[k, e, bins] * heard + mixture.priors[k, e, bins] * expected
                 )
-            unpack(mixture.outer, 0, at, LOADING * (mixture.counts[k, bins] + prior_weight), matrix)
+            unpack(mixture.outer, 0, at, LOADING * (mixture.counts[k, bins] + PRIOR_FRAMES), matrix)
             scale = exp2(invert(matrix, at) * (1.0 / size), 100.0)
             for i in range(size):
                 mixture.precisions[k, i * size + i, bins] = matrix[i, i, at].real * scale
@@ -108,6 +111,8 @@ def add_to_classes(mixture: Mixture, x: Complexes3, masks: Masks, fading: float)
         for bins in vectors(0, len(mixture.band)):
             _outer_products(x, first, len(frames), bins, outer)
             for k in range(len(mixture.priors)):
+                if not mixture.is_awake[k]:
+                    continue
                 kept, count = 1.0, splat(0.0)
                 for t in frames:
                     kept = kept - fading * masks.shares[t, k]
@@ -122,6 +127,38 @@ def add_to_classes(mixture: Mixture, x: Complexes3, masks: Masks, fading: float)
                         covariance = covariance + part
                     mixture.scatter[k, e, bins] = scatter
                     mixture.covariances[k, e, bins] = covariance
+
+
+@kernel
+def weigh_bins(mixture: Mixture) -> None:
+    """ρ: in which bins each class has been heard."""
+    counts, width = mixture.counts, len(mixture.band)
+    for k in range(len(counts)):
+        summed = splat(0.0)
+        for bins in vectors(0, width):
+            summed += counts[k, bins] + 1.0
+        for bins in vectors(0, width):
+            mixture.bin_weights[k, bins] = (counts[k, bins] + 1.0) * (width / total(summed))
+
+
+@kernel
+def turn_class(mixture: Mixture, k: int, old: Complexes2, new: Complexes2) -> None:
+    """C ← D C Dᴴ for its sums. D turns the phases of the `old` steering vectors into the `new`."""
+    turns, size, at = mixture.matrix, len(old), lanes(0)
+    for bins in vectors(0, len(mixture.band)):
+        for i in range(size):
+            turn = new[i, bins] * conj(old[i, bins])
+            turn += maximum(FAINT - sqrt(abs2(turn)), 0.0)
+            turns[0, i, at] = turn * sqrt(inverse(abs2(turn)))
+            for j in range(i):
+                both = turns[0, i, at] * conj(turns[0, j, at])
+                for sums in mixture.scatter, mixture.covariances:
+                    real, imag = sums[k, i * size + j, bins], sums[k, j * size + i, bins]
+                    entry = as_complex(real, imag) * both
+                    sums[k, i * size + j, bins], sums[k, j * size + i, bins] = (
+                        entry.real,
+                        entry.imag,
+                    )
 
 
 @helper

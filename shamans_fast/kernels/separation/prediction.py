@@ -13,11 +13,13 @@ from ..algebra.loops import registers, splat, vectors
 from ..compiler.decorators import helper, kernel
 from ..layout import TINY
 from ..vectors.arrays import Complexes3
-from ..vectors.primitives import Lanes, full, lanes, sqrt
+from ..vectors.primitives import Lanes, Vector, full, lanes, sqrt
 
 DELAY = 2
 SHAPE = 0.6  # The published 1 heeds quiet frames too much, and separates 0.8 dB worse.
 LEAST_POWER = 1e-2  # Of x̃'s, which bounds the weight of a frame after a cut.
+CHANCE = 0.8  # Weighted frames are explained a little less.
+TONE = 0.85, 0.95  # The echoes of a church reach the first.
 
 
 class Predictor(NamedTuple):
@@ -50,8 +52,8 @@ def add_frames(predictor: Predictor, x: Complexes3, d: Complexes3, kept: float) 
 
 
 @kernel
-def solve_filters(predictor: Predictor, loading: float) -> None:
-    """By Cholesky, with `loading` times the diagonal's mean added to it.
+def solve_filters(predictor: Predictor, loading: float, n_frames: float) -> None:
+    """By Cholesky, with `loading` times the diagonal's mean added to it, from sums of `n_frames`.
 
     The factor's last M rows are Gᴴ L, which leaves one back-substitution.
     """
@@ -64,6 +66,27 @@ def solve_filters(predictor: Predictor, loading: float) -> None:
                 for k in range(j + 1, len(filters)):
                     rest = multiply_add(rest, -filters[k, m, bins], factors[k, j, at])
                 filters[j, m, bins] = rest * factors[j, j, at].real
+        scale = _worth(predictor, bins, n_frames)
+        for j in range(len(filters)):
+            for m in range(filters.shape[1]):
+                filters[j, m, bins] *= scale
+
+
+@helper
+def _worth(predictor: Predictor, bins: Lanes, n_frames: float) -> Vector:
+    """The share of the prediction that is an echo, from how much of the sound it explains.
+
+    N weights explain N of the frames by chance, so that part is taken off, as by James and Stein.
+    What is explained almost wholly is no echo either, but a steady tone.
+    """
+    (size, n_channels, _, _), explained, whole = predictor.filters.shape, splat(0.0), splat(0.0)
+    for m in range(size, size + n_channels):
+        whole += predictor.sums[m, m, bins].real
+        for j in range(size):
+            explained += abs2(predictor.factors[m, j, lanes(0)])
+    share = explained * inverse(whole)
+    is_echo = clip((TONE[1] - share) / (TONE[1] - TONE[0]), 0.0, 1.0)
+    return clip(1.0 - CHANCE * size / n_frames * inverse(share), 0.0, 1.0) * is_echo
 
 
 @helper

@@ -1,8 +1,8 @@
-"""The STFT: periodic Hann frames with half overlap, each less its own mean."""
+"""The STFT: periodic Hann frames, each less its own mean; and its inverse."""
 
 from typing import NamedTuple
 
-from ..algebra.elementary import abs2
+from ..algebra.elementary import abs2, conj, times_i
 from ..algebra.loops import splat, vectors
 from ..algebra.shuffles import backwards
 from ..compiler.decorators import helper, kernel, stage
@@ -16,6 +16,7 @@ CLEAR_BIN = 4  # The lowest into which a rumble does not leak.
 
 class StftPlan(NamedTuple):
     n_fft: int
+    hop: int
     first_bin: int
     n_bins: int
     window: Floats1  # Half a Hann window, since parting two channels doubles them; padded with 0.
@@ -26,9 +27,14 @@ class StftPlan(NamedTuple):
 
 @kernel
 def stft(
-    plan: StftPlan, rows: Floats2, channels: Ints1, spectra: Complexes3, powers: Doubles1
+    plan: StftPlan,
+    rows: Floats2,
+    channels: Ints1,
+    spectra: Complexes3,
+    powers: Doubles1,
+    start: int,
 ) -> None:
-    """Fill all frames of `spectra` with the band's bins of these `channels` of `rows`.
+    """Fill all frames of `spectra` with the band's bins of these `channels`, from column `start`.
 
     Unless it is empty, `powers` sums the power below the band's clear bins, in them and above them,
     for the first two channels in the first frame of each batch.
@@ -41,15 +47,40 @@ def stft(
         for m in range(0, len(channels), 2):  # Two channels share each complex transform.
             other = min(m + 1, len(channels) - 1)
             a, b = channels[m], channels[other]
-            _window(plan, rows, a, b, first, n_lines)
+            _window(plan, rows, a, b, start + first * plan.hop, n_lines)
             _prefetch_outputs(spectra, first, n_lines, m, other)
             transform(plan.fourier, plan.lines, plan.spare, n_lines)
             for line in range(n_lines):
                 if plan.first_bin < 2:
-                    _take_off_mean(plan, rows, a, b, (first + line) * (plan.n_fft // 2), line)
+                    _take_off_mean(plan, rows, a, b, start + (first + line) * plan.hop, line)
                 _separate(plan, line, spectra, first + line, m, other)
             if m == 0 and len(powers):
                 _add_powers(plan, powers)
+
+
+@kernel
+def add_inverse(plan: StftPlan, spectra: Complexes3, gains: Floats2, rows: Floats2) -> None:
+    """Overlap and add the windowed frames, times their (frames, channels) `gains`, to `rows`.
+
+    The band may hold neither 0 Hz nor Nyquist. Two frames share each transform, as a + ib.
+    """
+    lines, first, end = plan.lines, ORIGIN + plan.first_bin, ORIGIN + plan.n_fft - plan.first_bin
+    for row in range(len(rows)):
+        for frame in range(0, len(spectra), 2):
+            other = min(frame + 1, len(spectra) - 1)
+            if not gains[frame, row] and not gains[other, row]:
+                continue
+            for at in vectors(0, lines.shape[2]):
+                lines[0, at] = 0j
+            for bins in vectors(0, plan.n_bins):  # An inverse transform is conj, FFT, conj.
+                a, b = spectra[frame, row, bins], times_i(spectra[other, row, bins])
+                lines[0, bins + first] += conj(a + b)
+                lines[0, lanes(end - bins.start - (LANES - 1))] += backwards(a - b, a - b)
+            transform(plan.fourier, lines, plan.spare, 1)
+            for k in range(frame, other + 1):
+                for at in vectors(0, plan.n_fft):
+                    both = lines[0, at + ORIGIN] * (plan.window[at] * gains[k, row])
+                    rows[row, at + k * plan.hop] += both.real if k == frame else -both.imag
 
 
 @helper
@@ -72,7 +103,7 @@ def _add_powers(plan: StftPlan, powers: Doubles1) -> None:
 def _window(plan: StftPlan, rows: Floats2, a: int, b: int, first: int, n_frames: int) -> None:
     """Measuring from a frame's first sample makes a constant one exactly silent."""
     for line in range(n_frames):
-        start = (first + line) * (plan.n_fft // 2)
+        start = first + line * plan.hop
         origin = complex(rows[a, start], rows[b, start])
         for at in vectors(0, plan.n_fft):
             x = as_complex(rows[a, at + start], rows[b, at + start])

@@ -11,13 +11,13 @@ from .frames import BATCH, StftPlan
 _RADICES = 4, 2, 3, 5, 7, 11, 13, 17, 19, 23  # With a larger factor, the chirps are faster.
 
 
-def stft_plan(n_fft: int, bins: range) -> StftPlan:
+def stft_plan(n_fft: int, bins: range, overlap: int = 2) -> StftPlan:
     """It holds scratch, so it serves one thread."""
     window, fourier = floats(padded(n_fft)), fourier_plan(n_fft)
     window[:n_fft] = 0.25 - 0.25 * np.cos(2 * np.pi * np.arange(n_fft) / n_fft)
     # An odd number of vectors keeps the lines from competing for the same places in the cache.
     lines, spare = (floats(BATCH, 2, LANES * (len(fourier.columns) + 3)) for _ in range(2))
-    return StftPlan(n_fft, bins.start, len(bins), window, fourier, lines, spare)
+    return StftPlan(n_fft, n_fft // overlap, bins.start, len(bins), window, fourier, lines, spare)
 
 
 @lru_cache(maxsize=16)

@@ -67,6 +67,7 @@ def confirm(tables: TrackTables, detections: Detections) -> None:
     for i in range(tracker.n_tracks):
         track, j = tracks[i], slots[i].choice
         is_taken = j != NOBODY and _take(track, detections[j], measurements[j], tracker)
+        track.partners = int(detections[j].partners) if is_taken else 0
         # A walker's evidence is spread along their path, so a peak bridges a moment without one.
         is_bridged = track.last_heard == tracker.time < track.last_seen + tuning.PATIENCE
         if not (is_taken or is_bridged):
@@ -74,7 +75,7 @@ def confirm(tables: TrackTables, detections: Detections) -> None:
     retire(tracker, tracks)
     for j in range(count):
         if slots[j].owner == NOBODY and not is_over(tracker, detections[j], measurements[j]):
-            begin(tracker, tracks, detections[j], measurements[j])
+            begin(tracker, tracks, detections[j], j, measurements[j])
     mature(tracker, tracks, tables.seats)
 
 

@@ -25,12 +25,18 @@ def is_over(tracker: Tracker, seen: Detection, measurement: Measurement) -> bool
 
 
 @stage
-def begin(tracker: Tracker, tracks: Tracks, seen: Detection, measurement: Measurement) -> None:
+def begin(
+    tracker: Tracker, tracks: Tracks, seen: Detection, row: int, measurement: Measurement
+) -> None:
     """Start a track for a detection that none has taken, if it deserves one."""
     is_sure = seen.strength >= tracker.threshold
     if is_sure:
-        for i in range(tracker.n_tracks):  # A moving source leaves a trail of them in one window.
-            if tracks[i].is_source and fit(tracker, tracks[i], measurement) > tuning.NEWCOMERS:
+        # A moving source leaves a trail of detections in one window, but they do not sound at once.
+        for i in range(tracker.n_tracks):
+            are_clear = min(tracks[i].log_odds, seen.log_odds) > tuning.CLEAR_ODDS
+            are_two = are_clear and (tracks[i].partners >> min(row, 63)) & 1 == 1
+            is_near = fit(tracker, tracks[i], measurement) > tuning.NEWCOMERS
+            if tracks[i].is_source and is_near and not are_two:
                 return
     elif tracker.n_tracks >= tracker.n_src:
         return
@@ -40,7 +46,7 @@ def begin(tracker: Tracker, tracks: Tracks, seen: Detection, measurement: Measur
     track.id = track.seat = track.passing = NOBODY
     track.heard_at, track.log_odds, track.uncertainty = seen.vector, seen.log_odds, seen.uncertainty
     silence = 0.0 if seen.is_steady else max(measurement.age - measurement.spread, 0.0)
-    track.last_heard, track.away = tracker.time - silence, 0.0
+    track.last_heard, track.away, track.partners = tracker.time - silence, 0.0, int(seen.partners)
     track.is_source, track.strength, track.mass = is_sure, seen.strength, seen.mass
     track.born, track.last_seen = tracker.time - tracker.between_detections, tracker.time
     track.last_placed, track.lasted, track.coasts = -math.inf, 0.0, False

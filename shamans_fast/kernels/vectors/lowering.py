@@ -2,7 +2,7 @@
 
 import operator as op
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 from llvmlite import ir
@@ -212,6 +212,13 @@ def _leading(e: _Emitter, array: Any, count: Any) -> Any:
     return e.joined(data, e.b.insert_value(shape, count, 0))
 
 
+def _trailing(e: _Emitter, array: Any, start: Any) -> Any:
+    data, shape = e.members(array)
+    length, *inner = e.members(shape)
+    data = e.b.gep(data, [reduce(e.b.mul, inner, start)])
+    return e.joined(data, e.b.insert_value(shape, e.b.sub(length, start), 0))
+
+
 def _prefetch(e: _Emitter, array: Any, index: Any) -> None:
     for address in e.addresses(array, index, False):  # To read, into the first cache, as data.
         line = e.b.bitcast(address, ir.IntType(8).as_pointer())
@@ -252,6 +259,7 @@ def register(register_lanes: int) -> None:
     _define(p.as_vector, lambda values: VectorType(LANES), _as_vector)
     _define(p.as_complex, lambda a, b: ComplexType(_width(a, b)), _on_vectors(_Emitter.joined))
     _define(p.leading, lambda array, count: array, _leading)
+    _define(p.trailing, lambda array, start: array, _trailing)
     _define(p.prefetch, lambda array, index: types.none, _prefetch)
 
 

@@ -88,5 +88,10 @@ def leading(array: Any, count: int) -> Any:
     return array[:count] if isinstance(array, np.ndarray) else type(array)(array.parts[:count])
 
 
+def trailing(array: Any, start: int) -> Any:
+    """The rest from `start` on."""
+    return array[start:] if isinstance(array, np.ndarray) else type(array)(array.parts[start:])
+
+
 def prefetch(array: np.ndarray, index: tuple[Any, ...]) -> None:
     """Ask the cache for array[index], which may lie past the array's end."""
