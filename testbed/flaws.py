@@ -79,3 +79,9 @@ def loudspeaker(
     place = rng.uniform(0.1, 0.15) * Grid.from_angles(rng.uniform(0, 360), 20).vectors
     audio = record(mics, room, place, [played + distortion * bent / bent.std()]).audio
     return audio / audio.std()
+
+
+def drifting(played: np.ndarray, ppm: float) -> np.ndarray:
+    """As a loudspeaker on a clock of its own plays it."""
+    fine = resample_poly(played, 16, 1, window=("kaiser", 9.0))
+    return np.interp(16 * (1 + 1e-6 * ppm) * np.arange(len(played)), np.arange(len(fine)), fine)

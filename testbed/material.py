@@ -121,3 +121,19 @@ def similarity(found: np.ndarray, true: np.ndarray) -> float:
 def is_exact(found: np.ndarray, truth: np.ndarray) -> bool:
     """Whether exactly the true azimuths came back, each within 15 degrees."""
     return len(found) == len(truth) and (not len(truth) or accuracy(found, truth) == 1)
+
+
+@cache
+def _pieces_of_music() -> list[np.ndarray]:
+    files = map(soundfile.read, sorted(data_folder().glob("music/*.ogg")))
+    return [scipy.signal.resample_poly(x.reshape(len(x), -1)[:, 0], 16_000, fs) for x, fs in files]
+
+
+def music(rng: np.random.Generator, seconds: float) -> np.ndarray:
+    """A passage of real music at 16 kHz, with unit power."""
+    piece, count = (
+        _pieces_of_music()[rng.integers(len(_pieces_of_music()))],
+        round(seconds * 16_000),
+    )
+    passage = piece[rng.integers(len(piece) - count) :][:count]
+    return passage / passage.std()

@@ -11,7 +11,7 @@ from shamans_fast import Grid, SteeringVectors, Stream, localize
 from shamans_fast.errors import InputWarning
 from shamans_fast.sim import simulate
 from testbed import flaws
-from testbed.material import is_exact, talkers
+from testbed.material import is_exact, music, talkers
 from testbed.rooms import FS, draw_places, draw_room, record, with_noise
 
 from ..report import table
@@ -85,6 +85,39 @@ def _playback_alone(rng: np.random.Generator, index: int) -> _Case:
     return np.c_[audio, played], svs, np.zeros(0), {"playback": [len(svs.mics)]}
 
 
+def _changing(kind: str, rng: np.random.Generator, index: int) -> _Case:
+    """8 s of playback 20 dB over the talker. What changes does so between 4 and 5 s."""
+    svs, room = SteeringVectors.from_device(_BOARDS[index % 3]), draw_room(rng, by_wall=False)
+    (speech, played), times = talkers(rng, 2, 8.0), np.arange(8 * FS) / FS
+    scene = record(svs.mics, room, draw_places(rng, room, 1), [speech])
+    audio = with_noise(rng, scene.audio / scene.audio.std(), svs.mics, "report")
+    is_after, sign = times > rng.uniform(4, 5), rng.choice([-1, 1])
+
+    def late(seconds: float) -> np.ndarray:
+        return np.pad(played, (round(seconds * FS), 0))[: len(played)]
+
+    if kind == "music":
+        played = music(rng, 8.0)
+    if kind == "lag":
+        played = played * (np.abs(times - times[is_after][0] + 0.2) > 0.4)
+    sounded = {
+        "louder": lambda: played * np.where(is_after, 1, 0.316),
+        "quieter": lambda: played * np.where(is_after, 0.316, 1),
+        "muted": lambda: played * ~is_after,
+        "lag": lambda: np.where(is_after, *map(late, rng.uniform(0.04, 0.2, 2))),
+        "slip": lambda: np.where(is_after, late(0.04 + sign * rng.uniform(1e-3, 0.01)), late(0.04)),
+        "drift": lambda: flaws.drifting(late(0.04), sign * rng.uniform(30, 100)),
+        "early": lambda: late(rng.uniform(0.3, 2.0)),
+    }.get(kind, lambda: late(0.04))()
+    echo = flaws.loudspeaker(rng, svs.mics, room, sounded, 0.0)
+    if kind == "path":
+        echo[is_after] = flaws.loudspeaker(rng, svs.mics, room, sounded, 0.0)[is_after]
+    audio += 10 * echo * sounded.std() / played.std()
+    if kind == "dead":
+        audio[:, rng.integers(len(svs.mics))] = 0.0
+    return np.c_[audio, played], svs, scene.azimuth, {"playback": [len(svs.mics)]}
+
+
 def _of(scene: Callable[..., _Case], change: Callable[..., np.ndarray], **how: object) -> partial:
     return partial(scene, partial(change, **how))
 
@@ -119,11 +152,21 @@ _KINDS = {
     "playback, with 3% of distortion": partial(_playback, 0.0, 0.03),
     "the same, with 10%": partial(_playback, 0.0, 0.1),
     "playback alone, with 1%": _playback_alone,
+    "playback of real music": partial(_changing, "music"),
+    "playback, turned up 10 dB": partial(_changing, "louder"),
+    "playback, turned down 10 dB": partial(_changing, "quieter"),
+    "playback, muted": partial(_changing, "muted"),
+    "playback, a reply with another lag": partial(_changing, "lag"),
+    "playback, slipping 1 to 10 ms": partial(_changing, "slip"),
+    "playback, another echo path": partial(_changing, "path"),
+    "playback, drifting 30 to 100 ppm": partial(_changing, "drift"),
+    "playback, 0.3 to 2 s early": partial(_changing, "early"),
+    "playback, a dead microphone": partial(_changing, "dead"),
 }
 
 
 def _judged(kind: str, index: int) -> list[Row]:
-    """A stream is right if most of its steps in the fourth second are."""
+    """A stream is right if most of its steps in the last second are."""
     audio, svs, truth, options = _KINDS[kind](np.random.default_rng([23, index]), index)
     row: Row = {"kind": kind}
     for name, call in {

@@ -3,26 +3,39 @@
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._support.notices import Problem
+from ..kernels.frontend import echo as kernels
 from ..kernels.frontend.analysis import WorkingPlan
-from ..kernels.frontend.echo import Echo, estimate, learn, solve
 from ..kernels.frontend.residual import ALIKE
 from ..kernels.layout import LANES, floats, padded
 from ..kernels.spectra import normalize
 from ..kernels.stft.plans import fourier_plan
-from .clocks import correlations
+from .alignment import EARLIEST, FAR_LAGS, LATEST, SPAN, Clock, find_lag
 from .setup import Setup
 
 # Seconds.
 _FRAMES = 0.75, 0.25  # At least, offline and live. The filter is three fifths as long.
 _LEAD = 0.004  # Of the filter, before the direct sound.
-_LONGEST_LAG = 0.3
-_HISTORY = 1.0  # In which the lag is sought.
-_MEMORY = 8.0
+_MEMORY, _RINGING, _BLOCK = 8.0, 0.4, 0.05  # Of the filter's sums, the sound's level and a block's.
+_REVISED = 2.5  # For so long after a change, earlier output can be improved on.
 
+_KNEE = 3_000.0  # Hertz. Above, a slip of the clocks would wrap the phase.
+_OUTDONE = 0.75  # The shadow replaces the main filter if it leaves less than this share as much.
+_OLD_WEIGHT = 1e-3  # Of the main filter's sums, once the shadow's have replaced them.
+_OVERLAP = 8.0  # Bins and frames are not independent, so a slip has this many times the variance.
+_MOST_UNSTEADY = 0.6
+_ROUGH, _MISFIT = 0.02, 0.1  # A filter is so if the shadow finds this share of the recent sound.
+_MUTED = 0.15  # A gain.
+_LOUD = 4.0  # An estimate with so many times the power heard is of a loudspeaker that fell quiet.
+# In a doubtful block, the echo is said to be this many times what is left, offline and live.
+_DOUBT = 100.0, 20.0
+
+_STRADDLING = 2  # Frames after a change, in which the filter forgets as fast as the shadow.
 _YOUNG = 12  # Frames. After so many, the filter is solved at every fourth.
-_PATIENCE = 64, 8  # The most frames between searches for the lag: once it is known, and before.
+_EAGER = 9  # So many searches after a change look at far lags too, and then every fourth.
+_PATIENCE = 64, 8  # The most frames between searches for the lag: while it fits, and else.
 _MOST_LEFT = 0.1  # The share of bins that may sound like the loudspeaker, beyond chance.
 _RESIDUAL = Problem(
     "residual echo",
@@ -30,6 +43,18 @@ _RESIDUAL = Problem(
     "much of the playback is left after cancelling it, which can give false sources",
     "lower the volume if the loudspeaker distorts, play and record with one sound card, and check "
     "that playback names only the loopback",
+)
+_TOO_FAR = Problem(
+    "loopback lag",
+    (),
+    f"the playback is heard but not cancelled, since its loopback is over {-LATEST} s late",
+    "take the loopback earlier, or delay the microphones' channels",
+)
+_UNSTEADY = Problem(
+    "unsteady echo",
+    (),
+    "the playback is heard but not cancelled, since its echo keeps changing",
+    "play and record with one sound card, and turn off effects that come after the loopback",
 )
 
 
@@ -45,68 +70,105 @@ class Canceller:
         least = _FRAMES[is_live] * setup.fs
         self._size = size = min(odd << max(math.ceil(math.log2(least / odd)), 8) for odd in (1, 3))
         self._hop = size * 2 // 5
-        self._past = round((_HISTORY + 2 * _LONGEST_LAG) * setup.fs) + size
+        self._past = round((SPAN + EARLIEST - LATEST) * setup.fs) + 2 * size
         n_lines, line = max(n_played + n_pairs, n_played * n_pairs), size + 3 * LANES
-        self._echo = echo = Echo(
+        self._echo = echo = kernels.Echo(
             fourier_plan(size),
             np.hanning(size + 1)[:-1].astype(np.float32),
             size - self._hop,
-            floats(n_played, 3 * self._past),
-            floats(2 * n_pairs, 3 * self._past),
-            floats(n_played, n_played, 2, size),
-            floats(n_played, n_pairs, 2, size),
+            round(_KNEE * size / setup.fs),
+            floats(n_played, 2 * self._past),
+            floats(2 * n_pairs, 2 * self._past),
+            kernels.Sums(floats(n_played, n_played, 2, size), floats(n_played, n_pairs, 2, size)),
+            kernels.Sums(floats(n_played, n_played, 2, size), floats(n_played, n_pairs, 2, size)),
             floats(n_played * n_pairs, 2, padded(round(2 * _LEAD * setup.fs))),
             floats(n_played * n_pairs, 2, line),
-            floats(2 * n_pairs, size),
-            floats(n_played, n_played, 2, LANES),
+            np.zeros(kernels.SLIP_VARIANCE + 1),
+            np.zeros(3),
+            floats(n_played + 1, n_played, 2, LANES),
             floats(n_lines, 2, line),
             floats(n_lines, 2, line),
         )
-        self._learn, self._solve, self._estimate = (k.bind(echo) for k in (learn, solve, estimate))
+        self._learn, self._solve = kernels.learn.bind(echo), kernels.solve.bind(echo)
+        self._subtract = kernels.subtract.bind(echo)
         self.wait = self._n_frames = 0  # `wait` counts the samples by which the output is late.
+        self.problem: Problem | None = None
         self._described: WorkingPlan | None = None  # Its `speakers` are up to date.
+        self._is_live, self._clock, self._n_missed = is_live, Clock(setup.fs), 0
         self.forget()
-        self.rewind()
+        self.rewind(0)
+
+    @property
+    def lag(self) -> int | None:
+        """Samples from the loopback to the filter's first tap."""
+        return round(self._clock.delay) if self._is_found else None
 
     def forget(self) -> None:
         """Drop the filter and the audio so far. The output stays as late as it is."""
-        self.lag: int | None = None  # Samples from the loopback to the filter's first tap.
+        self._is_found = self._fits = False
+        self._far_lag: float | None = None  # It is yet to be confirmed.
         self._unlearnt = self._unsought = self._n_searches = 0
+        self._block = [0.0] * 3  # The recent mean of `Echo.block`.
+        self._peak = self._level = 0.0  # The fading highest power of blocks, and of frames.
+        self._unsteady = 0.0  # The recent share of frames that came soon after a change.
         self._echo.played.fill(0.0)
         self._echo.heard.fill(0.0)
 
-    def rewind(self) -> None:
-        """Keep the filter, for audio that does not follow what came before."""
-        lag = self.lag
+    def rewind(self, n_samples: int) -> None:
+        """Keep the filter, for audio that begins so many samples earlier."""
+        kept = self._is_found, self._fits
         self.forget()
-        self.lag = lag
-        # These are columns of the history: of the first sample, the input's end and the output's.
+        self._is_found, self._fits = kept
+        self._clock.set(max(self._clock.delay - n_samples * self._clock.drift, -self.wait))
+        # These are columns of the history: of the first sample, the input's end and the output's,
         self._first = self._end = self._done = self._past
+        # of the loopback's last sound, of the last change, and up to which the output is in doubt.
+        self._played_until = self._changed = self._doubted = self._far_since = 0
 
     def catch_up(self) -> None:
         """After an exception in `cancel`, drop the output that it owes."""
         self._done = self._end - self.wait
 
-    def cancel(self, rows: np.ndarray, reference: int) -> int:
-        """Clean the microphones' rows in place, and return how many samples they now hold.
+    def cancel(self, rows: np.ndarray, start: int, stop: int, working: tuple[int, ...]) -> int:
+        """Clean these columns of the microphones' rows in place, and return where they now end.
 
-        The loopbacks' rows follow theirs. The last row gets the `reference` microphone's echo.
+        The loopbacks' rows follow theirs. The last row gets the first `working` microphone's echo.
         """
-        n_mics, heard, count = self._setup.n_microphones, self._echo.heard, 0
-        for start in range(0, rows.shape[1], self._hop):
-            self._take(rows[:-1, start : start + self._hop])
-            stop = max(self._end - self.wait, self._done)
-            out = rows[:, count : count + stop - self._done]
-            if self.lag is None:
-                out[:n_mics], out[-1] = heard[:n_mics, self._done : stop], 0.0
+        n_mics, end = self._setup.n_microphones, start
+        for first in range(start, stop, self._hop):
+            is_playing = self._take(rows[:-1, first : min(first + self._hop, stop)], working)
+            begin, self._done = self._done, max(self._end - self.wait, self._done)
+            out = rows[:, end : end + self._done - begin]
+            if self._is_found and is_playing and self._done > begin:
+                delay = self._delay_at((begin + self._done) / 2)
+                self._subtract(rows, end, begin, self._done, delay, working[0])
+                self._check_block(out.shape[1])
             else:
-                self._estimate(stop - self._size - self.lag)
-                echoes = self._echo.estimates[:n_mics, self._size - out.shape[1] :]
-                np.subtract(heard[:n_mics, self._done : stop], echoes, out=out[:n_mics])
-                out[-1] = echoes[reference]
-            count += out.shape[1]
-            self._done = stop
-        return count
+                out[:n_mics], out[-1] = self._echo.heard[:n_mics, begin : self._done], 0.0
+            end += out.shape[1]
+            if self._doubted > begin:  # So loud an echo takes the weight from all that is left.
+                doubted = slice(max(end - self._done + self._changed, start), end)
+                rows[-1, doubted] = _DOUBT[self._is_live] * rows[working[0], doubted]
+            if not self._is_live:
+                self.revise(rows[:n_mics, start:end], range(n_mics))
+        return end
+
+    def revise(self, audio: np.ndarray, mics: ArrayLike) -> None:
+        """After a change, clean the latest `audio` of these `mics` again, if that is better."""
+        setup, hop, since = self._setup, self._hop, self._changed - self._size
+        if not self._is_found or self._done - since > _REVISED * setup.fs:
+            return
+        again = floats(setup.n_microphones + len(setup.playback) + 1, hop + LANES)
+        origin = self._done - audio.shape[1]
+        for stop in range(self._done, max(since, origin), -hop):
+            start = max(stop - hop, origin)
+            self._subtract(again, 0, start, stop, self._delay_at((start + stop) / 2), 0)
+            new, part = (
+                again[np.asarray(mics), : stop - start],
+                slice(start - origin, stop - origin),
+            )
+            if new.var(axis=1).sum() < audio[:, part].var(axis=1).sum():
+                audio[:, part] = new
 
     def unmatched_ends(self) -> tuple[int, int]:
         """The samples at a recording's start and end whose loopback lies outside it."""
@@ -124,61 +186,153 @@ class Canceller:
             normalize(speakers, len(plan.mics))
             self._described = plan
 
-    def _take(self, rows: np.ndarray) -> None:
-        n_mics, (played, heard), count = self._setup.n_microphones, self._echo[3:5], rows.shape[1]
-        if self._end + count > played.shape[1]:
+    def _take(self, rows: np.ndarray, working: tuple[int, ...]) -> bool:
+        """Add them to the history, and learn. Returns whether they may hold an echo."""
+        n_mics, played, heard = self._setup.n_microphones, self._echo.played, self._echo.heard
+        if self._end + (count := rows.shape[1]) + LANES > played.shape[1]:
+            moved = self._end - self._past
             for history in played, heard:
-                history[:, : self._past] = history[:, self._end - self._past : self._end]
-            self._first, self._end, self._done = 0, self._past, self._done - self._end + self._past
+                history[:, : self._past] = history[:, moved : self._end]
+            self._first, self._end, self._done = 0, self._past, self._done - moved
+            self._played_until, self._far_since = (
+                self._played_until - moved,
+                self._far_since - moved,
+            )
+            self._changed, self._doubted = self._changed - moved, self._doubted - moved
         new = slice(self._end, self._end + count)
         heard[:n_mics, new], played[:, new] = rows[:n_mics], rows[n_mics:]
         self._end += count
+        self._clock.advance(count)
+        if self._is_found and not LATEST < self._clock.delay / self._setup.fs + _LEAD < EARLIEST:
+            self._is_found = self._fits = False  # The clocks have drifted too far apart.
+        self.wait = max(self.wait, -(self.lag or 0))
         if np.count_nonzero(rows[n_mics:, ::7]):
-            self._follow(count)
+            self._played_until = self._end
+        silence = self._end - self._played_until - self._size - self.wait
+        if silence < (max(self.lag or 0, 0) if self._fits else EARLIEST * self._setup.fs):
+            self._follow(count, working)
+            return True
+        return False
 
-    def _follow(self, count: int) -> None:
-        """Seek the lag: soon after playback begins, and then ever more seldom."""
+    def _follow(self, count: int, working: tuple[int, ...]) -> None:
+        """Seek the lag: soon after playback begins or changes, and then ever more seldom."""
         self._unsought, self._unlearnt = self._unsought + count, self._unlearnt + count
-        if self._unsought >= self._hop * min(
-            1.5 * 1.3**self._n_searches, _PATIENCE[self.lag is None]
-        ):
+        if self._unsought >= self._hop * min(1.3**self._n_searches, _PATIENCE[not self._fits]):
             self._unsought, self._n_searches = 0, min(self._n_searches + 1, 20)
-            self._align()
-        if self.lag is not None and self._unlearnt > 0.8 * self._hop:
+            self._align(working[self._n_missed % len(working)])
+        if self._is_found and self._unlearnt > 0.8 * self._hop:
             self._unlearnt = 0
             self._learn_up_to(self._end - self.wait)
+            self._compare_filters()
             if self._n_frames <= _YOUNG or self._n_frames % 4 == 0:
                 self._solve()
             if self._n_frames <= _YOUNG or self._n_frames % 16 == 0:
                 self._described = None
 
-    def _align(self) -> None:
-        fs, (played, heard) = self._setup.fs, self._echo[3:5]
-        recent = slice(self._end - round(_HISTORY * fs), self._end)
-        played, heard = played[:, recent], heard[:, recent]
-        heard = heard[[np.ptp(heard[:, ::61], axis=1).argmax()]]
-        sizes, is_clear, lags = correlations(played, heard, fs)
-        if not is_clear.any():
-            return
-        lag = round((lags[sizes[is_clear].argmax(axis=1)].min() - _LEAD) * fs)
-        if self.lag is not None:  # An echo may outdo the direct sound for a moment.
-            is_near = np.abs(lags - self.lag / fs - _LEAD) < _LEAD / 2
-            if sizes[:, is_near].max(initial=0) > sizes.max() / 2:
-                self._n_searches += 3  # The lag holds, so the next search can wait.
-                return
-        self.lag, self.wait, self._n_frames = lag, max(self.wait, -lag), 0
-        self._echo.powers.fill(0.0)
-        self._echo.products.fill(0.0)
-        for back in range(3, 0, -1):
-            self._learn_up_to(self._end - self.wait - back * self._hop)
-        self._unlearnt, self._n_searches = self._hop, 3
+    def _compare_filters(self) -> None:
+        heard, left, shadow_left, gain, slip, variance = self._echo.measured.tolist()
+        # In a pause of the playback, the shadow only fits the room's late echoes.
+        self._level = max(heard, self._level * math.exp(-self._hop / (_RINGING * self._setup.fs)))
+        is_outdone = gain == 1 and shadow_left < _OUTDONE * left
+        is_outdone &= left - shadow_left > _ROUGH * self._level
+        is_wrong = is_outdone and left - shadow_left > _MISFIT * self._level
+        if is_outdone:
+            for sums, recent in zip(self._echo.sums, self._echo.shadow, strict=True):
+                np.add(_OLD_WEIGHT * sums, recent, out=sums)
+        if gain < _MUTED:  # What is left of the filter would add a faint source.
+            self._echo.sums.products.fill(0.0)
+        if is_outdone or gain != 1:
+            self._n_frames = 0
+        if is_wrong or gain < 0.5 or (self._n_frames == 0 and not self._is_live):
+            self._note_change(self._size, is_loud=is_wrong and left < _LOUD * heard)
+        elif left < 0.5 * heard:
+            self._fits = True
+        if gain == 1 and left < heard and abs(slip) < self._setup.fs / (4 * _KNEE):
+            self._clock.correct(slip, _OVERLAP * variance)
+        is_unsteady = self._end - self._doubted < SPAN / 2 * self._setup.fs
+        self._unsteady += (
+            (is_unsteady - self._unsteady) * 2 * self._hop / (_MEMORY * self._setup.fs)
+        )
+        if self._unsteady > _MOST_UNSTEADY:
+            self.problem = _UNSTEADY
+
+    def _delay_at(self, column: float) -> float:
+        return self._clock.delay - (self._end - column) * self._clock.drift
+
+    def _check_block(self, count: int) -> None:
+        """A loud estimate that is unlike what was heard shows a change before the shadow can."""
+        kept = math.exp(-count / (_BLOCK * self._setup.fs))
+        pairs = zip(self._block, self._echo.block.tolist(), strict=True)
+        self._block = heard, alike, predicted = [new + kept * (old - new) for old, new in pairs]
+        self._peak = max(heard, self._peak * kept ** (_BLOCK / _RINGING))
+        if alike < 0.5 * predicted and predicted > max(0.3 * heard, _ROUGH * self._peak):
+            self._note_change(count + self._hop, is_loud=predicted < _LOUD * heard)
+
+    def _note_change(self, n_ago: int, is_loud: bool) -> None:
+        """Unless the loudspeaker has only fallen quiet, it may now pass for a source."""
+        if self._fits or self._end - self._changed > _REVISED * self._setup.fs:
+            self._fits, self._changed, self._n_searches = False, self._done - n_ago, 0
+        # A recording can spare the frames round any change, while a stream would lose its tracks.
+        if is_loud or not self._is_live:
+            self._doubted = self._end - self.wait + self._hop
+            self._n_searches = min(self._n_searches, 3)
+
+    def _align(self, microphone: int) -> None:
+        """Among so many far lags one may agree by chance, so later audio must confirm it."""
+        fs, known = self._setup.fs, self._clock.delay / self._setup.fs + _LEAD
+        history = self._echo.played[:, : self._end], self._echo.heard[microphone, : self._end]
+        if self._far_lag is not None and (age := self._end - self._far_since) > SPAN * fs / 4:
+            lag = find_lag(*history, fs, [self._far_lag], age)
+            if lag and abs(lag.seconds - self._far_lag) < _LEAD:
+                self._far_lag = None
+                return self._take_lag(lag.seconds)
+            self._far_lag = self._far_lag if age < SPAN * fs else None
+        lag = find_lag(*history, fs, [known * (known > -LATEST / 2)], self._end - self._changed)
+        if not lag:
+            self._n_missed += 1
+            is_due = self._n_searches < _EAGER or self._n_missed % 4 == 0
+            if is_due and not self._fits and self._far_lag is None:
+                lag = find_lag(*history, fs, FAR_LAGS, self._end - self._changed)
+                if lag and not (self._is_found and lag.holds(known, _LEAD / 2)):
+                    self._far_lag, self._far_since, self._n_searches = lag.seconds, self._end, 2
+        elif self._is_found and lag.holds(known, _LEAD / 2):
+            self._n_searches += 3 * self._fits  # The next search can wait.
+        else:
+            self._take_lag(lag.seconds)
+        return None
+
+    def _take_lag(self, seconds: float) -> None:
+        if LATEST < seconds < EARLIEST:
+            self._start_afresh(round((seconds - _LEAD) * self._setup.fs))
+        else:
+            self.problem = _TOO_FAR
+
+    def _start_afresh(self, lag: int) -> None:
+        if not self._is_found or self._end - self._changed > SPAN * self._setup.fs:
+            self._changed = self._end - round(SPAN * self._setup.fs)
+        if self._is_found or not self._is_live:
+            self._doubted = self._end + self._hop
+        self._clock.set(lag)
+        self._is_found, self._fits, self._n_frames = True, False, _STRADDLING
+        self.wait = max(self.wait, -lag)
+        for sums in *self._echo.sums, *self._echo.shadow:
+            sums.fill(0.0)
+        stop = self._end - self.wait
+        for end in range(stop - 3 * self._hop, stop + 1, self._hop):
+            if end == stop or end - self._size // 2 > self._changed:
+                self._learn_up_to(end)
+        self._solve()
+        self._unlearnt, self._n_searches, self._described = 0, 3, None
 
     def _learn_up_to(self, stop: int) -> None:
         start, kept = stop - self._size, math.exp(-self._hop / (_MEMORY * self._setup.fs))
-        lag = self.lag or 0
+        if self._n_frames < _STRADDLING:  # The last few frames may have held the old echo too.
+            kept = kernels.SHADOW_KEPT
         if start < self._first:  # A late loopback begins with what sounded before the recording.
-            self._echo.played[:, : self._first - lag - round(_LEAD * self._setup.fs)] = 0.0
-        self._learn(start - lag, start, kept)
+            lead = round(self._clock.delay + _LEAD * self._setup.fs)
+            self._echo.played[:, : self._first - lead] = 0.0
+        least = _ROUGH * self._level if start >= self._first else math.inf
+        self._learn(start, self._delay_at(start + self._size / 2), kept, least)
         self._n_frames += 1
 
 

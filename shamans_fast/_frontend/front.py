@@ -68,13 +68,10 @@ class FrontEnd:
             peak = self._load(block, self.shift)
         self._has_heard |= peak > 0.0
         self.peak = peak
-        start, count = self._end, len(block)
+        start, self._end = self._end, self._end + len(block)
         self.monitor.check_input(block, peak)
         if self.canceller:
-            count = self.canceller.cancel(
-                self._state.rows[:, start : start + count], self.working[0]
-            )
-        self._end += count
+            self._end = self.canceller.cancel(self._state.rows, start, self._end, self.working)
         return self._state.rows[: self.setup.n_microphones, start : self._end]
 
     def read(self) -> Frames:
@@ -82,6 +79,9 @@ class FrontEnd:
         self._used = n_frames * self._hop
         if self.canceller:
             self.canceller.describe_speakers(self._plan)
+            if self.canceller.problem:
+                self.monitor.problems.append(self.canceller.problem)
+                self.canceller.problem = None
         frames = self._frames(n_frames, is_audio=True)
         self.monitor.check_frames(self._state, self._plan, self._used)
         return frames

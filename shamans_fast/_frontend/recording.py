@@ -117,7 +117,7 @@ class Recording:
             for chunk in self._primer:
                 front.write(self._part(chunk, chunk is self._primer[0]))
                 front.skip()
-            front.canceller.rewind()
+            front.canceller.rewind(self._primer[-1].stop * (self._setup.n_fft // 2))
         for chunk in chunks:
             part = self._part(chunk, chunk is chunks[0])
             if self._is_audio:

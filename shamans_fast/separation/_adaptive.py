@@ -67,6 +67,10 @@ class LiveSeparator:
         self._end += audio.shape[1]
         self._audio[:, start : self._end] = audio if len(audio) == len(used) else audio[used]
 
+    def history(self) -> np.ndarray:
+        """The used channels' last seconds, up to all that was written. They may be changed."""
+        return self._audio[:, self._oldest : self._end]
+
     def forget(self) -> None:
         """Drop the audio so far, which came at another level."""
         self._audio.fill(0.0)

@@ -181,6 +181,9 @@ class SeparationStream:
         self._tracks = {i: track for i, track in self._tracks.items() if i in living}
         for track in self._tracks.values():
             track.report["active"] = False
+        if stages.front.canceller and not self._tracks.keys() >= {*result.track_ids.tolist()}:
+            # A newcomer's first words may lie under an echo that has only now been learnt.
+            stages.front.canceller.revise(self._separator.history(), self._priors.used)
         columns = result.track_ids, result.azimuth, result.elevation, result.seat_ids, result.active
         rows = zip(self._on_array(result.vectors), *(c.tolist() for c in columns), strict=True)
         for vector, number, *values in rows:

@@ -98,12 +98,36 @@ def echo_filters(played, heard, kept, n_taps):
     powers = np.einsum("t,trf,tsf->frs", weights, x, x.conj())
     products = np.einsum("t,tpf,tsf->fps", weights, d, x.conj())
     own = np.einsum("frr->fr", powers).real
-    loading = 1e-3 * own.reshape(-1, 16, own.shape[1]).mean(axis=1).repeat(16, axis=0)
+    loading = 1e-3 * own.reshape(-1, 16, own.shape[1]).mean(axis=1).sum(
+        axis=1, keepdims=True
+    ).repeat(16, axis=0)
     loading += 1e-6 * own.sum() / size
     gains = products @ np.linalg.inv(powers + loading[:, :, None] * np.eye(own.shape[1]))
     gains[:9] = gains[-8:] = 0
     taps = np.fft.ifft(gains, axis=0).T[..., :n_taps]
     return np.stack([taps.real, taps.imag], axis=2).reshape(len(taps), -1, n_taps)
+
+
+def echo_measures(played, heard, taps, knee):
+    """What `learn` measures on the last frame. The shadow has the others, and the gain stays."""
+    size = played.shape[2]
+    window, bins = np.hanning(size + 1)[:-1], np.fft.fftfreq(size, 1 / size)
+    x, d = np.fft.fft(played * window), np.fft.fft((heard[:, ::2] + 1j * heard[:, 1::2]) * window)
+    filters = np.fft.fft(taps[:, ::2] + 1j * taps[:, 1::2], size)
+    y, fading = np.einsum("rpf,trf->tpf", filters, x), 0.5 ** np.arange(len(x) - 1)[::-1]
+    powers = np.einsum("t,trf,tsf->frs", fading, x[:-1], x[:-1].conj())
+    misfits = np.einsum("t,tpf,tsf->fps", fading, (d - y)[:-1], x[:-1].conj())
+    loading = 0.1 * (np.abs(x[-1]) ** 2).sum(axis=0) + 1e-3 * np.einsum("frr->f", powers).real
+    inverse = np.linalg.inv(powers + loading[:, None, None] * np.eye(x.shape[1]))
+    correction = np.einsum("fps,fsr,rf->pf", misfits, inverse, x[-1])
+    weights = (np.abs(bins) > 8) * np.minimum(np.abs(bins) / knee, 1)
+    rest = weights * (d - y)[-1]
+    turned = weights * y[-1] * -2j * np.pi * bins / size * (np.abs(bins) < knee)
+    sums = [
+        np.vdot(v, v).real for v in (weights * d[-1], rest, rest - weights * correction, turned)
+    ]
+    slip, noise = np.vdot(turned, rest).real, (np.abs(turned * rest) ** 2).sum()
+    return [*sums[:3], 1.0, slip / sums[3], noise / sums[3] ** 2]
 
 
 def residual_weights(x, speakers, parts, weights):

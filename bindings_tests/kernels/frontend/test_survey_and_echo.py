@@ -73,37 +73,47 @@ def test_survey_finds_where_directions_end(change, tops):
 @pytest.mark.parametrize(("n_played", "n_mics", "size"), [(1, 2, 256), (2, 3, 96), (3, 6, 64)])
 def test_learning_and_cancelling(n_played, n_mics, size):
     rng, n_pairs, n_taps, line = np.random.default_rng(size), (n_mics + 1) // 2, 40, size + 320
-    played, heard = (rng.standard_normal((n, 5 * size), "f4") for n in (n_played, 2 * n_pairs))
+    played, heard = (rng.standard_normal((n, 6 * size), "f4") for n in (n_played, 2 * n_pairs))
+    heard[:, 9:] += 3 * rng.standard_normal((2 * n_pairs, n_played), "f4") @ played[:, :-9]
     state = echo.Echo(
         fourier_plan(size),
         np.hanning(size + 1)[:-1].astype("f4"),
         n_taps,
+        size // 4,
         played,
         heard,
-        *(floats(n_played, n, 2, size) for n in (n_played, n_pairs)),
+        *(echo.Sums(*(floats(n_played, n, 2, size) for n in (n_played, n_pairs))) for _ in "ab"),
         *(floats(n_played * n_pairs, 2, n) for n in (32, line)),
-        floats(2 * n_pairs, size),
-        floats(n_played, n_played, 2, LANES),
+        np.zeros(6),
+        np.zeros(3),
+        floats(n_played + 1, n_played, 2, LANES),
         *floats(2, 12, 2, line),
     )
     starts = range(0, 4 * size, size // 2)
     for start in starts:
-        echo.learn(state, start, start + 3, 0.9)
+        echo.learn(state, start + 3, 3.0, 0.9, np.inf)
     echo.solve(state)
-    frames = (
-        np.array([x[:, s + d :][:, :size] for s in starts]) for x, d in ((played, 0), (heard, 3))
+    x, d = (
+        np.array([x[:, s + d :][:, :size] for s in [*starts, 4 * size]])
+        for x, d in ((played, 0), (heard, 3))
     )
-    taps = naive_frontend.echo_filters(*frames, 0.9, n_taps)
+    taps = naive_frontend.echo_filters(x[:-1], d[:-1], 0.9, n_taps)
     assert_allclose(state.responses.reshape(n_played, -1, 32), taps[..., :32], atol=1e-5)
 
-    echo.estimate(state, 5)
-    echoes = np.array(
-        [
-            sum(np.convolve(x, h) for x, h in zip(played, row, strict=True))
-            for row in taps.swapaxes(0, 1)
-        ]
-    )[:n_mics, 5 + n_taps : 5 + size]
-    assert_allclose(state.estimates[:n_mics, n_taps:], echoes, atol=1e-4)
+    echo.learn(state, 4 * size + 3, 3.0, 0.9, np.inf)
+    assert_allclose(state.measured, naive_frontend.echo_measures(x, d, taps, size // 4), rtol=2e-3)
+
+    out, part = floats(n_mics + n_played + 1, size), slice(size, size + 21)
+    echoes = sum(
+        np.array([np.convolve(x, h) for h in row]) for x, row in zip(played, taps, strict=True)
+    )
+    heard[1] = 0.0  # No echo may be added to it.
+    echo.subtract(state, out, 2, part.start + 3, part.stop + 3, 3.0, 0)
+    assert_allclose(
+        out[[0, -1], 2:23], [heard[0, 3:][part] - echoes[0, part], echoes[0, part]], atol=1e-3
+    )
+    assert not out[1].any()
+    assert not out[:, 23:].any()
 
 
 def test_residual_echo_suppression():
