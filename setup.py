@@ -32,8 +32,8 @@ class BuildWithKernels(build_py):
 
 class WheelForEveryPython(bdist_wheel):
     def get_tag(self) -> tuple[str, str, str]:
-        """The library needs only the C library."""
-        return "py3", "none", f"linux_{MACHINE}" if MACHINE else super().get_tag()[2]
+        """The library needs only the C library, and no version of it in particular."""
+        return "py3", "none", f"manylinux_2_17_{MACHINE}" if MACHINE else super().get_tag()[2]
 
 
 class PlatformSpecific(Distribution):

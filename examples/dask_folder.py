@@ -38,7 +38,8 @@ def main() -> None:
     )
     local = {} if arguments.scheduler else {"host": "127.0.0.1", "dashboard_address": None}
     with Client(arguments.scheduler, **local) as client:
-        svs = client.scatter(SteeringVectors.from_device(arguments.preset), broadcast=True)
+        # Workers fetch it as they need it. A broadcast would fight Dask's memory manager.
+        svs = client.scatter(SteeringVectors.from_device(arguments.preset))
         for future in client.map(locate, paths, svs=svs):
             print(json.dumps(future.result()))
 

@@ -33,12 +33,12 @@ case "${1:-}" in
         (cd "$root" && env -u SHAMANS_DATA "$work/env/bin/python" -m pytest -q -p no:cacheprovider -r fE)
         ;;
     extras)
-        pins="$(sed -n -E 's/^(steerer|sim|sofa|plot|live) = \[(.*)\]/\2/p' "$root/pyproject.toml" | tr -d '",' | sed 's/>=/==/g')"
+        pins="$(sed -n -E 's/^(steerer|sim|sofa|plot|live|speech) = \[(.*)\]/\2/p' "$root/pyproject.toml" | tr -d '",' | sed 's/>=/==/g')"
         # shellcheck disable=SC2086
         env/bin/pip install --quiet $pins "numpy>=2" sofar pytest "git+file://$root"
         env/bin/pip freeze | grep -i -E '^(numpy|torch|pyroom|h5py|matplotlib|sounddevice)'
         (cd "$root" && "$work/env/bin/python" -m pytest -q -p no:cacheprovider -r fE \
-            bindings_tests/{arrays,sim,plot} bindings_tests/cli/test_sound_card.py)
+            bindings_tests/{arrays,sim,plot,separation} bindings_tests/cli/test_sound_card.py)
         ;;
     *)
         echo "usage: $0 wheel|git|lowest|extras" >&2
@@ -46,7 +46,14 @@ case "${1:-}" in
         ;;
 esac
 
+strip env/lib/*/site-packages/shamans_fast/_data/kernels-*.so  # As images and packagers do.
 env/bin/shamans-fast demo --audio talkers 2> said
+clip="$(echo env/lib/*/site-packages/shamans_fast/_data/demo.flac)"
+env/bin/python -c "import shamans_fast as s, numpy; numpy.savetxt('ring.txt', 0.046 * s.Grid.circle(6).vectors)"
+for command in locate track "separate -o apart"; do
+    # shellcheck disable=SC2086
+    env/bin/shamans-fast $command "$clip" --array ring.txt > /dev/null 2>> said
+done
 test ! -s said || { cat said; exit 1; }  # Nothing was compiled.
 sed -n '/^```python$/,/^```$/{/^```/!p}' "$root/README.md" > readme.py
 env/bin/python readme.py | tee printed

@@ -21,7 +21,7 @@ python3 -m pip install --quiet --upgrade --target "$work/site" --python-version 
 
 mkdir -p "$work/run"
 cd "$work/run"
-python3 -m zipfile --extract "$root"/dist/*-linux_aarch64.whl .
+python3 -m zipfile --extract "$root"/dist/*-manylinux_*_aarch64.whl .
 cp -r "$root"/{bindings_tests,testbed,pyproject.toml} .
 export PYTHONPATH="$work/site" OPENBLAS_NUM_THREADS=1 QEMU_LD_PREFIX="$work/system" QEMU_CPU=cortex-a72
 unset SHAMANS_FAST_NATIVE

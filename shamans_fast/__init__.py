@@ -8,5 +8,5 @@ from ._result import Result
 from ._stream import Stream
 from ._warmup import warmup
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = ["Grid", "Localizer", "Result", "SteeringVectors", "Stream", "localize", "warmup"]

@@ -36,14 +36,14 @@ def track(tmp_path):
     )
     started = []
 
-    def start():
-        command = [sys.executable, "-m", "shamans_fast", "track", "--device", "card", "--array"]
+    def start(*words):
+        words = words or ("-m", "shamans_fast", "track", "--array", tmp_path / "mics.txt")
         tap = os.open(tmp_path / "tap", os.O_RDWR)
         started.append(
             subprocess.Popen(["head", "-c", str(len(AUDIO))], stdin=tap, stdout=subprocess.DEVNULL)
         )
         process = subprocess.Popen(
-            [*command, tmp_path / "mics.txt"],
+            [sys.executable, *words, "--device", "card"],
             cwd=ROOT,
             env={**os.environ, "HOME": str(tmp_path)},
             stdout=subprocess.PIPE,
@@ -77,6 +77,16 @@ def test_a_card_that_stops(track, ending):
     else:
         assert process.returncode == 2
         assert "the sound card stopped" in err.splitlines()[-1]
+
+
+@pytest.mark.parametrize("ending", ["fails", "hangs"])
+def test_the_example_ends_with_its_card(track, ending):
+    process, tap = track("examples/audio_callback.py", "respeaker-usb-4")
+    with tap:
+        if ending == "fails":
+            tap.close()
+        _, err = process.communicate()
+    assert (process.returncode, err.splitlines()[-1]) == (1, "the sound card stopped")
 
 
 @pytest.mark.usefixtures("track")

@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import butter, fftconvolve, sosfilt
 
 from bindings_tests.support.scenes import FS, RING, SVS, assert_finds, plane_wave
-from shamans_fast import Stream, localize
+from shamans_fast import SteeringVectors, Stream, localize
 from shamans_fast._frontend.front import FrontEnd
 from shamans_fast._frontend.setup import make_setup
 from shamans_fast._methods.options import Options
@@ -118,3 +118,11 @@ def test_the_first_word_over_the_first_reply_is_heard():
     pieces = stream.push(np.c_[plane_wave(speech, 47) + echo_of(late(0.05)), PLAYED][: 3 * FS])
     [found] = joined([p for p in pieces if abs(p.azimuth - 47) < 10], 3 * FS).values()
     assert sdr(found[5600:13600], speech[5600:13600]) > 5
+
+
+@pytest.mark.parametrize("name", ["xvf3800", "flex-circular", "flex-linear"])
+def test_boards_that_send_their_playback_on_the_second_channel(name):
+    svs = SteeringVectors.from_device(f"respeaker-{name}")
+    heard = plane_wave(SPEECH, 47, svs.mics) + 10 * plane_wave(SOUNDED, 140, svs.mics)
+    heard += np.random.default_rng(0).normal(0, 0.01, heard.shape)
+    assert_finds(localize(np.c_[SPEECH, PLAYED, heard], svs, 1, playback=[1]), [47], 5)

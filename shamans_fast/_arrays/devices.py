@@ -11,7 +11,8 @@ from .ambisonics import CONVENTIONS
 class Device(NamedTuple):
     """`mics` are (x, y) or (x, y, z) in metres; `channels` are their places in the stream.
 
-    `shape` is "board", "line" or "sphere". `firmware` is what it needs to send that stream.
+    `shape` is "board", "line" (along y), "line along x" or "sphere". `firmware` is what it needs to
+    send that stream.
     """
 
     mics: tuple[tuple[float, ...], ...]
@@ -50,6 +51,12 @@ DEVICES = {
         firmware=_SIX, processed=(0, 1),
         unmuting="turn on ALSA's capture switches with `amixer -c N cset numid=8 "
         "on,on,on,on,on,on`, where N is the card's number, and raise the volume with numid=10"),
+    "respeaker-flex-circular": Device(
+        ((0.0222, -0.0222), (0.0222, 0.0222), (-0.0222, 0.0222), (-0.0222, -0.0222)), range(2, 6),
+        6, firmware=_SIX, processed=(0, 1)),
+    "respeaker-flex-linear": Device(
+        ((-0.04995, 0), (-0.01665, 0), (0.01665, 0), (0.04995, 0)), range(2, 6), 6,
+        shape="line along x", firmware=_SIX, processed=(0, 1)),
     "matrix-voice": Device(
         ((0, 0), (-0.03813, 0.00358), (-0.02098, 0.03204), (0.01197, 0.03638),
          (0.03591, 0.01332), (0.03281, -0.01977), (0.005, -0.03797), (-0.02657, -0.02758)),

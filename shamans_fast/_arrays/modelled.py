@@ -31,6 +31,7 @@ _OFF_SURFACE = 0.25  # Share of the radius by which a microphone may miss the sp
 _OWN_GRIDS: dict[str, Callable[[], Grid]] = {
     "board": partial(Grid.hemisphere, 300),
     "line": partial(Grid.arc, -90.0, 90.0, 31),
+    "line along x": partial(Grid.arc, 0.0, 180.0, 31),
     "sphere": partial(Grid.sphere, 600),
 }
 

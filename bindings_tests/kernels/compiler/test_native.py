@@ -4,14 +4,17 @@ import os
 import platform
 import re
 import shutil
+import struct
 import subprocess
+from pathlib import Path
 
 import pytest
 
 import shamans_fast.separation  # noqa: F401 (for its kernels)
 from bindings_tests.support.scenes import python
 from shamans_fast._cli import main
-from shamans_fast.kernels.compiler import native, targets
+from shamans_fast.errors import CompilerError
+from shamans_fast.kernels.compiler import cache, native, targets
 from shamans_fast.kernels.compiler.decorators import KERNELS
 
 pytestmark = pytest.mark.usefixtures("c_compiler")
@@ -89,6 +92,98 @@ def test_a_torn_library_is_passed_over_and_built_again(path):
     assert not is_used()
     assert [*path.parent.iterdir()] == [native.build_library()]
     assert is_used()
+
+
+def test_it_asks_for_no_version_of_the_c_library(path):
+    assert "GLIBC" not in dumped("-p", path)
+    assert re.findall(r"NEEDED +(\S+)", dumped("-p", path)) == ["libm.so.6"]
+
+
+def test_it_works_after_stripping_but_not_after_damage(path):
+    size = path.stat().st_size
+    subprocess.run(["strip", path], check=True)
+    assert path.stat().st_size < size
+    assert is_used()
+    whole = path.read_bytes()
+    for place in 100, 1000, len(whole) // 2:
+        path.write_bytes(whole[:place] + bytes([whole[place] ^ 1]) + whole[place + 1 :])
+        assert not cache.find(path.parent, cache.PACKAGE, targets.host_target(), ".so")
+
+
+def test_a_library_for_macos_may_be_signed_but_not_damaged():
+    def name(code=b"code", is_signed=False):
+        segment = struct.pack("<II64x40xQI28x", 0x19, 152, len(code), 256)
+        commands = segment + struct.pack("<IIII", 0x1D, 16, 260, 9) * is_signed
+        header = struct.pack("<I12xII8x", 0xFEEDFACF, 1 + is_signed, len(commands))
+        content = (header + commands).ljust(256, b"\0") + code + b"signature" * is_signed
+        return cache._name("stem", content, ".so")
+
+    assert name() == name(is_signed=True) != name(b"c0de")
+
+
+def test_a_load_that_fails_gives_the_loader_s_reason(path):
+    path.write_bytes(path.read_bytes()[:18] + b"\xff" + path.read_bytes()[19:])  # Its machine.
+    assert "would not load the library" in python("-c", USE).stderr
+    script = f"import sys; sys.modules['llvmlite'] = None; {USE}"
+    said = python("-c", script, check=False).stderr.splitlines()[-1]
+    assert f"would not load the library of kernels ({path}: " in said
+
+
+def test_a_frozen_program_takes_the_narrowest_code_too_or_says_so(monkeypatch):
+    def code_for(target):
+        if target.name == "sse2" and not has_numba:
+            raise CompilerError
+        return Path(target.name)
+
+    monkeypatch.setattr(native, "host_target", lambda: targets._X86[1])
+    monkeypatch.setattr(native, "narrowest_target", lambda: targets._X86[2])
+    monkeypatch.setattr(native, "_code_for", code_for)
+    has_numba = True
+    assert native.code_to_take_along() == ([Path("avx2"), Path("sse2")], "")
+    has_numba = False
+    assert "will not run on processors without avx2" in native.code_to_take_along()[1]
+
+
+OTHER_SYSTEM = """
+import ctypes, struct, sys
+from llvmlite import binding
+from shamans_fast.kernels.compiler import library, targets
+import far_call
+code = library.built("far_call", targets.Target("other", "x86-64", 4, triple=sys.argv[1]))
+# As in macOS's shared cache, the function lies out of reach of a near call.
+far = ctypes.CDLL(None).mmap
+far.restype, far.argtypes = ctypes.c_void_p, [ctypes.c_void_p, *[ctypes.c_long] * 5]
+page = far(1 << 40, 4096, 7, 0x22, -1, 0)
+ctypes.memmove(page, bytes.fromhex("f20f58c0c3"), 5)  # It doubles its argument.
+binding.add_symbol("_exp", page)
+sys.platform = sys.argv[2]
+if sys.platform == "darwin":  # An engine takes only objects of its own format.
+    binding.Target.from_default_triple = lambda: binding.Target.from_triple(sys.argv[1])
+    parse = binding.parse_assembly
+    binding.parse_assembly = lambda _: parse(f'target triple = "{sys.argv[1]}"')
+address_of = library.load_object(code)
+address = address_of("_shamans_grown") or address_of("shamans_grown")
+if sys.platform == "darwin":  # Windows passes arguments otherwise, so its code is not called.
+    assert library._ENTRY(address)(struct.pack("d", 4.0)) == 8.0
+print(code[:4], address > 0)
+"""
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="the loader must run this code's kind")
+@pytest.mark.parametrize(
+    ("triple", "system", "start"),
+    [
+        ("x86_64-apple-darwin", "darwin", b"\xcf\xfa\xed\xfe"),
+        ("x86_64-pc-windows-msvc", "win32", b"\x7fELF"),
+    ],
+)
+def test_object_code_for_other_systems_loads(tmp_path, triple, system, start):
+    (tmp_path / "far_call.py").write_text(
+        "import math\nfrom shamans_fast.kernels.compiler.decorators import kernel\n"
+        "@kernel\ndef grown(x: float) -> float:\n    return math.exp(x)\n"
+    )
+    settings = os.environ | {"PYTHONPATH": str(tmp_path)}
+    assert python("-c", OTHER_SYSTEM, triple, system, env=settings).stdout == f"{start} True\n"
 
 
 def test_it_can_be_switched_off(path):

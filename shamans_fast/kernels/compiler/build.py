@@ -59,9 +59,14 @@ def llvm_module(unit: str, target: Target) -> Any:
 def machine_for(target: Target) -> Any:
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()
-    # Windows has no native library, and llvmlite's loader needs its own code model there.
-    placement = {} if sys.platform == "win32" else {"reloc": "pic", "codemodel": "default"}
     triple = target.triple or llvm.get_default_triple()
+    placement = {"reloc": "pic", "codemodel": "default"}
+    # Only for ELF does LLVM's loader add stubs for far calls, such as those to the C library.
+    if "windows" in triple:
+        placement = {"reloc": "static", "codemodel": "large"}
+        triple = f"{triple.removesuffix('-elf')}-elf"  # That loader takes no COFF.
+    elif "apple" in triple and not target.is_linked:
+        placement["codemodel"] = "large"
     return llvm.Target.from_triple(triple).create_target_machine(target.cpu, opt=3, **placement)
 
 

@@ -4,6 +4,7 @@ So processes need no lock, and a torn file, which could crash the process, is ne
 """
 
 import os
+import struct
 import sys
 import zlib
 from contextlib import suppress
@@ -18,6 +19,7 @@ from .targets import Target
 
 PACKAGE = __name__.rsplit(".", 2)[0]
 _FOLDER = files(PACKAGE)
+_ELF_SEGMENT, _MACH_O_SEGMENT = 1, 0x19  # PT_LOAD and LC_SEGMENT_64.
 
 
 def _checksum(data: bytes) -> str:
@@ -71,7 +73,28 @@ def _stem(digest: str, target: Target) -> str:
 
 
 def _name(stem: str, content: bytes, suffix: str) -> str:
-    return f"{stem}-{_checksum(stem.encode() + content)}{suffix}"
+    vouched = _what_runs(content) if suffix == ".so" else content
+    return f"{stem}-{_checksum(stem.encode() + vouched)}{suffix}"
+
+
+def _what_runs(library: bytes) -> bytes:
+    """The parts that a loader maps to memory. Stripping and signing change only the others."""
+    parts = []
+    with suppress(struct.error):  # The checksum of a torn file then fails.
+        if library.startswith(b"\x7fELF"):
+            first, size, count = struct.unpack_from("<32xQ14xHH", library)
+            for header in range(first, first + size * count, size or 1):
+                kind, start, length = struct.unpack_from("<I4xQ16xQ", library, header)
+                parts += [library[max(start, first) : start + length]] * (kind == _ELF_SEGMENT)
+        else:
+            command = 32
+            for _ in range(struct.unpack_from("<16xH", library)[0]):
+                kind, size = struct.unpack_from("<II", library, command)
+                for section in range(command + 72, command + size * (kind == _MACH_O_SEGMENT), 80):
+                    length, start = struct.unpack_from("<40xQI", library, section)
+                    parts.append(library[start : start + length * (start > 0)])
+                command += size
+    return b"".join(parts)
 
 
 def find(folder: Any, unit: str, target: Target, suffix: str) -> Any:

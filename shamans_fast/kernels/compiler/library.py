@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from ..._support.loading import needing, no_fork
-from ...errors import CompilerError
+from ...errors import CompilerError, MissingExtraError
 from .cache import PACKAGE, find, find_installed, folders, save, source_digest, user_folder
 from .targets import Target, host_target, usable_targets
 
@@ -46,20 +46,44 @@ def entry(unit: str, symbol: str) -> Callable[[bytes], float]:
 @cache
 def _loaded(unit: str) -> Callable[[str], Any]:
     """What gives a symbol's address. The code stays for as long as the process."""
+    refusal = ""
     for path in _libraries(unit) if is_native_wanted() else []:
-        with suppress(OSError), no_fork, as_file(path) as file:  # It fails where nothing may run.
-            return partial(_address, ctypes.CDLL(str(file)))
-    content = object_code(unit, host_target())
+        try:
+            with no_fork, as_file(path) as file:
+                return partial(_address, ctypes.CDLL(str(file)))
+        except OSError as error:
+            refusal = f"the system would not load the library of kernels ({error})"
+    try:
+        address_of = load_object(object_code(unit, host_target()))
+    except (CompilerError, MissingExtraError) as error:
+        if refusal:
+            raise CompilerError(f"{refusal}, and {error}") from error
+        raise
+    if refusal:
+        _say(f"shamans-fast: {refusal}; their object code is used instead")
+    return address_of
+
+
+def load_object(content: bytes) -> Callable[[str], int]:
     with needing("llvmlite"):
         from llvmlite import binding as llvm
 
         llvm.initialize_native_target()
         llvm.initialize_native_asmprinter()
         machine = llvm.Target.from_default_triple().create_target_machine()
-        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine, use_lmm=True)
+        # llvmlite's own memory manager keeps code and constants within reach of each other. It
+        # would leave no room for the table of addresses that an object for Windows needs.
+        is_own = sys.platform != "win32"
+        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine, use_lmm=is_own)
         engine.add_object_file(llvm.ObjectFileRef.from_data(content))
         engine.finalize_object()
     return engine.get_function_address
+
+
+def _say(line: str) -> None:
+    if sys.stderr:
+        with suppress(OSError, ValueError):
+            print(line, file=sys.stderr, flush=True)
 
 
 def _libraries(unit: str) -> Iterator[Any]:
@@ -76,8 +100,9 @@ def _address(library: ctypes.CDLL, symbol: str) -> int | None:
 
 
 def object_code(unit: str, target: Target) -> bytes:
-    if unit == PACKAGE and (path := find_installed(target, ".o")):
-        return path.read_bytes()
+    for usable in usable_targets() if unit == PACKAGE and target == host_target() else []:
+        if path := find_installed(usable, ".o"):  # A frozen program may bring a narrower one.
+            return path.read_bytes()
     for folder in folders():
         if path := find(folder, unit, target, ".o"):
             return path.read_bytes()
@@ -110,9 +135,8 @@ def built(unit: str, target: Target) -> bytes:
     # Numba would optimise each function over and over. `build` does it once.
     settings = os.environ | {"NUMBA_OPT": "0", "NUMBA_DISABLE_JIT": "0"}
     command = [_interpreter(), "-c", _BUILD, *job]
-    if unit == PACKAGE and sys.stderr:
-        with suppress(OSError, ValueError):
-            print(_NOTICE, file=sys.stderr, flush=True)
+    if unit == PACKAGE:
+        _say(_NOTICE)
     pipes: Any = dict.fromkeys(["stdout", "stderr"], subprocess.PIPE)
     with no_fork:  # A child would hold the pipes open.
         process = subprocess.Popen(command, env=settings, stdin=subprocess.DEVNULL, **pipes)

@@ -16,6 +16,7 @@ class Target(NamedTuple):
     register_lanes: int
     needs: str = ""  # Of the processor's flags.
     triple: str = ""  # If it is built on another kind of machine.
+    is_linked: bool = False  # The code goes to a linker, and not to llvmlite's loader.
 
 
 _X86 = (
@@ -30,6 +31,11 @@ def linux_targets(machine: str) -> list[Target]:
     triple = "" if machine == platform.machine() else f"{machine}-unknown-linux-gnu"
     targets = _X86 if machine == "x86_64" else [Target(machine, "", 4)]
     return [target._replace(triple=triple) for target in targets]
+
+
+def narrowest_target() -> Target:
+    """It runs on every processor of this kind."""
+    return usable_targets()[-1]
 
 
 def usable_targets() -> Sequence[Target]:

@@ -217,12 +217,12 @@ def subtract(
         sums = _products(echo, m, start, first, count)
         heard, alike, predicted = heard + sums[0], alike + sums[1], predicted + sums[2]
     echo.block[0], echo.block[1], echo.block[2] = heard / count, alike / count, predicted / count
-    best = alike / (predicted + TINY)
+    best = alike / max(predicted, TINY)
     is_volume = heard - best * alike < OUTDONE * (heard - 2.0 * alike + predicted)
     gain = max(best, 0.0) if is_volume else 1.0
     for m in range(n_mics):
         _, alike, own = _products(echo, m, start, first, count)
-        scale = max(min(gain, 2.0 * alike / (own + TINY)), 0.0)
+        scale = max(min(gain, 2.0 * alike / max(own, TINY)), 0.0)
         for at in vectors(0, count):
             y = _of_microphone(lines[m // 2, at + first], m)
             is_new, there = at < count, at + column
@@ -260,16 +260,16 @@ def _of_microphone(both: Complex, m: int) -> Vector:
 
 @helper
 def _products(echo: Echo, m: int, start: int, first: int, count: int) -> tuple[float, float, float]:
-    """Σ d², Σ d y and Σ y² of a microphone d and its estimated echo y. An offset is left out."""
+    """Σ d², Σ d y and Σ y² of a microphone d and its estimated echo y. Offsets are left out."""
     heard = alike = predicted = mean = mean_echo = splat(0.0)
     for at in vectors(0, count):
         d = (echo.heard[m, at + start] - echo.heard[m, start]) * (at < count)
         y = where(at < count, _of_microphone(echo.lines[m // 2, at + first], m), 0.0)
         heard, alike, predicted = heard + d * d, alike + d * y, predicted + y * y
         mean, mean_echo = mean + d, mean_echo + y
-    offset = total(mean) / count
+    a, b = total(mean), total(mean_echo)
     return (
-        total(heard) - offset * total(mean),
-        total(alike) - offset * total(mean_echo),
-        total(predicted),
+        total(heard) - a * a / count,
+        total(alike) - a * b / count,
+        total(predicted) - b * b / count,
     )
