@@ -182,7 +182,10 @@ def _judged(kind: str, index: int) -> list[Row]:
 
 
 def flawed(runner: Runner) -> str:
-    jobs = [(kind, index) for kind in _KINDS for index in range(runner.size(180))]
+    sizes = {
+        kind: 60 if getattr(of, "func", None) is _changing else 180 for kind, of in _KINDS.items()
+    }
+    jobs = [(kind, index) for kind in _KINDS for index in range(runner.size(sizes[kind]))]
     rows = runner.run("flawed", _judged, jobs)
     names = [name for name in rows[0] if name.startswith(("offline", "live"))]
     lines = [

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.signal import fftconvolve, istft, stft
 
 from shamans_fast import Grid, SteeringVectors
+from shamans_fast._geometry.positions import turn
 from shamans_fast.errors import InputWarning
 from shamans_fast.separation import SeparationStream, separate
 from shamans_fast.sim._room import room_response
@@ -17,13 +18,14 @@ from testbed import recordings
 from testbed.baselines import auxiva
 from testbed.listening import joined, matched
 from testbed.material import open_air, speakers, talkers
-from testbed.rooms import draw_places, draw_room
+from testbed.rooms import draw_places, draw_room, walk
 
 from ..report import table
 from .runner import Row, Runner, column, group
 
 _BOARDS = "respeaker-usb-4", "respeaker-hat-6", "matrix-voice"
 _MEASURED = "Surrey's office, a head", "Ambisonics, booth", "Ambisonics, church"
+_OTHERS = "a dry room", "real clips in a dry room", "a walker", "a turning array"
 _SECONDS = 7.0
 
 
@@ -38,9 +40,11 @@ class _Scene(NamedTuple):
 def _responses(
     rng: np.random.Generator, place: str, count: int
 ) -> tuple[SteeringVectors, list[np.ndarray], np.ndarray]:
-    if place in _BOARDS:
-        svs, room = SteeringVectors.from_device(place), draw_room(rng, by_wall=False)
-        offsets, rt60 = draw_places(rng, room, count), rng.uniform(0.3, 0.6)
+    if place in (*_BOARDS, "a dry room"):
+        svs = SteeringVectors.from_device(place if place in _BOARDS else _BOARDS[0])
+        room = draw_room(rng, by_wall=False)
+        offsets = draw_places(rng, room, count)
+        rt60 = rng.uniform(0.3, 0.6) if place in _BOARDS else 0.18
         where = open_air(svs.mics), room.size, rt60, room.position
         responses = [room_response(*where, room.position + to, room.table, 30) for to in offsets]
         return svs, responses, Grid(offsets).vectors
@@ -51,9 +55,41 @@ def _responses(
             return svs, [responses[i] for i in chosen], seats[chosen]
 
 
+def _real_scene(rng: np.random.Generator) -> _Scene:
+    """Two clips of one talker. The board is square, so rolling its channels turns the second."""
+    clips = [case for name, case in recordings.respeaker().items() if name.startswith("1src")]
+    (first, svs, [seat]), (second, *_) = (clips[i] for i in rng.permutation(len(clips))[:2])
+    count, quarters = min(len(first), len(second)), rng.integers(1, 4)
+    second = np.roll(second[:count], (rng.integers(count // 4, count // 2), quarters), axis=(0, 1))
+    images, seats = (
+        [x / x.std() for x in (first[:count], second)],
+        [seat, turn(seat, 90 * quarters)],
+    )
+    return _Scene(sum(images), svs, np.array(seats), images, [image[:, 0] for image in images])
+
+
+def _moving_scene(rng: np.random.Generator, speeds: list[float]) -> _Scene:
+    """Two who start opposite each other. Each is judged against their image, echoes and all."""
+    svs, room = SteeringVectors.from_device(_BOARDS[1]), draw_room(rng, by_wall=False)
+    places = np.array(
+        [turn(np.array([1.2, 0, 0.4]), at) for at in rng.uniform(0, 360) + np.array([0, 180])]
+    )
+    speech = talkers(rng, 2, _SECONDS)
+    images = [
+        walk(svs.mics, room._replace(rt60=0.3), *each)
+        for each in zip(places, speeds, speech, strict=True)
+    ]
+    images = [image / image.std() for image in images]
+    audio = sum(images) + 0.08 * rng.standard_normal(images[0].shape)
+    return _Scene(audio, svs, Grid(places).vectors, images, [image[:, 0] for image in images])
+
+
 def _scene(place: str, index: int) -> _Scene:
     """Two or three talk at once, and sensor noise is 25 dB down."""
     rng, images, dry = np.random.default_rng([24, len(place), index]), [], []
+    if place in _OTHERS[1:]:
+        speeds = {"a walker": [15.0, 0.0], "a turning array": [30.0, 30.0]}.get(place)
+        return _moving_scene(rng, speeds) if speeds else _real_scene(rng)
     svs, responses, directions = _responses(rng, place, 2 + index % 2)
     for speech, response in zip(talkers(rng, len(responses), _SECONDS), responses, strict=True):
         image, size = (
@@ -112,7 +148,7 @@ def _gains(place: str, index: int) -> list[Row]:
 
 
 def separation(runner: Runner) -> str:
-    places = (*_BOARDS, *_MEASURED)[:: 3 if runner.quick else 1]
+    places = (*_BOARDS, *_MEASURED, *_OTHERS)[:: 3 if runner.quick else 1]
     rows = runner.run(
         "separation", _gains, [(p, i) for p in places for i in range(runner.size(16))]
     )

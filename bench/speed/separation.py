@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from shamans_fast import SteeringVectors
+from shamans_fast import SteeringVectors, Stream
 from shamans_fast.separation import SeparationStream, separate
 from testbed.baselines import auxiva
 
@@ -46,4 +46,15 @@ def separation() -> str:
         for name in ("offline", "live")
     ]
     header = "", "ms for each second", "speed-up over AuxIVA", "time for ten times the audio"
-    return table("Separating three talkers on 6 microphones", header, rows)
+    return table("Separating three talkers on 6 microphones", header, rows) + _quiet_room()
+
+
+def _quiet_room() -> str:
+    svs = SteeringVectors.from_device("respeaker-hat-6")
+    blocks = np.random.default_rng(0).normal(0, 1e-3, (250, 512, 6)).astype(np.float32)
+    streams = {"tracking": Stream(svs), "separating": SeparationStream(svs)}
+    calls = {
+        name: lambda push=stream.push: [*map(push, blocks)] for name, stream in streams.items()
+    }
+    times = interleaved({**calls}, 5, 1)
+    return f"\nA quiet room costs {times['separating'] / times['tracking']:.2f} times a `Stream`.\n"
