@@ -56,7 +56,8 @@ def test_a_feature_that_needs_more_names_the_package(install):
 @pytest.mark.parametrize("changed", ["_data/kernels-*.so", "kernels/layout.py"])
 def test_a_damaged_or_stale_library_is_refused_with_the_cure(install, changed):
     (path,) = install.glob(changed)
-    path.write_bytes(path.read_bytes()[:-1])
+    content = path.read_bytes()
+    path.write_bytes(content[: len(content) // 2] + content[len(content) // 2 + 1 :])
     done = run(install, "demo")
     assert done.returncode == 2
     assert done.stderr.endswith("pip install numba\n")
@@ -125,7 +126,7 @@ def test_a_call_and_a_separation_work_on_after_an_interrupt():
     for line in range(0, 1500, 37):
         interrupted(lambda: localizer(clean()), line)
         assert localizer(clean()).to_dict() == expected
-        assert interrupted(lambda: stream.push(clean()[:4000]), line)
+        assert interrupted(lambda: stream.push(clean()[:8000]), line)
         assert len({piece.track_id for piece in stream.push(clean()[:FS])}) == 2
 
 

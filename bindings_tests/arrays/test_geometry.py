@@ -153,14 +153,15 @@ def test_a_tilted_board_blames_no_grid_that_was_never_named():
 @pytest.mark.parametrize("name", DEVICES)
 def test_presets_take_their_streams(name):
     svs = SteeringVectors.from_device(name)
-    raw = talkers([310], svs.mics, seconds=1, fs=svs.fs, elevation=0 if name == "ps-eye" else 30)
+    azimuth, is_line = 130 if name.endswith("linear") else 310, "line" in DEVICES[name].shape
+    raw = talkers([azimuth], svs.mics, seconds=1, fs=svs.fs, elevation=0 if is_line else 30)
     if DEVICES[name].shape == "sphere":
         heard = SteeringVectors.rigid_sphere(svs.mics, svs.fs, Grid.from_angles(310, 30), 256)
         taps = np.fft.fftshift(np.fft.irfft(heard.values[:, 0], axis=0), axes=0)
         raw = np.transpose([np.convolve(raw[:, 0], channel) for channel in taps.T])
     stream = np.zeros((len(raw), svs.stream_channels))
     stream[:, svs.channel_map] = raw
-    assert_finds(localize(stream, svs), [310], within=4)
+    assert_finds(localize(stream, svs), [azimuth], within=4)
 
 
 def test_take_and_freezing():

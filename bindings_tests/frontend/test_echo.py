@@ -59,6 +59,7 @@ CHANGES = {
     "fast clock": lambda: echo_of(flaws.drifting(late(0.04), 100)),
     "slow clock": lambda: echo_of(flaws.drifting(late(0.04), -100)),
     "early": lambda: echo_of(late(1.9)),
+    "earliest": lambda: echo_of(late(3.95)),
 }
 
 

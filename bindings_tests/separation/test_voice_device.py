@@ -71,6 +71,19 @@ def test_steering_changes_the_talker_and_keeps_the_pieces_whole():
         assert sdr(found[number][part], dry[part]) > 10
 
 
+def test_an_index_that_comes_back_repeats_no_samples():
+    both, pieces = Grid.from_angles([40, 150]), []
+    stream = SeparationStream(SVS, directions=both)
+    for block, seats in zip(
+        np.split(mixed(voices(2, 3), [40, 150]), 3),
+        [both, Grid.from_angles([40]), both],
+        strict=True,
+    ):
+        stream.steer(seats)
+        pieces += [piece for piece in stream.push(block) if piece.track_id == 1]
+    assert [p.start for p in pieces[1:]] == [p.start + len(p.audio) for p in pieces[:-1]]
+
+
 def test_a_named_direction_is_in_the_room_s_frame():
     speech, stream = voices(2, 4), SeparationStream(SVS, directions=Grid.from_angles([150]))
     pieces = stream.push(mixed(speech, [40, 150]), orientation=110)
@@ -181,6 +194,13 @@ def test_speech_only(talker_and_saw, fs, level):
     assert_finds([*{piece.track_id: piece.azimuth for piece in pieces}.values()], [40], within=5)
     assert pieces[0].start < fs
     assert 3.0 < max(piece.start for piece in pieces if piece.active) / fs < 4.0
+
+
+def test_a_neighbour_s_speech_makes_no_named_direction_active(talker_and_saw):
+    pieces = pieces_of(
+        mixed(talker_and_saw[:1], [40]), directions=Grid.from_angles([40, 85]), speech_only=True
+    )
+    assert {piece.track_id for piece in pieces if piece.active} == {0}
 
 
 def test_no_speech_is_said_so(talker_and_saw):

@@ -196,3 +196,16 @@ def test_bad_options(options):
 def test_a_given_count_is_always_met(method, n_src):
     for result in Stream(SVS, n_src, method=method).push(clean()[:8000]):
         assert len(set(result.indices)) == len(set(result.track_ids)) == len(result) == n_src
+
+
+@pytest.mark.parametrize("method", ["paper", "srp-phat", "music"])
+def test_a_copy_of_any_method_hears_on(method):
+    stream = Stream(SVS, 1, method=method)
+    stream.push(talkers([40], seconds=1))
+    assert_finds(pickle.loads(pickle.dumps(stream)).push(talkers([200], seconds=3))[-1], [200])
+
+
+def test_music_goes_on_with_a_smaller_subspace_while_a_microphone_is_dead():
+    with pytest.warns(InputWarning, match="channel 2"):
+        steps = Stream(SVS, 1, method="music", subspace=5).push(talkers([40]) * [1, 1, 0, 1, 1, 1])
+    assert_finds(steps[-1], [40], 5)

@@ -9,11 +9,11 @@ from .clocks import correlations
 
 # Seconds. A positive lag is a loopback that comes before its echo.
 SPAN = 1.0  # Of audio in which a lag is sought.
-LATEST, EARLIEST = -0.3, 4.0  # That can be cancelled.
-FAR_LAGS = np.arange(-3, 7) * 0.58  # A search covers 0.3 to either side of where it looks.
-_MOST_DRIFT = 1e-4  # The deviation of two clocks' rates,
+MIN_LAG, MAX_LAG = -0.3, 4.0  # That can be cancelled.
+FAR_LAGS = np.arange(-3, 8) * 0.55  # These overlap, since a search covers 0.3 to either side.
+_DRIFT_DEVIATION = 1e-4  # The deviation of two clocks' rates,
 _WANDER = 1e-6  # and how much that changes in a second.
-# In squared samples: how far a new filter is off in time, and how that changes in a second.
+# In squared samples: how far a new echo filter is off in time, and how that changes in a second.
 _FIRST_VARIANCE, _FILTER_WANDER = 0.05, 0.01
 
 
@@ -34,7 +34,7 @@ class Lag(NamedTuple):
 def find_lag(
     played: np.ndarray, heard: np.ndarray, fs: float, guesses: Iterable[float], n_recent: int
 ) -> Lag | None:
-    """Round the guess that gives the highest clear peak, if any does.
+    """Search near each guess, and return the highest clear peak, or None.
 
     `played` is (loopbacks, samples), and `heard` one microphone up to the same moment, of which
     only the last `n_recent` samples count.
@@ -43,7 +43,7 @@ def find_lag(
     for shift in (round(guess * fs) for guess in guesses):
         loopback = played[:, len(heard) - max(shift, 0) - count :][:, :count]
         echo = heard[len(heard) + min(shift, 0) - count :][:count].copy()
-        old = max(count - n_recent, 0)
+        old = min(max(count - n_recent, 0), count - 1)
         echo[:old] = echo[old]
         if np.ptp(loopback[:, ::7], axis=1).any():
             sizes, is_clear, lags = correlations(loopback, echo[None], fs)
@@ -56,7 +56,7 @@ class Clock:
     """A Kalman filter of the `delay` in samples, and of the `rate` at which it grows."""
 
     def __init__(self, fs: float) -> None:
-        self._fs, self.rate, self._rate_variance = fs, 0.0, _MOST_DRIFT**2
+        self._fs, self.rate, self._rate_variance = fs, 0.0, _DRIFT_DEVIATION**2
         self.set(0.0)
 
     def set(self, delay: float) -> None:
@@ -75,6 +75,7 @@ class Clock:
         self._rate_variance += _WANDER**2 * n_samples / self._fs
 
     def correct(self, slip: float, variance: float) -> None:
+        """The echo came `slip` samples later than `delay` said."""
         weight = 1 / (self._variance + variance)
         self.delay += slip * weight * self._variance
         self.rate += slip * weight * self._covariance

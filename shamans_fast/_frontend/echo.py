@@ -12,7 +12,7 @@ from ..kernels.frontend.residual import ALIKE
 from ..kernels.layout import LANES, floats, padded
 from ..kernels.spectra import normalize
 from ..kernels.stft.plans import fourier_plan
-from .alignment import EARLIEST, FAR_LAGS, LATEST, SPAN, Clock, find_lag
+from .alignment import FAR_LAGS, MAX_LAG, MIN_LAG, SPAN, Clock, find_lag
 from .setup import Setup
 
 # Seconds.
@@ -22,17 +22,20 @@ _MEMORY, _RINGING, _BLOCK = 8.0, 0.4, 0.05  # Of the filter's sums, the sound's 
 _REVISED = 2.5  # For so long after a change, earlier output can be improved on.
 
 _KNEE = 3_000.0  # Hertz. Above, a slip of the clocks would wrap the phase.
-_OUTDONE = 0.75  # The shadow replaces the main filter if it leaves less than this share as much.
+_SHADOW_WINS = (
+    0.75  # The shadow replaces the main filter if it leaves less than this share as much.
+)
 _OLD_WEIGHT = 1e-3  # Of the main filter's sums, once the shadow's have replaced them.
 _OVERLAP = 8.0  # Bins and frames are not independent, so a slip has this many times the variance.
 _MOST_UNSTEADY = 0.6
-_ROUGH, _MISFIT = 0.02, 0.1  # A filter is so if the shadow finds this share of the recent sound.
+# If the shadow gains these shares of the recent power, the main filter is inaccurate, or wrong.
+_ROUGH, _MISFIT = 0.02, 0.1
 _MUTED = 0.15  # A gain.
 _LOUD = 4.0  # An estimate with so many times the power heard is of a loudspeaker that fell quiet.
 # In a doubtful block, the echo is said to be this many times what is left, offline and live.
 _DOUBT = 100.0, 20.0
 
-_STRADDLING = 2  # Frames after a change, in which the filter forgets as fast as the shadow.
+_STRADDLING = 2  # Long frames after a change hold the old echo too, and are soon forgotten.
 _YOUNG = 12  # Frames. After so many, the filter is solved at every fourth.
 _EAGER = 9  # So many searches after a change look at far lags too, and then every fourth.
 _PATIENCE = 64, 8  # The most frames between searches for the lag: while it fits, and else.
@@ -47,7 +50,7 @@ _RESIDUAL = Problem(
 _TOO_FAR = Problem(
     "loopback lag",
     (),
-    f"the playback is heard but not cancelled, since its loopback is over {-LATEST} s late",
+    f"the playback is heard but not cancelled, since its loopback is over {-MIN_LAG} s late",
     "take the loopback earlier, or delay the microphones' channels",
 )
 _UNSTEADY = Problem(
@@ -70,7 +73,7 @@ class Canceller:
         least = _FRAMES[is_live] * setup.fs
         self._size = size = min(odd << max(math.ceil(math.log2(least / odd)), 8) for odd in (1, 3))
         self._hop = size * 2 // 5
-        self._past = round((SPAN + EARLIEST - LATEST) * setup.fs) + 2 * size
+        self._past = round((_REVISED + MAX_LAG - MIN_LAG) * setup.fs) + 2 * size
         n_lines, line = max(n_played + n_pairs, n_played * n_pairs), size + 3 * LANES
         self._echo = echo = kernels.Echo(
             fourier_plan(size),
@@ -107,7 +110,7 @@ class Canceller:
         """Drop the filter and the audio so far. The output stays as late as it is."""
         self._is_found = self._fits = False
         self._far_lag: float | None = None  # It is yet to be confirmed.
-        self._unlearnt = self._unsought = self._n_searches = 0
+        self._since_update = self._since_search = self._n_searches = 0
         self._block = [0.0] * 3  # The recent mean of `Echo.block`.
         self._peak = self._level = 0.0  # The fading highest power of blocks, and of frames.
         self._unsteady = 0.0  # The recent share of frames that came soon after a change.
@@ -135,18 +138,23 @@ class Canceller:
         The loopbacks' rows follow theirs. The last row gets the first `working` microphone's echo.
         """
         n_mics, end = self._setup.n_microphones, start
-        for first in range(start, stop, self._hop):
-            is_playing = self._take(rows[:-1, first : min(first + self._hop, stop)], working)
+        # One estimate has one delay, so drifting clocks need short blocks.
+        size = self._hop // (1 if self._is_live or not self._clock.drift else 3)
+        for first in range(start, stop, size):
+            is_playing = self._take(rows[:-1, first : min(first + size, stop)], working)
             begin, self._done = self._done, max(self._end - self.wait, self._done)
             out = rows[:, end : end + self._done - begin]
             if self._is_found and is_playing and self._done > begin:
                 delay = self._delay_at((begin + self._done) / 2)
-                self._subtract(rows, end, begin, self._done, delay, working[0])
+                # In a short block, even a right estimate can add to a talker by chance.
+                is_short = self._done - begin < _BLOCK * self._setup.fs
+                is_trusted = is_short and self._block[1] > 0.75 * self._block[2]
+                self._subtract(rows, end, begin, self._done, delay, working[0], is_trusted)
                 self._check_block(out.shape[1])
             else:
                 out[:n_mics], out[-1] = self._echo.heard[:n_mics, begin : self._done], 0.0
             end += out.shape[1]
-            if self._doubted > begin:  # So loud an echo takes the weight from all that is left.
+            if self._doubted > begin:  # An overstated echo leaves these frames no weight.
                 doubted = slice(max(end - self._done + self._changed, start), end)
                 rows[-1, doubted] = _DOUBT[self._is_live] * rows[working[0], doubted]
             if not self._is_live:
@@ -162,7 +170,7 @@ class Canceller:
         origin = self._done - audio.shape[1]
         for stop in range(self._done, max(since, origin), -hop):
             start = max(stop - hop, origin)
-            self._subtract(again, 0, start, stop, self._delay_at((start + stop) / 2), 0)
+            self._subtract(again, 0, start, stop, self._delay_at((start + stop) / 2), 0, False)
             new, part = (
                 again[np.asarray(mics), : stop - start],
                 slice(start - origin, stop - origin),
@@ -203,25 +211,28 @@ class Canceller:
         heard[:n_mics, new], played[:, new] = rows[:n_mics], rows[n_mics:]
         self._end += count
         self._clock.advance(count)
-        if self._is_found and not LATEST < self._clock.delay / self._setup.fs + _LEAD < EARLIEST:
+        if self._is_found and not MIN_LAG < self._clock.delay / self._setup.fs + _LEAD < MAX_LAG:
             self._is_found = self._fits = False  # The clocks have drifted too far apart.
         self.wait = max(self.wait, -(self.lag or 0))
         if np.count_nonzero(rows[n_mics:, ::7]):
             self._played_until = self._end
         silence = self._end - self._played_until - self._size - self.wait
-        if silence < (max(self.lag or 0, 0) if self._fits else EARLIEST * self._setup.fs):
+        if silence < (max(self.lag or 0, 0) if self._fits else MAX_LAG * self._setup.fs):
             self._follow(count, working)
             return True
         return False
 
     def _follow(self, count: int, working: tuple[int, ...]) -> None:
         """Seek the lag: soon after playback begins or changes, and then ever more seldom."""
-        self._unsought, self._unlearnt = self._unsought + count, self._unlearnt + count
-        if self._unsought >= self._hop * min(1.3**self._n_searches, _PATIENCE[not self._fits]):
-            self._unsought, self._n_searches = 0, min(self._n_searches + 1, 20)
+        self._since_search, self._since_update = (
+            self._since_search + count,
+            self._since_update + count,
+        )
+        if self._since_search >= self._hop * min(1.3**self._n_searches, _PATIENCE[not self._fits]):
+            self._since_search, self._n_searches = 0, min(self._n_searches + 1, 20)
             self._align(working[self._n_missed % len(working)])
-        if self._is_found and self._unlearnt > 0.8 * self._hop:
-            self._unlearnt = 0
+        if self._is_found and self._since_update > 0.8 * self._hop:
+            self._since_update = 0
             self._learn_up_to(self._end - self.wait)
             self._compare_filters()
             if self._n_frames <= _YOUNG or self._n_frames % 4 == 0:
@@ -230,12 +241,12 @@ class Canceller:
                 self._described = None
 
     def _compare_filters(self) -> None:
-        heard, left, shadow_left, gain, slip, variance = self._echo.measured.tolist()
+        heard, residual, shadow_residual, gain, slip, variance = self._echo.measured.tolist()
         # In a pause of the playback, the shadow only fits the room's late echoes.
         self._level = max(heard, self._level * math.exp(-self._hop / (_RINGING * self._setup.fs)))
-        is_outdone = gain == 1 and shadow_left < _OUTDONE * left
-        is_outdone &= left - shadow_left > _ROUGH * self._level
-        is_wrong = is_outdone and left - shadow_left > _MISFIT * self._level
+        is_outdone = gain == 1 and shadow_residual < _SHADOW_WINS * residual
+        is_outdone &= residual - shadow_residual > _ROUGH * self._level
+        is_wrong = is_outdone and residual - shadow_residual > _MISFIT * self._level
         if is_outdone:
             for sums, recent in zip(self._echo.sums, self._echo.shadow, strict=True):
                 np.add(_OLD_WEIGHT * sums, recent, out=sums)
@@ -244,10 +255,10 @@ class Canceller:
         if is_outdone or gain != 1:
             self._n_frames = 0
         if is_wrong or gain < 0.5 or (self._n_frames == 0 and not self._is_live):
-            self._note_change(self._size, is_loud=is_wrong and left < _LOUD * heard)
-        elif left < 0.5 * heard:
+            self._note_change(self._size, is_loud=is_wrong and residual < _LOUD * heard)
+        elif residual < 0.5 * heard:
             self._fits = True
-        if gain == 1 and left < heard and abs(slip) < self._setup.fs / (4 * _KNEE):
+        if gain == 1 and residual < heard and abs(slip) < self._setup.fs / (4 * _KNEE):
             self._clock.correct(slip, _OVERLAP * variance)
         is_unsteady = self._end - self._doubted < SPAN / 2 * self._setup.fs
         self._unsteady += (
@@ -263,9 +274,9 @@ class Canceller:
         """A loud estimate that is unlike what was heard shows a change before the shadow can."""
         kept = math.exp(-count / (_BLOCK * self._setup.fs))
         pairs = zip(self._block, self._echo.block.tolist(), strict=True)
-        self._block = heard, alike, predicted = [new + kept * (old - new) for old, new in pairs]
+        self._block = heard, cross, predicted = [new + kept * (old - new) for old, new in pairs]
         self._peak = max(heard, self._peak * kept ** (_BLOCK / _RINGING))
-        if alike < 0.5 * predicted and predicted > max(0.3 * heard, _ROUGH * self._peak):
+        if cross < 0.5 * predicted and predicted > max(0.3 * heard, _ROUGH * self._peak):
             self._note_change(count + self._hop, is_loud=predicted < _LOUD * heard)
 
     def _note_change(self, n_ago: int, is_loud: bool) -> None:
@@ -287,7 +298,7 @@ class Canceller:
                 self._far_lag = None
                 return self._take_lag(lag.seconds)
             self._far_lag = self._far_lag if age < SPAN * fs else None
-        lag = find_lag(*history, fs, [known * (known > -LATEST / 2)], self._end - self._changed)
+        lag = find_lag(*history, fs, [known * (known > -MIN_LAG / 2)], self._end - self._changed)
         if not lag:
             self._n_missed += 1
             is_due = self._n_searches < _EAGER or self._n_missed % 4 == 0
@@ -302,7 +313,7 @@ class Canceller:
         return None
 
     def _take_lag(self, seconds: float) -> None:
-        if LATEST < seconds < EARLIEST:
+        if MIN_LAG < seconds < MAX_LAG:
             self._start_afresh(round((seconds - _LEAD) * self._setup.fs))
         else:
             self.problem = _TOO_FAR
@@ -313,7 +324,8 @@ class Canceller:
         if self._is_found or not self._is_live:
             self._doubted = self._end + self._hop
         self._clock.set(lag)
-        self._is_found, self._fits, self._n_frames = True, False, _STRADDLING
+        self._is_found, self._fits = True, False
+        self._n_frames = 0 if self._is_live else _STRADDLING
         self.wait = max(self.wait, -lag)
         for sums in *self._echo.sums, *self._echo.shadow:
             sums.fill(0.0)
@@ -322,11 +334,11 @@ class Canceller:
             if end == stop or end - self._size // 2 > self._changed:
                 self._learn_up_to(end)
         self._solve()
-        self._unlearnt, self._n_searches, self._described = 0, 3, None
+        self._since_update, self._n_searches, self._described = 0, 3, None
 
     def _learn_up_to(self, stop: int) -> None:
         start, kept = stop - self._size, math.exp(-self._hop / (_MEMORY * self._setup.fs))
-        if self._n_frames < _STRADDLING:  # The last few frames may have held the old echo too.
+        if self._n_frames < _STRADDLING and not self._is_live:
             kept = kernels.SHADOW_KEPT
         if start < self._first:  # A late loopback begins with what sounded before the recording.
             lead = round(self._clock.delay + _LEAD * self._setup.fs)

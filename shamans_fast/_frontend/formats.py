@@ -1,4 +1,4 @@
-"""Input that is not what it is given as."""
+"""Detecting mislabelled input: raw bytes, copied or muted channels, a wrong Ambisonic format."""
 
 from collections.abc import Iterator
 

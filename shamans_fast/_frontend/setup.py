@@ -86,6 +86,11 @@ class Setup(Frozen):
     def method(self, options: Options, mics: tuple[int, ...]) -> Method:
         """Prepared for these microphones."""
         steering, space = self.steering, self.space
+        if options.method == "music" and (options.subspace or 0) >= self.n_microphones:
+            raise InputError(
+                f"subspace={options.subspace} leaves no noise subspace with {self.n_microphones} "
+                f"microphones; give at most {self.n_microphones - 1}"
+            )
         if len(self.needed) == 3 < self.n_microphones and mics[:4] != (0, 1, 2, 3):
             if options.is_default:
                 steering, space = without_z(steering, space)

@@ -5,7 +5,6 @@ import numpy as np
 from .._geometry.projection import Space
 from .._support.loading import lazy
 from .._support.workers import Workers
-from ..errors import InputError
 from ..kernels import baselines, peaks
 from ..kernels.algebra import hermitian
 from ..kernels.layout import LANES, floats, padded, scratch
@@ -50,7 +49,7 @@ class CovarianceMethod(SummingMethod):
         return baselines.Baseline(
             self.steering,
             self.group,
-            self.options.subspace or min(n_src or size // 2, size - 1),
+            min(self.options.subspace or n_src or size // 2, size - 1),
             self.options.normalize,
             floats(size, size, 2, padded(self.n_bins)),
             scratch(size, size, 2, LANES),
@@ -114,11 +113,3 @@ class Music(CovarianceMethod):
 
     default_threshold = 0.35
     kind = peaks.PSEUDO_SPECTRUM
-
-    def __init__(self, steering: np.ndarray, space: Space, options: Options) -> None:
-        super().__init__(steering, space, options)
-        if (options.subspace or 0) >= self.n_channels:
-            raise InputError(
-                f"subspace={options.subspace} leaves no noise subspace with {self.n_channels} "
-                f"working microphones; give at most {self.n_channels - 1}"
-            )

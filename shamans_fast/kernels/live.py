@@ -1,4 +1,4 @@
-"""The default method in a stream. Every step is heard, but only some detect or repeat the fits."""
+"""The default method in a stream. Each step adds to the sums; only some classify or refit."""
 
 from typing import Annotated, NamedTuple
 

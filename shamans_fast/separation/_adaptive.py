@@ -56,7 +56,7 @@ class LiveSeparator:
         self._wanted: tuple[list[Source], list[Source]] = [], []
         self._classes = Classes(priors, 0, len(backgrounds))
         self._output = self._new_output()
-        self._refit()
+        self._reset_prediction()
 
     def write(self, audio: np.ndarray) -> None:
         if self._end + audio.shape[1] + LANES > self._audio.shape[1]:
@@ -76,7 +76,7 @@ class LiveSeparator:
         self._audio.fill(0.0)
         self._output.audio.fill(0.0)
         self._oldest = self._next
-        self._refit()
+        self._reset_prediction()
 
     def follow_gains(self, measured: np.ndarray) -> None:
         """Take those of the front end, which are 0 for a microphone that does not work."""
@@ -88,7 +88,7 @@ class LiveSeparator:
             if ((gains > 0) & (earlier == 0)).any():  # Its past would spoil the fit.
                 self._oldest = self._next
             if ((gains > 0) != (earlier > 0)).any():
-                self._refit()
+                self._reset_prediction()
 
     def follow(self, sources: list[Source], others: list[Source]) -> None:
         """From the next block on, give audio to the `sources`, and classes to the `others` too."""
@@ -114,8 +114,8 @@ class LiveSeparator:
             self._n_blocks, self._next = self._n_blocks + 1, self._next + size
             self._oldest = max(self._oldest, self._next - _HISTORY * size)
 
-    def _refit(self) -> None:
-        """Start the prediction afresh too."""
+    def _reset_prediction(self) -> None:
+        """The classes start afresh with it."""
         framing, n_channels, batch = self._framing, len(self._gains), _PREDICT_EVERY * BLOCK
         self._dereverberator = model = Dereverberator(framing, n_channels, _TAPS, self._highest)
         shape = n_channels, 2, padded(len(framing.frequencies))
@@ -144,12 +144,12 @@ class LiveSeparator:
         )
 
     def _follow_sources(self, start: int) -> Iterator[tuple[Source, int, np.ndarray]]:
-        (heard, others), self._may_have_changed = self._wanted, False
-        sources = heard + others
+        (audible, others), self._may_have_changed = self._wanted, False
+        sources = audible + others
         newcomers = [source for source in sources if source not in self._sources]
         has_changed = self._is_stale or sources != self._sources
         if sources != self._sources:
-            self._regroup(sources, len(heard))
+            self._regroup(sources, len(audible))
         classes = self._classes
         for k, source in enumerate(sources):
             if source.modelled is None or source.vector @ source.modelled < _TURNED:
@@ -157,7 +157,7 @@ class LiveSeparator:
                 if source.modelled is not None:
                     classes.turn(k, source.prior.phases, prior.phases)
                 source.modelled, source.prior = source.vector, prior
-        if not has_changed or not heard:
+        if not has_changed or not audible:
             return
         self._gains, masks = self._latest_gains, None
         classes.expect([s.prior.matrices for s in sources] + self._backgrounds, self._gains)
@@ -168,13 +168,13 @@ class LiveSeparator:
         self._step = live.separate_block.bind(self._input, *state)
         classes.fit()
         classes.update_beamformers()
-        if masks and (rows := [k for k, source in enumerate(heard) if source in newcomers]):
+        if masks and (rows := [k for k, source in enumerate(audible) if source in newcomers]):
             spectra = classes.outputs(past, masks, is_masked=True).beams.take(rows, axis=1)
             first_words = self._framing.audio(spectra, np.ones(spectra.shape[:2], np.float32))
             for k, audio in zip(rows, first_words, strict=True):
                 whole, tail = np.split(audio, [len(audio) - self._framing.lead])
                 self._output.audio[k, self._size :][: len(tail)] = tail
-                yield heard[k], start - len(whole), whole
+                yield audible[k], start - len(whole), whole
 
     def _regroup(self, sources: list[Source], n_heard: int) -> None:
         """Those that stay keep their sums, and the audio that they have begun."""

@@ -161,6 +161,7 @@ class SeparationStream:
         self._separator = LiveSeparator(*models, self._buffer.n_samples - front.delay)
         self._tracks: dict[int, Source] = {}
         self._seats = [*map(Source, self._named.vectors)] if self._named else []
+        self._ends: dict[int, int] = {}
         self._choose_sources()
         self._shift, self._is_interrupted = front.shift, False
 
@@ -224,8 +225,12 @@ class SeparationStream:
             stop = max(start, 0) + len(audio)
             if self._speech_only:
                 source.gate = source.gate or SpeechGate(self._framing.fs, is_open=bool(self._named))
-                audio = source.gate(audio)
+                # A named direction also holds a little of the others' words, so it needs a track.
+                audio = source.gate(audio, may_speak=report["active"] or not self._named)
                 report = report | {"active": source.gate.is_active}
+            if self._named:  # An index that comes back repeats none of its samples.
+                audio = audio[max(self._ends.get(report["track_id"], 0) - stop + len(audio), 0) :]
+                self._ends[report["track_id"]] = stop
             if len(audio):
                 audio.setflags(write=False)
                 pieces.append(Piece._of(start=stop - len(audio), audio=audio, **report))

@@ -81,9 +81,9 @@ class SpeechGate:
     def is_active(self) -> bool:
         return self._since < _HANGOVER
 
-    def __call__(self, audio: np.ndarray) -> np.ndarray:
+    def __call__(self, audio: np.ndarray, may_speak: bool) -> np.ndarray:
         for is_spoken in self._detector(audio):
-            self._since = 0 if is_spoken else self._since + 1
+            self._since = 0 if is_spoken and may_speak else self._since + 1
         if self._is_open:
             return audio
         self._held = np.append(self._held, audio)[-self._most :]

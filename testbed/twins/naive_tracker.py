@@ -202,6 +202,7 @@ class NaiveTracker:
             for t in self.tracks
             if t.partners & 2**row and min(t.odds, seen.odds) > tuning.CLEAR_ODDS
         ]
+        company = [t for t in company if self.time - t.born < tuning.SETTLING]
         trails = [self.fit(t, measurement) for t in self.tracks if t.is_source and t not in company]
         if (
             max(trails, default=0) <= tuning.NEWCOMERS

@@ -108,7 +108,7 @@ def test_learning_and_cancelling(n_played, n_mics, size):
         np.array([np.convolve(x, h) for h in row]) for x, row in zip(played, taps, strict=True)
     )
     heard[1] = 0.0  # No echo may be added to it.
-    echo.subtract(state, out, 2, part.start + 3, part.stop + 3, 3.0, 0)
+    echo.subtract(state, out, 2, part.start + 3, part.stop + 3, 3.0, 0, False)
     assert_allclose(
         out[[0, -1], 2:23], [heard[0, 3:][part] - echoes[0, part], echoes[0, part]], atol=1e-3
     )

@@ -20,7 +20,7 @@ from .stable import levy_exponents, new_terms, uniform_measure
 _SETTLING_UPDATES = 3
 _TANGENT_BINS = 16  # So many give a first tangent that is good enough to correct.
 _TOLERANCE = 2e-2  # The numerator's relative error at the end of a stretch, times its length.
-_TELLING_ERRORS = 1e-6, 0.1  # A smaller one is rounding, and a larger one says nothing of slopes.
+_USABLE_ERRORS = 1e-6, 0.1  # A smaller one is rounding, and a larger one says nothing of slopes.
 
 
 class Descent:
@@ -66,23 +66,23 @@ class Descent:
             advance(self._sparsity, stretch)
             self._evaluate()
             error = find_error()
-            if is_corrected := _TELLING_ERRORS[0] < error < _TELLING_ERRORS[1]:
+            if is_corrected := _USABLE_ERRORS[0] < error < _USABLE_ERRORS[1]:
                 correct()
-            strayed = error * stretch / _TOLERANCE if math.isfinite(error) else math.inf
-            is_kept = strayed <= 2.0 or stretch == 1  # A single update needs no tangent.
+            excess = error * stretch / _TOLERANCE if math.isfinite(error) else math.inf
+            is_kept = excess <= 2.0 or stretch == 1  # A single update needs no tangent.
             if stretch > 1 and (is_corrected or not is_kept):
                 self._measure[:], self._terms.numerator[:] = line.earlier, numerator
                 advance(self._sparsity, stretch * is_kept)
             left -= stretch * is_kept
-            stretch = max(
-                2 if strayed < 1.0 else 1, round(stretch * 0.9 / math.sqrt(strayed + 0.2))
-            )
+            stretch = max(2 if excess < 1.0 else 1, round(stretch * 0.9 / math.sqrt(excess + 0.2)))
             passes += 1
             if passes >= 4 * tangent_cost and left > 3 * tangent_cost * stretch:
                 line.hessian[:], passes = self._curvature(stride), 0
 
     def _problem(self, bins: slice) -> updates.LinearProblem:
-        psi, target = self._psi[bins].reshape(-1, self._width), self._target[bins]
+        psi = self._psi[bins].reshape(-1, self._width)
+        # A stream writes to the target, and a copy of the stream would cut a view loose from it.
+        target = self._target if bins == slice(None) else self._target[bins]
         return updates.LinearProblem(
             psi, target, self._weight[bins], floats(len(target)), self._beta, self._sparsity
         )
@@ -146,5 +146,7 @@ class LiveDescent(Descent):
         numerator, flat, measure = *self._terms[:2], self._measure.copy()
         level = numerator.sum() / flat.sum()  # Of the flat measure that has the target's total.
         pull, cost = numerator / (level + TINY) + flat, flat + self._sparsity
-        tangent.fit_from_flat(self._hessian, pull, cost, measure, scratch(len(flat)), n_iter // 2)
+        tangent.fit_from_flat(
+            self._hessian, pull, cost, measure, scratch(len(flat)), (n_iter + 1) // 2
+        )
         return measure * level

@@ -1,4 +1,4 @@
-"""Step 8: the sums that outlast a block. A zone is heard once, and only these remember it.
+"""Step 8: running sums for each candidate, which carry the evidence of past blocks forward.
 
 Candidates are found anew in each block. Each inherits the sums of the earlier ones within its
 reach, so that no candidate has to be born, merged or matched.

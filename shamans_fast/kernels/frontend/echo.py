@@ -34,13 +34,13 @@ from ..vectors.primitives import (
 LOADING = 1e-3  # Of the power in the bins nearby,
 LEAST_LOADING = 1e-6  # and of that in all.
 LOWEST_BIN = 8  # Below it lie offsets and rumble, which no loopback explains.
-OUTDONE = 0.6  # Another gain is taken if it leaves less than this share as much.
+GAIN_WINS = 0.6  # Another gain is taken if it leaves less than this share as much.
 _WINDOWING = 0.22  # The window alone changes the gain of a frame's onset or end by so much.
 SHADOW_KEPT = 0.5  # From frame to frame.
 SHADOW_LOADING = 0.1  # Of a bin's new power. Where it has heard less, it follows the main filter.
 # What `learn` measures: the powers of the frame, and of what each filter leaves of it; the gain by
 # which the volume has changed; and by how many samples the echo was late, with its variance.
-HEARD, LEFT, SHADOW_LEFT, GAIN, SLIP, SLIP_VARIANCE = range(6)
+HEARD, RESIDUAL, SHADOW_RESIDUAL, GAIN, SLIP, SLIP_VARIANCE = range(6)
 
 
 class Sums(NamedTuple):
@@ -118,7 +118,7 @@ def _measure(echo: Echo, least: float) -> float:
         echo.inverse,
         echo.sums.products.shape,
     )
-    heard = left = predicted = shadow_left = slope = sharpness = noise = splat(0.0)
+    heard = residual = predicted = shadow_residual = slope = curvature = noise = splat(0.0)
     shadow, first = echo.shadow, lanes(0)
     for bins in vectors(0, size):
         power, at = splat(TINY), bins + ORIGIN
@@ -141,18 +141,24 @@ def _measure(echo: Echo, least: float) -> float:
                 for s in range(n_played):
                     misfit -= echo.filters[s * n_pairs + p, at] * shadow.powers[s, r, bins]
                 correction = multiply_add(correction, misfit, inverse[n_played, r, first])
-            rest, turned = d - y * weight, times_i(y) * (weight * frequency)
-            heard, left, predicted = heard + abs2(d), left + abs2(rest), predicted + abs2(d - rest)
-            shadow_left += abs2(rest - correction * weight)
-            slope, sharpness = slope - real_dot(turned, rest), sharpness + abs2(turned)
-            noise += abs2(turned) * abs2(rest)
-    measured, scale = echo.measured, 1.0 / (total(sharpness) + TINY)
-    measured[HEARD], measured[LEFT] = total(heard), total(left)
-    measured[SHADOW_LEFT], measured[SLIP] = total(shadow_left), total(slope) * scale
+            rest, derivative = d - y * weight, times_i(y) * (weight * frequency)
+            heard, residual, predicted = (
+                heard + abs2(d),
+                residual + abs2(rest),
+                predicted + abs2(d - rest),
+            )
+            shadow_residual += abs2(rest - correction * weight)
+            slope, curvature = slope - real_dot(derivative, rest), curvature + abs2(derivative)
+            noise += abs2(derivative) * abs2(rest)
+    measured, scale = echo.measured, 1.0 / (total(curvature) + TINY)
+    measured[HEARD], measured[RESIDUAL] = total(heard), total(residual)
+    measured[SHADOW_RESIDUAL], measured[SLIP] = total(shadow_residual), total(slope) * scale
     measured[SLIP_VARIANCE] = (total(noise) + TINY) * scale * scale
-    gain = max(0.5 * total(heard + predicted - left) / (total(predicted) + TINY), 0.0)
-    scaled_left = total(heard - predicted * (gain * gain))
-    is_volume = total(left) > least and scaled_left < min(OUTDONE * total(left), total(shadow_left))
+    gain = max(0.5 * total(heard + predicted - residual) / (total(predicted) + TINY), 0.0)
+    scaled_residual = total(heard - predicted * (gain * gain))
+    is_volume = total(residual) > least and scaled_residual < min(
+        GAIN_WINS * total(residual), total(shadow_residual)
+    )
     measured[GAIN] = gain if is_volume and abs(gain - 1.0) > _WINDOWING else 1.0
     return measured[GAIN]
 
@@ -202,27 +208,35 @@ def solve(echo: Echo) -> None:
 
 @kernel
 def subtract(
-    echo: Echo, out: Floats2, column: int, start: int, stop: int, delay: float, reference: int
+    echo: Echo,
+    out: Floats2,
+    column: int,
+    start: int,
+    stop: int,
+    delay: float,
+    reference: int,
+    is_trusted: bool,
 ) -> None:
     """Put what is left of the `heard` columns from `start` to `stop` in `out`, from `column` on.
 
     Its last row gets the `reference` microphone's echo. The estimate follows a change of volume at
-    once, and no channel gets so much of it that it grows louder.
+    once, and unless it `is_trusted`, no channel gets so much of it that it grows louder.
     """
     lines, count, size = echo.lines, stop - start, len(echo.window)
     n_mics, first = len(out) - len(echo.played) - 1, ORIGIN + size - count
     _estimate(echo, stop - size, delay)
-    heard = alike = predicted = 0.0
+    heard = cross = predicted = 0.0
     for m in range(n_mics):
         sums = _products(echo, m, start, first, count)
-        heard, alike, predicted = heard + sums[0], alike + sums[1], predicted + sums[2]
-    echo.block[0], echo.block[1], echo.block[2] = heard / count, alike / count, predicted / count
-    best = alike / max(predicted, TINY)
-    is_volume = heard - best * alike < OUTDONE * (heard - 2.0 * alike + predicted)
+        heard, cross, predicted = heard + sums[0], cross + sums[1], predicted + sums[2]
+    echo.block[0], echo.block[1], echo.block[2] = heard / count, cross / count, predicted / count
+    best = cross / max(predicted, TINY)
+    is_volume = heard - best * cross < GAIN_WINS * (heard - 2.0 * cross + predicted)
     gain = max(best, 0.0) if is_volume else 1.0
     for m in range(n_mics):
-        _, alike, own = _products(echo, m, start, first, count)
-        scale = max(min(gain, 2.0 * alike / max(own, TINY)), 0.0)
+        power, cross, own = _products(echo, m, start, first, count)
+        most = gain if is_trusted and power > 0.0 else 2.0 * cross / max(own, TINY)
+        scale = max(min(gain, most), 0.0)
         for at in vectors(0, count):
             y = _of_microphone(lines[m // 2, at + first], m)
             is_new, there = at < count, at + column
@@ -261,15 +275,15 @@ def _of_microphone(both: Complex, m: int) -> Vector:
 @helper
 def _products(echo: Echo, m: int, start: int, first: int, count: int) -> tuple[float, float, float]:
     """Σ d², Σ d y and Σ y² of a microphone d and its estimated echo y. Offsets are left out."""
-    heard = alike = predicted = mean = mean_echo = splat(0.0)
+    heard = cross = predicted = mean = mean_echo = splat(0.0)
     for at in vectors(0, count):
         d = (echo.heard[m, at + start] - echo.heard[m, start]) * (at < count)
         y = where(at < count, _of_microphone(echo.lines[m // 2, at + first], m), 0.0)
-        heard, alike, predicted = heard + d * d, alike + d * y, predicted + y * y
+        heard, cross, predicted = heard + d * d, cross + d * y, predicted + y * y
         mean, mean_echo = mean + d, mean_echo + y
     a, b = total(mean), total(mean_echo)
     return (
         total(heard) - a * a / count,
-        total(alike) - a * b / count,
+        total(cross) - a * b / count,
         total(predicted) - b * b / count,
     )

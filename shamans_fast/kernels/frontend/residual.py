@@ -1,7 +1,7 @@
 """Residual echo suppression: lower the weight of bins that the canceller could not clean.
 
 What it leaves are the room's late echoes and the loudspeaker's distortion. Late echoes are told by
-their level alone: judged by their likeness to the loudspeaker, the unlike ones would add up to a
+their level alone: removing only the bins that resemble the loudspeaker would leave a false
 source opposite.
 """
 

@@ -1,4 +1,4 @@
-"""What the tracks learn from a step: where from its peaks, and whether from its detections.
+"""Updating tracks: peaks give a track's direction, and detections whether it is a source.
 
 Column j of `gains` belongs to row j of `measurements`, and of the peaks or detections.
 """

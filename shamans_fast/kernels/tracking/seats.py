@@ -1,4 +1,4 @@
-"""Who it is, by where they sit. Tracks come and go, and each takes a seat that remembers."""
+"""Seats: remembered directions that give a talker the same id from one track to the next."""
 
 import math
 

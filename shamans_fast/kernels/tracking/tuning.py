@@ -1,6 +1,6 @@
 """The constants of the tracker. Angles are radians, times seconds, and densities per radian.
 
-Times that are compared lie between the usual steps, so that rounding does not decide.
+Time limits lie between multiples of the usual steps, so that rounding cannot flip a comparison.
 """
 
 # Motion. What wanders does so by this much in one second.

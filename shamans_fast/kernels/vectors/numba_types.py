@@ -1,4 +1,4 @@
-"""Vectors and arrays as Numba types, through its documented extension interface.
+"""Vectors and arrays as Numba types, through its extension interface.
 
 Numba's own arrays count references and wrap negative indices. These are an address and a shape.
 """

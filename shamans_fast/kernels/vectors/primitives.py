@@ -2,7 +2,7 @@
 
 A *vector* is a few float32 or complex64 values, its *lanes*, that the processor treats at once.
 `a[k, lanes(i)]` reads or writes the vector a[k, i : i + LANES]. Vectors take + - * /, `abs`, and
-the comparisons < > ==, which give 1 or 0. A number may stand for any operand but one.
+the comparisons < > ==, which give 1 or 0. Operands may be numbers if one is a vector.
 """
 
 from collections.abc import Callable, Iterable
