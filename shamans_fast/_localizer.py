@@ -12,8 +12,8 @@ from ._frontend.recording import Recording
 from ._frontend.setup import Setup, make_setup
 from ._frontend.validation import numeric_audio
 from ._methods import Method
+from ._methods.base import Sources
 from ._methods.options import Options, parse_options
-from ._methods.picking import Sources
 from ._result import Result
 from ._support import checks
 from ._support.frozen import Snapshot

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ._geometry.projection import Projection, chord
-from ._methods.picking import highest_others
+from ._methods.base import highest_others
 from .kernels.detections import Observed, layout_of, plain_layout_of, table_of
 from .kernels.tracking import records
 from .kernels.tracking.step import TOO_SMALL, step_tracks

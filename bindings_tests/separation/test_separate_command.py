@@ -11,7 +11,7 @@ import soundfile
 from bindings_tests.support.scenes import FS, RING, SVS, python, talkers
 from shamans_fast import Grid
 from shamans_fast._cli import main
-from shamans_fast._io import wav
+from shamans_fast._io import pcm
 from shamans_fast.errors import InputWarning
 from shamans_fast.separation import separate
 
@@ -118,7 +118,7 @@ def test_tracks_and_the_demo_are_written(audio, capsys):
 
 
 def test_a_header_past_4_gib():
-    info = soundfile.info(io.BytesIO(wav._header(5 << 30, FS) + bytes(400)))
+    info = soundfile.info(io.BytesIO(pcm._wav_header(5 << 30, FS) + bytes(400)))
     assert (info.format, info.subtype, info.samplerate) == ("RF64", "FLOAT", FS)
 
 

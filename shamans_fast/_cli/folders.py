@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._arrays.steering import SteeringVectors
-from .._io import wav
 from .._io.files import atomic_write
+from .._io.pcm import append_to_wav
 from .._result import Result
 from .._typing import StreamResult
 from ..errors import InputError
@@ -128,7 +128,7 @@ class SourceFolder(_Folder):
             while data := spool.read(len(peaks) << 20):
                 block = np.frombuffer(data, np.float32).reshape(-1, len(peaks))
                 for file, column in zip(files, columns, strict=True):
-                    wav.append(file, gain * block[:, column], job.fs)
+                    append_to_wav(file, gain * block[:, column], job.fs)
             label = re.sub(r"[^\w.-]", "_", Path(recording).stem)  # RTTM has no way to quote.
             for source, start, stop in turns:
                 times = f"{start:.3f} {stop - start:.3f}"
@@ -161,7 +161,7 @@ class TrackFolder(_Folder):
                     _writing(path),
                     open(path, "r+b") if number in paths else atomic_write(path) as file,
                 ):
-                    wav.append(file, np.concatenate([piece.audio for piece in own]), fs)
+                    append_to_wav(file, np.concatenate([piece.audio for piece in own]), fs)
                 paths[number] = path
                 self._remove_earlier(paths.values())
 

@@ -1,7 +1,9 @@
-"""Uncompressed samples, from a pipe or a file."""
+"""Uncompressed samples: reading them from a pipe or a file, and appending them to a WAV file."""
 
 import io
-from typing import NamedTuple
+import os
+import struct
+from typing import IO, NamedTuple
 
 import numpy as np
 
@@ -23,6 +25,7 @@ PCM_FORMATS = {
     "float64_le": (8, "<f8"),
     "float64_be": (8, ">f8"),
 }
+_HEADER_BYTES = 94
 
 
 class Layout(NamedTuple):
@@ -108,3 +111,28 @@ class PcmReader:
         data = self._stream.read(count)
         self.bytes_read += len(data)
         return self.layout.decode(data)
+
+
+def append_to_wav(file: IO[bytes], samples: np.ndarray, fs: float) -> None:
+    """One channel of floats. Unlike with libsndfile, the file is readable after every write."""
+    if not file.seek(0, os.SEEK_END):
+        file.write(_wav_header(0, round(fs)))
+    file.write(samples.astype("<f4").tobytes())
+    file.flush()
+    size = file.tell() - _HEADER_BYTES
+    file.seek(0)
+    file.write(_wav_header(size, round(fs)))
+    file.flush()
+
+
+def _wav_header(size: int, fs: int) -> bytes:
+    """Past 4 GiB, it turns into RF64, for whose sizes a JUNK chunk has kept room."""
+    sizes = _HEADER_BYTES - 8 + size, size, size // 4
+    is_large = sizes[0] >= 1 << 32
+    whole, data, count = [0xFFFF_FFFF] * 3 if is_large else sizes
+    marks = (b"RF64", b"ds64") if is_large else (b"RIFF", b"JUNK")
+    return (
+        struct.pack("<4sI4s4sIQQQI", marks[0], whole, b"WAVE", marks[1], 28, *sizes, 0)
+        + struct.pack("<4sIHHIIHHH", b"fmt ", 18, 3, 1, fs, 4 * fs, 4, 32, 0)
+        + struct.pack("<4sII4sI", b"fact", 4, count, b"data", data)
+    )

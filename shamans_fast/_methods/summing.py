@@ -15,8 +15,19 @@ from ..kernels.detections import (
 )
 from ..kernels.layout import floats
 from ..kernels.peaks import Peaks, find_peaks
-from .base import Chunked, Findings, Frames, Method, Observation, Prepared, Timing
-from .picking import Sources, filled, silence, unknown
+from .base import (
+    Chunked,
+    Findings,
+    Frames,
+    Method,
+    Observation,
+    Prepared,
+    Sources,
+    Timing,
+    filled,
+    silence,
+    unknown,
+)
 
 SPEECH_ALPHA = 1.5
 _SPARE_PEAKS = 3  # In a stream, some are only the trail of a moving talker.

@@ -2,7 +2,6 @@
 
 from .._support.notices import Problem
 from ._calibrate import calibrate
-from ._check import check
-from ._findings import Report
+from ._check import Report, check
 
 __all__ = ["Problem", "Report", "calibrate", "check"]

@@ -15,8 +15,8 @@ from .._frontend.validation import numeric_audio
 from .._geometry.grid import Grid
 from .._io.files import FilePath
 from .._localizer import kept_pipeline, result_of
+from .._methods.base import Sources, unknown
 from .._methods.options import parse_options
-from .._methods.picking import Sources, unknown
 from .._result import Result
 from .._support import checks
 from .._support.frozen import Frozen

@@ -7,8 +7,7 @@ import numpy as np
 from ..._arrays.frames import MOST_VALUES
 from ..._geometry.grid import Grid
 from ..._geometry.projection import Space
-from ..._geometry.search import TOP_FREQUENCY
-from ..._geometry.thinning import thinned
+from ..._geometry.search import TOP_FREQUENCY, thinned
 from ...kernels.layout import LANES, floats, padded
 
 _HIGHEST_WITHOUT_Z = 0.64  # The sine of 40°.

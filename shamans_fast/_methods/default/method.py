@@ -23,9 +23,19 @@ from ...kernels.detections import (
 )
 from ...kernels.layout import padded, scratch
 from ...kernels.live import Schedule, StreamState, search_step
-from ..base import Chunked, Findings, Frames, Method, Observation, Prepared, Timing
+from ..base import (
+    Chunked,
+    Findings,
+    Frames,
+    Method,
+    Observation,
+    Prepared,
+    Sources,
+    Timing,
+    filled,
+    silence,
+)
 from ..options import Options
-from ..picking import Sources, filled, silence
 from .array import prepare_array
 from .engine import borrow, give_back, live_sizes, networks, new_state, take_weights
 from .seats import Seats
