@@ -381,6 +381,13 @@ def test_a_channel_that_comes_and_goes_is_named_once():
     assert len(caught) == 1
 
 
+def test_hiss_that_comes_back_after_a_mute_is_no_misfit():
+    levels = np.repeat([100, 0.6, 100], [FS, 3 * FS + 500, 2 * FS])[:, None]
+    audio = levels * rng().standard_normal((len(levels), 6))
+    audio[:FS] += 3000 * clean()[:FS]
+    assert not warnings_of(lambda: Stream(SVS).push(audio.round().astype(np.int16)))
+
+
 def test_a_nearly_silent_board_gets_no_warning():
     assert Stream(SVS).push(rng().normal(0, 0.14, (20 * FS, 6)).round().astype(np.int16))
 

@@ -118,9 +118,11 @@ def _take_detections(search: StreamState) -> int:
 def _warning(plan: Schedule, summary: Doubles1, has_source: bool) -> int:
     plan.wired = tuning.WIRED_KEPT * plan.wired + (1.0 - tuning.WIRED_KEPT) * summary[WIRED]
     if summary[CLEAR] > 0.0:
-        clear = summary[CLEAR] * plan.detect_every  # One step stands for those between.
+        # One step stands for those between. Hiss that comes back after a mute seems very clear.
+        weight = min(plan.detect_every, tuning.MOST_CLEAR / summary[CLEAR])
+        clear = summary[CLEAR] * weight
         plan.clear = tuning.FIT_KEPT * plan.clear + clear
-        plan.fitting = tuning.FIT_KEPT * plan.fitting + summary[FITTING] * plan.detect_every
+        plan.fitting = tuning.FIT_KEPT * plan.fitting + summary[FITTING] * weight
         plan.explained = tuning.FIT_KEPT * plan.explained + clear * has_source
         if is_misfit(plan.clear, plan.fitting, plan.explained > plan.clear / 3):
             return FITS_NOTHING

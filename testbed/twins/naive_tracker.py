@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -200,9 +201,11 @@ class NaiveTracker:
         company = [
             t
             for t in self.tracks
-            if t.partners & 2**row and min(t.odds, seen.odds) > tuning.CLEAR_ODDS
+            if t.partners & 2**row and min(t.odds, seen.odds) > tuning.SURE_ODDS
         ]
         company = [t for t in company if self.time - t.born < tuning.SETTLING]
+        apart = partial(self.projection.distance, measurement.vector)
+        company = [t for t in company if apart(t.heard_at) > tuning.NEAREST]
         trails = [self.fit(t, measurement) for t in self.tracks if t.is_source and t not in company]
         if (
             max(trails, default=0) <= tuning.NEWCOMERS

@@ -2,6 +2,8 @@
 
 Candidates are found anew in each block. Each inherits the sums of the earlier ones within its
 reach, so that no candidate has to be born, merged or matched.
+
+`records` says what each sum and each column of the totals holds.
 """
 
 import math

@@ -70,6 +70,7 @@ CLEAR_LEVEL = 4.0  # stands this far over the floor,
 CLEAR_COHERENCE = 0.5  # and lies in a band where diffuse sound is less coherent.
 GOOD_FIT = 0.17  # Share of the way from chance to a perfect fit.
 LEAST_CLEAR = 500.0  # The Σκ of clear zones from which their fit is weighed.
+MOST_CLEAR = 60.0  # In a stream, one detection adds no more to it.
 LEAST_FIT = 0.17  # The share of it that must fit well,
 LEAST_LONE_FIT = 0.4  # and that share where no source is found,
 FIT_SLACK = 50.0  # less this Σκ, which chance may take.

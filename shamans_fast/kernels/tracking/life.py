@@ -33,10 +33,11 @@ def begin(
     if is_sure:
         # A moving source leaves a trail of detections in one window, but they do not sound at once.
         for i in range(tracker.n_tracks):
-            are_clear = min(tracks[i].log_odds, seen.log_odds) > tuning.CLEAR_ODDS
+            are_clear = min(tracks[i].log_odds, seen.log_odds) > tuning.SURE_ODDS
             are_two = are_clear and (tracks[i].partners >> min(row, 63)) & 1 == 1
             # A young track may yet turn out to move fast, so it claims a wide stretch.
             are_two &= tracker.time - tracks[i].born < tuning.SETTLING
+            are_two &= distance(tracks[i].heard_at, seen.vector, tracker.hidden) > tuning.NEAREST
             is_near = fit(tracker, tracks[i], measurement) > tuning.NEWCOMERS
             if tracks[i].is_source and is_near and not are_two:
                 return

@@ -35,7 +35,7 @@ SURENESS = 5.0  # What a match gains for a detection over the threshold.
 HOLDING = 0.02  # Share of the threshold down to which a source stays reported.
 INCUMBENCY = 1.02  # With a given count, a rival must be this much stronger.
 
-CLEAR_ODDS = 3.0  # From these log-odds, two that sound at once are two however near.
+NEAREST = 0.2  # Down to this distance, two sure detections that sound at once are two.
 
 # Births. The time of a doubtful track passes more slowly,
 SURE_ODDS = 4.0  # in proportion to its log-odds under these,
