@@ -96,6 +96,7 @@ def test_units(tmp_path):
         (rows("{},{},{}").replace("-0.03", "-O.03"), "line 3, column 1"),
         (rows("{},{}").replace("0.03,0", "0.03,O", 1), "line 1, column 2"),
         ("x,y,z\n" + rows("{},{},{}").replace(".", ","), "semicolons"),
+        ("x,y\n#N/A,0\n" + rows("{},{}"), "line 2, column 1"),
         ("x,y,z\n" + rows("{},,{}"), "line 2, column 2"),
         (rows("m{n},{},{},{}") + "Total,0,0,0.1\n", "line 5, 'Total'"),
         ("azimuth,elevation,r\n" + rows("{},{},{}"), "names angles"),

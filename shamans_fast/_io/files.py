@@ -15,6 +15,8 @@ FilePath = str | os.PathLike[str]
 
 MAX_TEXT_BYTES = 4 << 20
 MAX_DATA_BYTES = 4 << 30
+# A spreadsheet's error value begins with # too, and its row must not pass for a comment.
+_COMMENT = re.compile(r"\s*#(?!N/A|DIV/0!|NAME\?|(?:VALUE|REF|NUM)!)")
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\ufeff": ""})
@@ -82,11 +84,11 @@ def table_rows(text: str) -> list[tuple[int, list[str]]]:
     comma, commas in numbers are decimal.
     """
     lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"')]
-    body = [line for _, line in lines if not line.lstrip().startswith("#")]
+    body = [line for _, line in lines if not _COMMENT.match(line)]
     separator = _separator(body[-1] if body else "")
     rows = []
     for number, line in lines:
-        if line.lstrip().startswith("#"):  # numpy.savetxt puts the header in a comment.
+        if _COMMENT.match(line):  # numpy.savetxt puts the header in a comment.
             cells = ["#", *_split(line.lstrip("# \t"), separator)]
         else:
             cells = _split(re.sub(r"\s#\s.*", "", line), separator)
