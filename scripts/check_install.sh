@@ -65,5 +65,5 @@ if [ "$1" = wheel ]; then
     for _ in 1 2; do
         dist/readme/readme 2>&1 | diff printed -
     done
-    test ! -e "$SHAMANS_FAST_CACHE"
+    test -z "$(find "$work" -path "$SHAMANS_FAST_CACHE/*")"  # Nothing was compiled.
 fi
