@@ -41,7 +41,7 @@ def _stage_times(arguments: tuple[Any, ...]) -> Counter[str]:
     times: Counter[str] = Counter()
 
     def timed(name: str, *given: Any) -> object:
-        call = _STAGES[name].bind(*given)
+        call = _STAGES[name].bind(*(bool(x) if isinstance(x, np.bool_) else x for x in given))
         start = time.perf_counter()
         result = call()
         times[name] += 1e6 * (time.perf_counter() - start)
