@@ -18,27 +18,31 @@ from .setup import Setup
 # Seconds.
 _FRAMES = 0.75, 0.25  # At least, offline and live. The filter is three fifths as long.
 _LEAD = 0.004  # Of the filter, before the direct sound.
-_MEMORY, _RINGING, _BLOCK = 8.0, 0.4, 0.05  # Of the filter's sums, the sound's level and a block's.
-_REVISED = 2.5  # For so long after a change, earlier output can be improved on.
+_MEMORY = 8.0  # The time constant of the main filter's sums.
+_LEVEL_DECAY = 0.4  # That of the recent peak power.
+_BLOCK = 0.05  # That of the powers of output blocks. A shorter block is too short to judge alone.
+_REVISED = 2.5  # For so long after a change, earlier output is cancelled again with the new filter.
 
-_KNEE = 3_000.0  # Hertz. Above, a slip of the clocks would wrap the phase.
-_SHADOW_WINS = (
-    0.75  # The shadow replaces the main filter if it leaves less than this share as much.
-)
-_OLD_WEIGHT = 1e-3  # Of the main filter's sums, once the shadow's have replaced them.
-_OVERLAP = 8.0  # Bins and frames are not independent, so a slip has this many times the variance.
-_MOST_UNSTEADY = 0.6
-# If the shadow gains these shares of the recent power, the main filter is inaccurate, or wrong.
-_ROUGH, _MISFIT = 0.02, 0.1
-_MUTED = 0.15  # A gain.
-_LOUD = 4.0  # An estimate with so many times the power heard is of a loudspeaker that fell quiet.
-# In a doubtful block, the echo is said to be this many times what is left, offline and live.
-_DOUBT = 100.0, 20.0
+# Timing errors are measured below this many hertz, where their phase does not wrap.
+_KNEE = 3_000.0
+_OVERLAP = 8.0  # Bins and frames overlap, so a timing error has this many times the variance.
 
-_STRADDLING = 2  # Long frames after a change hold the old echo too, and are soon forgotten.
-_YOUNG = 12  # Frames. After so many, the filter is solved at every fourth.
+# The shadow filter replaces the main one if the ratio of their residuals is under this,
+_SHADOW_WINS = 0.75
+_LEAST_IMPROVEMENT = 0.02  # and it removes this much more, as a share of the recent peak power.
+_PATH_CHANGE = 0.1  # With an improvement of this share, the echo path counts as changed.
+_OLD_WEIGHT = 1e-3  # The weight that the main filter's sums keep once they are replaced.
+_MUTED = 0.15  # If the echo falls to this gain at once, the loudspeaker counts as muted.
+_FELL_QUIET = 4.0  # It was only turned down if the prediction has this many times the power heard.
+# After a change, the echo is reported as this many times the residual, offline and live. Residual
+# echo suppression then gives those frames almost no weight.
+_OVERSTATED = 100.0, 20.0
+_MOST_UNSTEADY = 0.6  # A warning comes once this share of recent frames follows a change.
+
+_STRADDLING = 2  # Offline, so many frames after a change hold both echoes, and are soon forgotten.
+_YOUNG = 12  # A new filter is solved at each of so many frames, and then at every fourth.
 _EAGER = 9  # So many searches after a change look at far lags too, and then every fourth.
-_PATIENCE = 64, 8  # The most frames between searches for the lag: while it fits, and else.
+_PATIENCE = 64, 8  # The most frames between searches for the lag, while the filter fits and if not.
 _MOST_LEFT = 0.1  # The share of bins that may sound like the loudspeaker, beyond chance.
 _RESIDUAL = Problem(
     "residual echo",
@@ -109,7 +113,7 @@ class Canceller:
     def forget(self) -> None:
         """Drop the filter and the audio so far. The output stays as late as it is."""
         self._is_found = self._fits = False
-        self._far_lag: float | None = None  # It is yet to be confirmed.
+        self._far_lag: float | None = None  # A lag in seconds that awaits confirmation.
         self._since_update = self._since_search = self._n_searches = 0
         self._block = [0.0] * 3  # The recent mean of `Echo.block`.
         self._peak = self._level = 0.0  # The fading highest power of blocks, and of frames.
@@ -123,10 +127,11 @@ class Canceller:
         self.forget()
         self._is_found, self._fits = kept
         self._clock.set(max(self._clock.delay - n_samples * self._clock.drift, -self.wait))
-        # These are columns of the history: of the first sample, the input's end and the output's,
+        # All of these are columns of the history: of the first sample, the input's end and the
+        # output's; of the loopback's last sound, the last change, the end of the frames that lose
+        # their weight after it, and the moment at which the far lag was found.
         self._first = self._end = self._done = self._past
-        # of the loopback's last sound, of the last change, and up to which the output is in doubt.
-        self._played_until = self._changed = self._doubted = self._far_since = 0
+        self._played_until = self._changed = self._suppressed_until = self._far_since = 0
 
     def catch_up(self) -> None:
         """After an exception in `cancel`, drop the output that it owes."""
@@ -138,7 +143,7 @@ class Canceller:
         The loopbacks' rows follow theirs. The last row gets the first `working` microphone's echo.
         """
         n_mics, end = self._setup.n_microphones, start
-        # One estimate has one delay, so drifting clocks need short blocks.
+        # A block is cancelled with one delay, so a recording that drifts needs shorter blocks.
         size = self._hop // (1 if self._is_live or not self._clock.drift else 3)
         for first in range(start, stop, size):
             is_playing = self._take(rows[:-1, first : min(first + size, stop)], working)
@@ -154,9 +159,9 @@ class Canceller:
             else:
                 out[:n_mics], out[-1] = self._echo.heard[:n_mics, begin : self._done], 0.0
             end += out.shape[1]
-            if self._doubted > begin:  # An overstated echo leaves these frames no weight.
-                doubted = slice(max(end - self._done + self._changed, start), end)
-                rows[-1, doubted] = _DOUBT[self._is_live] * rows[working[0], doubted]
+            if self._suppressed_until > begin:
+                suppressed = slice(max(end - self._done + self._changed, start), end)
+                rows[-1, suppressed] = _OVERSTATED[self._is_live] * rows[working[0], suppressed]
             if not self._is_live:
                 self.revise(rows[:n_mics, start:end], range(n_mics))
         return end
@@ -171,10 +176,8 @@ class Canceller:
         for stop in range(self._done, max(since, origin), -hop):
             start = max(stop - hop, origin)
             self._subtract(again, 0, start, stop, self._delay_at((start + stop) / 2), 0, False)
-            new, part = (
-                again[np.asarray(mics), : stop - start],
-                slice(start - origin, stop - origin),
-            )
+            new = again[np.asarray(mics), : stop - start]
+            part = slice(start - origin, stop - origin)
             if new.var(axis=1).sum() < audio[:, part].var(axis=1).sum():
                 audio[:, part] = new
 
@@ -202,11 +205,10 @@ class Canceller:
             for history in played, heard:
                 history[:, : self._past] = history[:, moved : self._end]
             self._first, self._end, self._done = 0, self._past, self._done - moved
-            self._played_until, self._far_since = (
-                self._played_until - moved,
-                self._far_since - moved,
-            )
-            self._changed, self._doubted = self._changed - moved, self._doubted - moved
+            self._played_until -= moved
+            self._far_since -= moved
+            self._changed -= moved
+            self._suppressed_until -= moved
         new = slice(self._end, self._end + count)
         heard[:n_mics, new], played[:, new] = rows[:n_mics], rows[n_mics:]
         self._end += count
@@ -224,10 +226,8 @@ class Canceller:
 
     def _follow(self, count: int, working: tuple[int, ...]) -> None:
         """Seek the lag: soon after playback begins or changes, and then ever more seldom."""
-        self._since_search, self._since_update = (
-            self._since_search + count,
-            self._since_update + count,
-        )
+        self._since_search += count
+        self._since_update += count
         if self._since_search >= self._hop * min(1.3**self._n_searches, _PATIENCE[not self._fits]):
             self._since_search, self._n_searches = 0, min(self._n_searches + 1, 20)
             self._align(working[self._n_missed % len(working)])
@@ -241,26 +241,32 @@ class Canceller:
                 self._described = None
 
     def _compare_filters(self) -> None:
+        """Act on the last frame: adopt the shadow or a new volume, and correct the clock."""
         heard, residual, shadow_residual, gain, slip, variance = self._echo.measured.tolist()
-        # In a pause of the playback, the shadow only fits the room's late echoes.
-        self._level = max(heard, self._level * math.exp(-self._hop / (_RINGING * self._setup.fs)))
-        is_outdone = gain == 1 and shadow_residual < _SHADOW_WINS * residual
-        is_outdone &= residual - shadow_residual > _ROUGH * self._level
-        is_wrong = is_outdone and residual - shadow_residual > _MISFIT * self._level
-        if is_outdone:
+        # Improvements count against the recent peak, since in a pause of the playback the shadow
+        # wins merely by fitting the room's reverberation.
+        self._level = max(
+            heard, self._level * math.exp(-self._hop / (_LEVEL_DECAY * self._setup.fs))
+        )
+        shadow_wins = gain == 1 and shadow_residual < _SHADOW_WINS * residual
+        shadow_wins &= residual - shadow_residual > _LEAST_IMPROVEMENT * self._level
+        path_changed = shadow_wins and residual - shadow_residual > _PATH_CHANGE * self._level
+        if shadow_wins:
             for sums, recent in zip(self._echo.sums, self._echo.shadow, strict=True):
                 np.add(_OLD_WEIGHT * sums, recent, out=sums)
         if gain < _MUTED:  # What is left of the filter would add a faint source.
             self._echo.sums.products.fill(0.0)
-        if is_outdone or gain != 1:
+        if shadow_wins or gain != 1:
             self._n_frames = 0
-        if is_wrong or gain < 0.5 or (self._n_frames == 0 and not self._is_live):
-            self._note_change(self._size, is_loud=is_wrong and residual < _LOUD * heard)
+        if path_changed or gain < 0.5 or (self._n_frames == 0 and not self._is_live):
+            self._note_change(
+                self._size, leaves_echo=path_changed and residual < _FELL_QUIET * heard
+            )
         elif residual < 0.5 * heard:
             self._fits = True
         if gain == 1 and residual < heard and abs(slip) < self._setup.fs / (4 * _KNEE):
             self._clock.correct(slip, _OVERLAP * variance)
-        is_unsteady = self._end - self._doubted < SPAN / 2 * self._setup.fs
+        is_unsteady = self._end - self._suppressed_until < SPAN / 2 * self._setup.fs
         self._unsteady += (
             (is_unsteady - self._unsteady) * 2 * self._hop / (_MEMORY * self._setup.fs)
         )
@@ -271,25 +277,27 @@ class Canceller:
         return self._clock.delay - (self._end - column) * self._clock.drift
 
     def _check_block(self, count: int) -> None:
-        """A loud estimate that is unlike what was heard shows a change before the shadow can."""
+        """A loud prediction that does not correlate with the input is an early sign of change."""
         kept = math.exp(-count / (_BLOCK * self._setup.fs))
         pairs = zip(self._block, self._echo.block.tolist(), strict=True)
         self._block = heard, cross, predicted = [new + kept * (old - new) for old, new in pairs]
-        self._peak = max(heard, self._peak * kept ** (_BLOCK / _RINGING))
-        if cross < 0.5 * predicted and predicted > max(0.3 * heard, _ROUGH * self._peak):
-            self._note_change(count + self._hop, is_loud=predicted < _LOUD * heard)
+        self._peak = max(heard, self._peak * kept ** (_BLOCK / _LEVEL_DECAY))
+        if cross < 0.5 * predicted and predicted > max(
+            0.3 * heard, _LEAST_IMPROVEMENT * self._peak
+        ):
+            self._note_change(count + self._hop, leaves_echo=predicted < _FELL_QUIET * heard)
 
-    def _note_change(self, n_ago: int, is_loud: bool) -> None:
-        """Unless the loudspeaker has only fallen quiet, it may now pass for a source."""
+    def _note_change(self, n_ago: int, leaves_echo: bool) -> None:
+        """Search for the lag soon. If the change `leaves_echo`, keep that from being located."""
         if self._fits or self._end - self._changed > _REVISED * self._setup.fs:
             self._fits, self._changed, self._n_searches = False, self._done - n_ago, 0
-        # A recording can spare the frames round any change, while a stream would lose its tracks.
-        if is_loud or not self._is_live:
-            self._doubted = self._end - self.wait + self._hop
+        # Offline, every change is suppressed. Live, that would drop tracks at each mute.
+        if leaves_echo or not self._is_live:
+            self._suppressed_until = self._end - self.wait + self._hop
             self._n_searches = min(self._n_searches, 3)
 
     def _align(self, microphone: int) -> None:
-        """Among so many far lags one may agree by chance, so later audio must confirm it."""
+        """Search near the known lag, then far off. Later audio must confirm a far lag."""
         fs, known = self._setup.fs, self._clock.delay / self._setup.fs + _LEAD
         history = self._echo.played[:, : self._end], self._echo.heard[microphone, : self._end]
         if self._far_lag is not None and (age := self._end - self._far_since) > SPAN * fs / 4:
@@ -322,7 +330,7 @@ class Canceller:
         if not self._is_found or self._end - self._changed > SPAN * self._setup.fs:
             self._changed = self._end - round(SPAN * self._setup.fs)
         if self._is_found or not self._is_live:
-            self._doubted = self._end + self._hop
+            self._suppressed_until = self._end + self._hop
         self._clock.set(lag)
         self._is_found, self._fits = True, False
         self._n_frames = 0 if self._is_live else _STRADDLING
@@ -343,7 +351,7 @@ class Canceller:
         if start < self._first:  # A late loopback begins with what sounded before the recording.
             lead = round(self._clock.delay + _LEAD * self._setup.fs)
             self._echo.played[:, : self._first - lead] = 0.0
-        least = _ROUGH * self._level if start >= self._first else math.inf
+        least = _LEAST_IMPROVEMENT * self._level if start >= self._first else math.inf
         self._learn(start, self._delay_at(start + self._size / 2), kept, least)
         self._n_frames += 1
 

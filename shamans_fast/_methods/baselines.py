@@ -14,7 +14,7 @@ from .options import Options
 from .summing import Estimate, SlidingWindow, SummingMethod
 
 _LEFT_OUT = 1e-5  # The share of their power that phase differences lose at low rank.
-_MOST_DIFFERENCES = 1 << 23
+_MOST_DIFFERENCES = 1 << 23  # With more values than this, finding the low rank takes too long.
 
 
 def outer_sums(spectra: np.ndarray, group: int = 0) -> np.ndarray:
@@ -31,7 +31,7 @@ def as_matrices(sums: np.ndarray, n_bins: int) -> np.ndarray:
 
 
 class CovarianceMethod(SummingMethod):
-    group = 0
+    group = 0  # As in `outer_sums`: so many channels are normalised together, or none.
 
     def summarise(self, frames: Frames, alpha: float, workers: Workers) -> np.ndarray:
         return outer_sums(frames.masked(), self.group)
@@ -59,7 +59,7 @@ class CovarianceMethod(SummingMethod):
 
     @lazy
     def low_rank(self) -> tuple[np.ndarray, np.ndarray]:
-        """The axes and table of `Window`. They take as long as ten calls, so only streams ask."""
+        """The axes and table of `Window`. They are slow to make, so only streams use them."""
         pairs = np.tril_indices(self.n_channels, -1)
         size = self.n_bins * max(len(pairs[0]) * len(self.grid), 32 * self.n_bins)
         if self.group == 1 and size < _MOST_DIFFERENCES:

@@ -15,7 +15,7 @@ from ._models import Classes, Dereverberator
 from ._priors import Prior, Priors, have_changed
 from ._speech import SpeechGate
 
-_HISTORY = 60  # Blocks, which are heard again for a newcomer.
+_HISTORY = 60  # Blocks of audio that are kept, to fit the classes again when a source appears.
 _PREDICT_EVERY = 10  # Blocks.
 _TAPS, _HIGHEST = 4, 3_000.0  # Of the prediction.
 _TURNED = np.cos(np.radians(3.0))
@@ -46,7 +46,7 @@ class LiveSeparator:
         """`n_samples` have gone before. Blocks end at whole multiples of their size."""
         self._framing, self._priors, self._backgrounds = framing, priors, backgrounds
         self._highest, self._size = _HIGHEST * dereverberate, BLOCK * framing.hop
-        self._fit_every = max(3, len(priors.used) // 2 - 1)  # A fit grows with their cube.
+        self._fit_every = max(3, len(priors.used) // 2 - 1)  # Blocks. Large arrays fit less often.
         self._audio = floats(len(priors.used), 2 * _HISTORY * self._size)
         self._n_blocks, late = divmod(n_samples, self._size)
         # Columns of the audio: where its history begins, where the next block does, and its end.
@@ -115,7 +115,7 @@ class LiveSeparator:
             self._oldest = max(self._oldest, self._next - _HISTORY * size)
 
     def _reset_prediction(self) -> None:
-        """The classes start afresh with it."""
+        """Restart the dereverberation, and have the classes fitted again."""
         framing, n_channels, batch = self._framing, len(self._gains), _PREDICT_EVERY * BLOCK
         self._dereverberator = model = Dereverberator(framing, n_channels, _TAPS, self._highest)
         shape = n_channels, 2, padded(len(framing.frequencies))
@@ -162,7 +162,7 @@ class LiveSeparator:
         self._gains, masks = self._latest_gains, None
         classes.expect([s.prior.matrices for s in sources] + self._backgrounds, self._gains)
         classes.mixture.is_awake.fill(1.0)
-        if newcomers or self._is_stale:  # The other classes have taken their sound for their own.
+        if newcomers or self._is_stale:  # Until now, other classes absorbed a newcomer's sound.
             masks = classes.fit_afresh(past := self._past(), 2)
         self._is_stale, state = False, (classes.mixture, classes.beamformer, self._output)
         self._step = live.separate_block.bind(self._input, *state)
@@ -176,17 +176,17 @@ class LiveSeparator:
                 self._output.audio[k, self._size :][: len(tail)] = tail
                 yield audible[k], start - len(whole), whole
 
-    def _regroup(self, sources: list[Source], n_heard: int) -> None:
+    def _regroup(self, sources: list[Source], n_audible: int) -> None:
         """Those that stay keep their sums, and the audio that they have begun."""
         before, old, earlier = self._sources, self._classes, self._output
-        self._classes = classes = Classes(self._priors, n_heard, len(sources + self._backgrounds))
+        self._classes = classes = Classes(self._priors, n_audible, len(sources + self._backgrounds))
         self._sources, self._output = sources, self._new_output()
         pairs = [(k, before.index(source)) for k, source in enumerate(sources) if source in before]
         pairs += [(-1 - k, -1 - k) for k in range(len(self._backgrounds))]
         for k, j in pairs:
             for sums, kept in zip(classes.sums, old.sums, strict=True):
                 sums[k] = kept[j]
-            if 0 <= k < n_heard:
+            if 0 <= k < n_audible:
                 self._output.audio[k] = earlier.audio[j]
                 self._output.activity[k] = earlier.activity[j]
 

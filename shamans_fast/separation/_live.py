@@ -199,10 +199,8 @@ class SeparationStream:
         tracks, named, stages = [*self._tracks.values()], self._named, self._stages
         if named is None:
             return self._separator.follow(tracks, [])
-        seats, found = (
-            self._on_array(named.vectors),
-            np.reshape([t.vector for t in tracks], (-1, 3)),
-        )
+        seats = self._on_array(named.vectors)
+        found = np.reshape([track.vector for track in tracks], (-1, 3))
         taken = occupants(seats, found, stages.setup.space.projection, stages.options.seat_width)
         rows = zip(
             self._seats, seats, named.azimuth.tolist(), named.elevation.tolist(), taken, strict=True
@@ -228,7 +226,7 @@ class SeparationStream:
                 # A named direction also holds a little of the others' words, so it needs a track.
                 audio = source.gate(audio, may_speak=report["active"] or not self._named)
                 report = report | {"active": source.gate.is_active}
-            if self._named:  # An index that comes back repeats none of its samples.
+            if self._named:  # A direction that `steer` drops and restores must not repeat audio.
                 audio = audio[max(self._ends.get(report["track_id"], 0) - stop + len(audio), 0) :]
                 self._ends[report["track_id"]] = stop
             if len(audio):

@@ -107,7 +107,7 @@ class Job:
         speech_only, self._n_src = checked_speech_only(speech_only), checked_count(n_src)
         self._is_named = directions is not None
         known = None if directions is None else _result_at(checked_seats(directions, n_src), setup)
-        # Others than those who are asked for need classes too, so the sources are first counted.
+        # With named seats or `speech_only`, unwanted sources are modelled too, so all are counted.
         found, self._recording = pipeline.located(x, None if directions or speech_only else n_src)
         if n_src and n_src > len(found) and speech_only and not directions:
             found, self._recording = pipeline.located(x, n_src)

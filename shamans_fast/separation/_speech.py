@@ -1,7 +1,6 @@
 """Telling speech from other sound in separated audio, with Silero VAD."""
 
 from functools import cache
-from importlib.metadata import distribution
 from typing import Any
 
 import numpy as np
@@ -10,16 +9,20 @@ from .._support.loading import needing, require
 
 FRAME = 0.032  # Seconds.
 _RATE, _LENGTH, _CONTEXT = 16_000, 512, 64  # What the model takes.
-_PEAK_KEPT = 0.998  # From frame to frame.
-_LEAK = 0.03  # Under this share of the peak, speech is what is left of somebody else's.
-_LEAST_FRAMES, _HANGOVER = 4, 8
-_LIVE_KEPT, _MOST_HELD = 0.98, 3.0  # From frame to frame; seconds.
+_PEAK_KEPT = 0.998  # How much of the running peak, which sets the gain, lasts to the next frame.
+_LEAK = 0.03  # Speech under this share of the peak has leaked in from another source.
+_LEAST_FRAMES = 4  # A source needs so many frames of speech to count as a talker.
+_HANGOVER = 8  # It stays active for so many frames after the last one with speech.
+_LIVE_KEPT = 0.98  # The forgetting factor of a live verdict, for each frame.
+_MOST_HELD = 3.0  # Seconds of audio that wait for the verdict.
 
 
 @cache
 def model() -> Any:
     """The ONNX file in its makers' package. An import would load torch, and set its threads."""
     with needing("silero-vad", extra="speech"):
+        from importlib.metadata import distribution  # It would slow every import of separation.
+
         path = distribution("silero-vad").locate_file("silero_vad/data/silero_vad.onnx")
     runtime = require("onnxruntime", extra="speech")
     options = runtime.SessionOptions()
@@ -41,7 +44,7 @@ class SpeechDetector:
 
     @property
     def is_speech(self) -> bool:
-        """Loud frames count most, since the quiet ones of a dog may hold a talker's rest."""
+        """Frames count by their power, since speech can leak into the pauses of another sound."""
         return self._n_spoken >= _LEAST_FRAMES and self._speech_power > 0.5 * self._power
 
     def __call__(self, audio: np.ndarray) -> list[bool]:
@@ -50,7 +53,7 @@ class SpeechDetector:
         count = int((len(samples) - self._start) / (self._step * _LENGTH))
         edges = self._start + self._step * np.arange(count * _LENGTH + 1)
         self._waiting, self._start = samples[int(edges[-1]) :], edges[-1] % 1
-        # Means between the new samples' edges resample well enough for a detector.
+        # Averaging over each output sample's interval resamples well enough for a detector.
         sums = np.interp(edges, np.arange(len(samples) + 1), np.append(0.0, samples.cumsum()))
         return [self._judge(frame) for frame in np.diff(sums).reshape(count, _LENGTH)]
 

@@ -143,10 +143,10 @@ class LiveDescent(Descent):
     def fit(self, summary: np.ndarray, n_iter: int) -> np.ndarray:
         self._target[:] = levy_exponents(summary)
         self._evaluate()
-        numerator, flat, measure = *self._terms[:2], self._measure.copy()
-        level = numerator.sum() / flat.sum()  # Of the flat measure that has the target's total.
-        pull, cost = numerator / (level + TINY) + flat, flat + self._sparsity
-        tangent.fit_from_flat(
-            self._hessian, pull, cost, measure, scratch(len(flat)), (n_iter + 1) // 2
-        )
+        numerator, denominator = self._terms.numerator, self._terms.denominator
+        level = numerator.sum() / denominator.sum()  # A flat measure at this level has Î's total.
+        pull = numerator / (level + TINY) + denominator
+        cost = denominator + self._sparsity
+        measure, work = self._measure.copy(), scratch(self._width)
+        tangent.fit_from_flat(self._hessian, pull, cost, measure, work, (n_iter + 1) // 2)
         return measure * level

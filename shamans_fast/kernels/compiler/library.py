@@ -73,8 +73,8 @@ def load_object(content: bytes) -> Callable[[str], int]:
         machine = llvm.Target.from_default_triple().create_target_machine()
         # llvmlite's own memory manager keeps code and constants within reach of each other. It
         # would leave no room for the table of addresses that an object for Windows needs.
-        is_own = sys.platform != "win32"
-        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine, use_lmm=is_own)
+        use_lmm = sys.platform != "win32"
+        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine, use_lmm=use_lmm)
         engine.add_object_file(llvm.ObjectFileRef.from_data(content))
         engine.finalize_object()
     return engine.get_function_address

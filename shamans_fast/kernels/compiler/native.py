@@ -29,8 +29,8 @@ def build_library(unit: str = PACKAGE, target: Target | None = None) -> Path:
     compiler, folder = _c_compiler(target), user_folder()
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        is_own = sys.platform == "darwin"  # Elsewhere, the loader's object code can be linked too.
-        code = built(unit, target._replace(is_linked=True)) if is_own else object_code(unit, target)
+        is_mac = sys.platform == "darwin"  # There, the linker needs a code model of its own.
+        code = built(unit, target._replace(is_linked=True)) if is_mac else object_code(unit, target)
         return save(_linked(compiler, code, folder, is_tried=True), folder, unit, target, ".so")
     except OSError as error:
         cure = "set SHAMANS_FAST_CACHE to a writable folder with room"

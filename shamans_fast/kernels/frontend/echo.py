@@ -34,10 +34,10 @@ from ..vectors.primitives import (
 LOADING = 1e-3  # Of the power in the bins nearby,
 LEAST_LOADING = 1e-6  # and of that in all.
 LOWEST_BIN = 8  # Below it lie offsets and rumble, which no loopback explains.
-GAIN_WINS = 0.6  # Another gain is taken if it leaves less than this share as much.
+GAIN_WINS = 0.6  # A new volume is adopted if it cuts the residual to under this share.
 _WINDOWING = 0.22  # The window alone changes the gain of a frame's onset or end by so much.
 SHADOW_KEPT = 0.5  # From frame to frame.
-SHADOW_LOADING = 0.1  # Of a bin's new power. Where it has heard less, it follows the main filter.
+SHADOW_LOADING = 0.1  # Times a bin's new power. With less data, the shadow keeps to the main one.
 # What `learn` measures: the powers of the frame, and of what each filter leaves of it; the gain by
 # which the volume has changed; and by how many samples the echo was late, with its variance.
 HEARD, RESIDUAL, SHADOW_RESIDUAL, GAIN, SLIP, SLIP_VARIANCE = range(6)
@@ -52,7 +52,7 @@ class Echo(NamedTuple):
     fourier: FourierPlan
     window: Floats1  # (N,)
     n_taps: int
-    knee: int  # A bin. Lower ones count less in what is measured, but they alone tell of a slip.
+    knee: int  # Bins under this one weigh less in the powers, and alone measure the timing error.
     played: Floats2  # (R, samples): the recent loopback,
     heard: Floats2  # (2 P, samples): and the microphones.
     sums: Sums
@@ -70,7 +70,7 @@ class Echo(NamedTuple):
 def learn(echo: Echo, heard_from: int, delay: float, kept: float, least: float) -> None:
     """Measure both filters on one frame, and add it to their fading sums.
 
-    If more than `least` is left, and another gain alone explains that, the sums take that gain.
+    If more than `least` is left, and a change of volume explains it, the sums are rescaled.
     """
     lines, (n_played, n_pairs, _, size) = echo.lines, echo.sums.products.shape
     played_from = heard_from - round(delay)

@@ -73,7 +73,7 @@ def apply_filters(
     """wᴴx, as (T, sources, F'), and with the masks if `is_masked`. `posteriors` turn into those.
 
     `powers` are each frame's: of the masked sources, and last of the reference channel. Bins above
-    the filters' hold the reference channel, as far as their top octave holds the source.
+    the filters' get the reference channel, at the source's gain in the filters' top octave.
     """
     filters, reference = beamformer.filters, beamformer.reference[0]
     width = filters.shape[3]

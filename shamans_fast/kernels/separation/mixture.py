@@ -15,7 +15,7 @@ from ..vectors.primitives import Lanes, Vector, as_complex, lanes, maximum, sqrt
 
 LOADING = 2e-5  # Of the trace. It keeps a matrix within what float32 inverts.
 LEAST_SHARE = 1e-3
-FAINT = 0.5  # A channel that hears a source less than this turns less, since its phase may jump.
+FAINT = 0.5  # Under this steering gain a channel's phase is unreliable, so it is turned less.
 PRIOR_FRAMES = 4.0  # What a class's prior counts for.
 BATCH = 8  # Frames whose outer products stay in the first cache.
 

@@ -18,8 +18,8 @@ from ..vectors.primitives import Lanes, Vector, full, lanes, sqrt
 DELAY = 2
 SHAPE = 0.6  # The published 1 heeds quiet frames too much, and separates 0.8 dB worse.
 LEAST_POWER = 1e-2  # Of x̃'s, which bounds the weight of a frame after a cut.
-CHANCE = 0.8  # Weighted frames are explained a little less.
-TONE = 0.85, 0.95  # The echoes of a church reach the first.
+CHANCE = 0.8  # N weights fitted to T frames explain about this times N / T of the power by chance.
+TONE = 0.85, 0.95  # Between these explained shares, a bin goes from reverberation to a steady tone.
 
 
 class Predictor(NamedTuple):
@@ -66,17 +66,17 @@ def solve_filters(predictor: Predictor, loading: float, n_frames: float) -> None
                 for k in range(j + 1, len(filters)):
                     rest = multiply_add(rest, -filters[k, m, bins], factors[k, j, at])
                 filters[j, m, bins] = rest * factors[j, j, at].real
-        scale = _worth(predictor, bins, n_frames)
+        scale = _shrinkage(predictor, bins, n_frames)
         for j in range(len(filters)):
             for m in range(filters.shape[1]):
                 filters[j, m, bins] *= scale
 
 
 @helper
-def _worth(predictor: Predictor, bins: Lanes, n_frames: float) -> Vector:
+def _shrinkage(predictor: Predictor, bins: Lanes, n_frames: float) -> Vector:
     """The share of the prediction that is an echo, from how much of the sound it explains.
 
-    N weights explain N of the frames by chance, so that part is taken off, as by James and Stein.
+    The part that overfitting explains is taken off, which is James-Stein shrinkage.
     What is explained almost wholly is no echo either, but a steady tone.
     """
     (size, n_channels, _, _), explained, whole = predictor.filters.shape, splat(0.0), splat(0.0)

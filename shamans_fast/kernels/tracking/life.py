@@ -35,7 +35,7 @@ def begin(
         for i in range(tracker.n_tracks):
             are_clear = min(tracks[i].log_odds, seen.log_odds) > tuning.SURE_ODDS
             are_two = are_clear and (tracks[i].partners >> min(row, 63)) & 1 == 1
-            # A young track may yet turn out to move fast, so it claims a wide stretch.
+            # Only a young track, whose speed is unknown, is wide enough to hide a neighbour.
             are_two &= tracker.time - tracks[i].born < tuning.SETTLING
             are_two &= distance(tracks[i].heard_at, seen.vector, tracker.hidden) > tuning.NEAREST
             is_near = fit(tracker, tracks[i], measurement) > tuning.NEWCOMERS

@@ -55,7 +55,7 @@ class Track:
     is_source: bool  # Otherwise it is only there to make up a given number.
     strength: float  # In the latest window, or 0.
     mass: float  # Of its detection there, or 0.
-    partners: int  # Likewise.
+    partners: int  # A bit for each detection that sounds at once with its own.
     log_odds: float  # Of its last detection,
     uncertainty: Uncertainty  # and so is this.
     lasted: float  # Towards its birth.
